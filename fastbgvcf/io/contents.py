@@ -1,0 +1,177 @@
+"""What every reader returns: a list of a file's arrays, made from its headers alone."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from fastbgvcf.errors import InputError
+
+MAX_BYTES = 8 * 2**30
+"""The default limit on what is read into memory at once."""
+
+LONGEST_LIST = 4096
+LONGEST_NOTE = 2**20
+
+FilePath = str | os.PathLike[str]
+Index = tuple[int | slice, ...]
+
+_FIELD_PAIRS = [("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q")]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array in a file. It holds a path and no samples, so it pickles cheaply.
+
+    Attributes
+    ----------
+    fetch : Reads the part that an index names; the empty index names the whole.
+    overhead : Bytes that reading any part takes, as when all of it must be decompressed.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    fetch: Callable[[Index], np.ndarray]
+    overhead: int = 0
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_vector(self) -> bool:
+        return self.size == max(self.shape, default=1)
+
+    @property
+    def is_real(self) -> bool:
+        return self.dtype.kind in "iuf"
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c" or iq_fields(self.dtype) is not None
+
+    @property
+    def is_parameter(self) -> bool:
+        """Whether this is a scalar, a short real vector or a note."""
+        if self.dtype.kind in "SU":
+            return 0 < self.size * self.dtype.itemsize <= LONGEST_NOTE
+        longest = 1 if self.dtype.kind == "c" else LONGEST_LIST
+        return self.dtype.kind in "biufc" and self.is_vector and 0 < self.size <= longest
+
+
+@dataclass
+class Contents:
+    """A file's arrays, its scalars and notes, and the reason for each thing passed over."""
+
+    format: str
+    arrays: dict[str, Stored] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    def add(self, name: str, stored: Stored) -> None:
+        """List an array, and read it now if it is a parameter."""
+        self.arrays[name] = stored
+        if stored.is_parameter:
+            self.parameters[name] = plain(stored.fetch(()))
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """Fetches from an uncompressed array through a read-only memory map."""
+
+    path: Path
+    offset: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    order: Literal["C", "F"] = "C"
+
+    def __call__(self, index: Index) -> np.ndarray:
+        whole = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
+        return whole[(*index, ...)]
+
+
+class Unpacked:
+    """Fetches from an array that can only be read whole, and keeps it while parts are wanted."""
+
+    def __init__(self, read: Callable[[], np.ndarray]) -> None:
+        self._read = read
+        self._whole: np.ndarray | None = None
+
+    def __call__(self, index: Index) -> np.ndarray:
+        if not index:
+            return self._read()
+        if self._whole is None:
+            self._whole = self._read()
+        return self._whole[index].copy()
+
+    def __reduce__(self) -> tuple:
+        return Unpacked, (self._read,)
+
+
+def iq_fields(dtype: np.dtype) -> tuple[str, str] | None:
+    """The in-phase and quadrature fields of a record that stands for a complex number."""
+    names = {name.lower(): name for name in dtype.names or ()}
+    for i, q in _FIELD_PAIRS:
+        if names.keys() == {i, q} and all(dtype[name].kind in "iuf" for name in names.values()):
+            return names[i], names[q]
+    return None
+
+
+def plain(value: Any) -> Any:
+    """A small array as a Python number, string or list of numbers."""
+    array = np.asarray(value)
+    items = array.ravel().tolist()
+    if array.dtype.kind in "SUO":
+        lines = (x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in items)
+        return "\n".join(line.rstrip("\0 ") for line in lines)
+    return items[0] if len(items) == 1 else items
+
+
+def printable(text: str) -> str:
+    """Escape line breaks and other control characters, so that text is safe on a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def dimensions(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape)) or "scalar"
+
+
+def option(name: str) -> str:
+    """An option as both kinds of user spell it."""
+    return f"--{name.replace('_', '-')} ({name}= in Python)"
+
+
+def check_size(what: str, claimed: int, max_bytes: float) -> None:
+    if claimed > max_bytes:
+        raise InputError(
+            f"{what} claims {claimed:,} bytes, over the limit of {max_bytes:,.0f}; "
+            f"if that is right, raise {option('max_bytes')}"
+        )
+
+
+def check_whole(what: str, needed: int, present: int) -> None:
+    if needed > present:
+        raise InputError(f"truncated: {what} needs {needed:,} bytes but has {present:,}")
+
+
+@contextmanager
+def reading(path: FilePath) -> Iterator[None]:
+    """Turn any failure to read a file into one printable line that names the file."""
+    try:
+        yield
+    # The parsers underneath raise a dozen unrelated classes on damaged input.
+    except Exception as error:
+        if isinstance(error, InputError):
+            cause = str(error)
+        elif isinstance(error, MemoryError):
+            cause = "too large for the free memory"
+        elif isinstance(error, FileNotFoundError | PermissionError | NotADirectoryError):
+            cause = f"cannot be opened: {error.strerror}"
+        else:
+            cause = f"truncated or damaged ({' '.join(str(error).split())[:200]})"
+        raise InputError(printable(f"{path}: {cause}")) from error

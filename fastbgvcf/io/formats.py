@@ -1,0 +1,57 @@
+"""Telling a file's format, by its content wherever the format has a signature."""
+
+from numbers import Real
+from pathlib import Path
+
+from fastbgvcf.errors import InputError
+from fastbgvcf.io import hdf5, mat, npy, sigmf
+from fastbgvcf.io.contents import Contents, FilePath, check_whole, option
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_NAMED = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+
+UNKNOWN = (
+    "not a .npy, .npz, MAT, HDF5 or SigMF file; "
+    f"raw I/Q samples need {option('shape')} and {option('dtype')}"
+)
+
+
+def absolute(path: FilePath) -> Path:
+    """A path that still holds in another process or working folder."""
+    return Path(path).expanduser().absolute()
+
+
+def scan(path: Path, max_bytes: float) -> Contents | None:
+    """List what a file holds; None if it has no known header."""
+    if not (isinstance(max_bytes, Real) and max_bytes > 0):
+        raise InputError(f"{option('max_bytes')} must be a positive number, got {max_bytes!r}")
+    size = path.stat().st_size
+    if not path.is_file():
+        raise InputError("is a folder, not a file" if path.is_dir() else "is not a regular file")
+    if not size:
+        raise InputError("the file is empty")
+    if path.suffix.lower() in sigmf.SUFFIXES:
+        return sigmf.scan_sigmf(path, max_bytes)
+    with path.open("rb") as file:
+        head = file.read(2**16 + len(_HDF5))
+    if head.startswith(b"\x93NUMPY"):
+        return npy.scan_npy(path)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return npy.scan_npz(path)
+    # The signature follows any user block, whose size is a power of two from 512.
+    if any(head.startswith(_HDF5, start) for start in (0, *(2**n for n in range(9, 17)))):
+        return hdf5.scan_hdf5(path, max_bytes, matlab=head.startswith(b"MATLAB"))
+    if head[124:128] in (b"\0\1IM", b"\1\0MI") and head[:4].isascii() and all(head[:4]):
+        return mat.scan_mat5(path, max_bytes)
+    if head.startswith(b"MATLAB"):
+        check_whole("a MAT file's header", 520 if b"7.3" in head[:12] else 128, size)
+    if mat.mat4_order(head):
+        return mat.scan_mat4(path, max_bytes)
+    return None
+
+
+def unknown(path: Path) -> InputError:
+    """The error for a file with no known header."""
+    if path.suffix.lower() in _NAMED:
+        return InputError(f"does not begin as a {path.suffix} file does: damaged, or {UNKNOWN}")
+    return InputError(UNKNOWN)

@@ -1,0 +1,142 @@
+"""Writing results: whole or not at all, and never over an input."""
+
+import csv
+import dataclasses
+import io
+import json
+import os
+import unicodedata
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from numbers import Number
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from fastbgvcf._version import __version__
+from fastbgvcf.errors import InputError
+from fastbgvcf.io.contents import FilePath, printable, reading
+from fastbgvcf.io.formats import absolute
+from fastbgvcf.io.npy import scan_npz
+from fastbgvcf.io.sigmf import companions
+
+FORMAT_VERSION = 1
+
+
+def check_destination(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
+    """Raise InputError if `path` cannot be written, or is part of one of the inputs."""
+    target = _resolved(path)
+    if isinstance(inputs, str | os.PathLike):
+        inputs = [inputs]
+    for given in map(absolute, inputs):
+        if any(_same(target, file) for file in (given, *companions(given))):
+            raise _unwritable(path, f"that would overwrite the input {given}; choose another name")
+    if os.fspath(path).endswith(("/", os.sep)) or (
+        os.path.exists(target) and not os.path.isfile(target)
+    ):
+        raise _unwritable(path, "it is a folder or a device; name a file")
+    if not os.path.isdir(target.parent):
+        raise _unwritable(path, f"there is no folder {target.parent}")
+    try:
+        with suppress(FileNotFoundError):
+            target.stat()  # This fails on a name that the file system cannot hold.
+        probe = _temporary(target)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error.strerror or str(error)) from error
+
+
+@contextmanager
+def atomic_write(path: FilePath, *, inputs: Iterable[FilePath] = ()) -> Iterator[BinaryIO]:
+    """Yield a binary file that takes the place of `path` only once it is whole and on disk."""
+    check_destination(path, inputs)
+    target = _resolved(path)
+    temporary = _temporary(target)
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise _unwritable(path, error.strerror or str(error)) from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def save_result(
+    path: FilePath,
+    arrays: Mapping[str, Any],
+    options: Mapping[str, Any],
+    *,
+    inputs: Iterable[FilePath] = (),
+) -> None:
+    """Write an .npz at exactly `path`: the arrays that are not None, versions and options."""
+    stamp = {
+        "format_version": FORMAT_VERSION,
+        "fastbgvcf_version": __version__,
+        "options": json.dumps(dict(options), default=_jsonable),
+    }
+    if taken := sorted(stamp.keys() & arrays.keys()):
+        raise InputError(f"arrays cannot be named {taken}, which a result file uses itself")
+    with atomic_write(path, inputs=inputs) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, value in {**arrays, **stamp}.items():
+            if value is not None:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
+
+
+def read_options(path: FilePath) -> dict[str, Any] | None:
+    """The options in a result file; None if it is missing, damaged or of another format."""
+    with suppress(InputError), reading(path):
+        if (file := absolute(path)).is_file():
+            stated = scan_npz(file).parameters
+            if stated.get("format_version") == FORMAT_VERSION:
+                with zipfile.ZipFile(file) as archive:
+                    return None if archive.testzip() else dict(json.loads(stated["options"]))
+    return None
+
+
+def csv_text(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
+    """CSV in which numbers stay numbers, None is blank, and text cannot act as a formula."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in (header, *rows))
+    return text.getvalue()
+
+
+def _cell(value: Any) -> str:
+    if value is None or isinstance(value, Number):
+        return "" if value is None else str(value)
+    # Spreadsheets skip leading blanks, and some accept the full-width signs.
+    start = unicodedata.normalize("NFKC", str(value)).lstrip()
+    return ("'" if start.startswith(("=", "+", "-", "@")) else "") + printable(str(value))
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return dataclasses.asdict(value)
+    return str(value)
+
+
+def _resolved(path: FilePath) -> Path:
+    return Path(os.path.realpath(absolute(path)))
+
+
+def _same(target: Path, other: Path) -> bool:
+    try:
+        return target.samefile(other)
+    except OSError:
+        return target == _resolved(other)
+
+
+def _temporary(target: Path) -> Path:
+    return target.parent / f".fastbgvcf-{os.urandom(8).hex()}.tmp"
+
+
+def _unwritable(path: FilePath, cause: str) -> InputError:
+    return InputError(printable(f"cannot write {path}: {cause}"))
