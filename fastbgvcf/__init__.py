@@ -4,3 +4,15 @@ import pkgutil
 
 # An editable install keeps `kernels/` beside this folder; extending the path lets Python find it.
 __path__ = pkgutil.extend_path(__path__, __name__)
+
+from fastbgvcf import methods
+from fastbgvcf._version import __version__
+from fastbgvcf.compression import chirp, compress
+from fastbgvcf.errors import InputError
+from fastbgvcf.estimates import clutter_covariance, clutter_subspace, screen
+from fastbgvcf.io import Recording, load
+from fastbgvcf.radar import Radar
+from fastbgvcf.result import Fallback, Sweep
+from fastbgvcf.stages import brauer_radius, burg, thpd_matrix, toeplitz_lags, vcf
+from fastbgvcf.steering import steering_vector
+from fastbgvcf.sweep import Processor, process

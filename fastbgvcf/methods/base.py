@@ -1,0 +1,68 @@
+"""What every method provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastbgvcf.cells import Cells
+from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.looks import Looks
+
+
+@dataclass(frozen=True)
+class Job:
+    """One sweep. The method fills the arrays, which have a row for each cell.
+
+    One that is not wanted has no columns. `cells.status` and `windows.flagged` are filled too.
+    """
+
+    cells: Cells
+    windows: Windows
+    looks: Looks
+    output: np.ndarray
+    statistic: np.ndarray
+    weights: np.ndarray
+    radius: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """A clutter subspace, or a batch of them.
+
+    Attributes
+    ----------
+    basis : (..., size, rank) orthonormal columns. Lower ranks in a batch end in zero columns.
+        The size is span * channels in the space-time form, and n in the published one.
+    rank : (...).
+    noise : (...), the power in each direction outside the subspace.
+    """
+
+    basis: np.ndarray
+    rank: np.ndarray
+    noise: np.ndarray
+
+
+class Method(ABC):
+    """A way to estimate the interference covariance. Its fields are its options."""
+
+    @property
+    def _has_radius(self) -> bool:
+        return False
+
+    @property
+    def _adapts(self) -> bool:
+        return True
+
+    @abstractmethod
+    def _sweep(self, job: Job) -> None:
+        """Filter every cell."""
+
+    @abstractmethod
+    def _covariance(self, cells: Cells) -> np.ndarray:
+        """The n x n matrix that a filter trained on all the usable cells would invert."""
+
+
+def whole_window(cells: Cells) -> Windows:
+    """Windows for an estimate that trains on every usable cell."""
+    return Windows(cells.usable, np.zeros(len(cells), np.bool_), len(cells.usable), 0, 1)

@@ -1,0 +1,96 @@
+"""The sweep of the methods that solve a batch of windows at a time in NumPy."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fastbgvcf import checks
+from fastbgvcf.cells import Cells
+from fastbgvcf.kernels import status
+from fastbgvcf.kernels.windows import Windows, window_table
+from fastbgvcf.methods.base import Job, Method, whole_window
+from fastbgvcf.runtime import progress
+
+_BATCH_BYTES = 2**23
+
+# Takes a row of positions for each window, filled with -1, and steering vectors in columns.
+# Gives R⁻¹s as (windows, n, looks), and each window's status.
+Solver = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def adjoint(a: np.ndarray) -> np.ndarray:
+    return a.conj().swapaxes(-1, -2)
+
+
+def solve_spiked(basis: np.ndarray, values: np.ndarray, noise: np.ndarray,
+                 looks: np.ndarray) -> np.ndarray:
+    """R⁻¹s for R = UΛUᴴ + σ²(I - UUᴴ), batched."""
+    inside = adjoint(basis) @ looks
+    return (looks - basis @ inside) / noise[:, None, None] + basis @ (inside / values[..., None])
+
+
+def window_batches(windows: Windows, batch: int) -> Iterator[tuple[int, np.ndarray]]:
+    """The first cell of each batch of filters, and their windows: positions, filled with -1."""
+    filters = -(-len(windows.flagged) // windows.stride)
+    for first in range(0, filters, batch):
+        table = np.empty((min(batch, filters - first), windows.train), np.int64)
+        window_table(windows, first, table)
+        yield first * windows.stride, table
+
+
+class BatchedMethod(Method):
+    @abstractmethod
+    def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
+        """A solver for batches of windows, in ascending order; it also flags cells and sets radii."""
+
+    def _batch(self, cells: Cells, windows: Windows, looks: int) -> int:
+        """Windows in a batch."""
+        each = 16 * cells.length * (windows.train + looks + windows.stride)
+        checks.fits("one window and its looks", 4 * each, "use fewer looks or training cells")
+        return max(1, _BATCH_BYTES // each)
+
+    def _sweep(self, job: Job) -> None:
+        self._sweep_with(self._solver(job.cells, job.windows, job.radius), job)
+
+    def _sweep_with(self, solve: Solver, job: Job) -> None:
+        cells, windows, looks = job.cells, job.windows, job.looks.columns()
+        for first, table in window_batches(windows, self._batch(cells, windows, looks.shape[1])):
+            count = (table >= 0).sum(axis=1)
+            solved = np.empty((len(table), *looks.shape), np.complex128)
+            flags = np.where(count, status.SHORT * (count < windows.train), status.UNTRAINED)
+            solved[count == 0] = looks
+            if count.any():
+                solved[count > 0], more = solve(table[count > 0], looks)
+                flags[count > 0] |= more
+            _report(job, first, solved, looks, flags)
+            progress.get()(min(first + len(table) * windows.stride, len(cells)), len(cells))
+
+    def _covariance(self, cells: Cells) -> np.ndarray:
+        solve = self._solver(cells, whole_window(cells), np.zeros(len(cells)))
+        identity = np.eye(cells.length, dtype=np.complex128)
+        covariance = np.linalg.inv(solve(np.arange(len(cells.usable))[None], identity)[0][0])
+        return (covariance + adjoint(covariance)) / 2
+
+
+def _report(job: Job, first: int, solved: np.ndarray, looks: np.ndarray, flags: np.ndarray) -> None:
+    """Normalise a batch of filters and apply each to its cells, from cell `first` on."""
+    cells, stride = job.cells, job.windows.stride
+    here = slice(first, min(first + len(solved) * stride, len(cells)))
+    count = here.stop - first
+    gain = np.einsum("il,fil->fl", looks.conj(), solved)
+    weights = solved / gain[:, None]
+    x = np.zeros((len(solved) * stride, cells.length), np.complex128)
+    x[:count] = cells.snapshots[here]
+    x[:count][cells.status[here] & status.SKIPPED > 0] = 0
+    output = (x.reshape(len(solved), stride, -1) @ weights.conj()).reshape(len(x), -1)[:count]
+    owner = np.arange(count) // stride
+    # With no training cell, a cell's own power stands for the noise.
+    power = np.mean(abs(x[:count]) ** 2, axis=1)
+    noise = np.where((flags[owner] & status.UNTRAINED > 0) & (power > 0), power, 1)
+    job.statistic[here] = abs(output) ** 2 * abs(gain[owner]) / noise[:, None]
+    if job.output.size:
+        job.output[here] = output
+    if job.weights.size:
+        job.weights[here] = weights[owner].swapaxes(1, 2).reshape(count, -1)
+    cells.status[here] |= flags[owner].astype(np.uint8)

@@ -1,0 +1,230 @@
+"""The comparison methods: matched, SMI, LSMI, GIP, RMT and MAP."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastbgvcf import checks
+from fastbgvcf.cells import Cells
+from fastbgvcf.errors import InputError
+from fastbgvcf.kernels import status
+from fastbgvcf.kernels.estimate import noise_powers
+from fastbgvcf.kernels.rank import FLOOR
+from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.methods import sizing
+from fastbgvcf.methods.batched import BatchedMethod, Solver, adjoint, solve_spiked
+from fastbgvcf.runtime import run
+
+
+@dataclass(frozen=True)
+class _Training:
+    """A batch of windows."""
+
+    members: np.ndarray  # (windows, train) cell numbers
+    present: np.ndarray  # false where a short window is filled up
+    x: np.ndarray  # (windows, n, train) snapshots, zero where not present
+    noise: np.ndarray  # (windows,)
+    flags: np.ndarray
+
+    @property
+    def count(self) -> np.ndarray:
+        return self.present.sum(axis=1)
+
+
+def _gather(cells: Cells, table: np.ndarray) -> _Training:
+    """The windows' snapshots, and the noise power that their smoothed covariances show."""
+    members, present = cells.usable[table], table >= 0
+    x = cells.snapshots[members].astype(np.complex128, copy=False)
+    x[~present] = 0
+    noise, flags = np.empty(len(table)), np.zeros(len(table), np.int64)
+    span, slots = sizing.pilot_span(cells.cube), int((table.max(axis=1) - table[:, 0]).max()) + 1
+    run(noise_powers, len(table), (cells.cube, cells.usable, table, span, slots, noise, flags),
+        words=sizing.model_words(cells.cube, span, slots),
+        flops=sizing.model_flops(cells.cube, span, table.shape[1]), threads=cells.threads)
+    return _Training(members, present, x.swapaxes(1, 2), noise, flags)
+
+
+def _solve_loaded(y: np.ndarray, looks: np.ndarray) -> np.ndarray:
+    """(I + YYᴴ)⁻¹s, on the smaller side of Y."""
+    size, train = y.shape[1:]
+    if train >= size:
+        return np.linalg.solve(y @ adjoint(y) + np.eye(size), np.broadcast_to(looks, (len(y), *looks.shape[-2:])))
+    rows = adjoint(y)
+    return looks - y @ np.linalg.solve(rows @ y + np.eye(train), rows @ looks)
+
+
+def _sample_spectrum(training: _Training) -> tuple[np.ndarray, np.ndarray]:
+    """The sample covariance's eigenvalues and vectors; both are zero in its null space."""
+    y = training.x / np.sqrt(training.count)[:, None, None]
+    thin = y.shape[2] < y.shape[1]
+    values, vectors = np.linalg.eigh(adjoint(y) @ y if thin else y @ adjoint(y))
+    live = values > FLOOR * values[:, -1:]
+    if thin:
+        vectors = y @ vectors / np.sqrt(np.where(live, values, 1))[:, None]
+    return values * live, vectors * live[:, None]
+
+
+class _Classical(BatchedMethod):
+    @abstractmethod
+    def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
+        """R⁻¹s for each window."""
+
+    def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
+        def solve(table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            training = _gather(cells, table)
+            return self._solve(training, looks), training.flags
+
+        return solve
+
+
+@dataclass(frozen=True)
+class Matched(BatchedMethod):
+    """No adaptation: w = s / sᴴs. The statistic is relative to the window's mean power."""
+
+    @property
+    def _adapts(self) -> bool:
+        return False
+
+    def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
+        parts = cells.snapshots.view(cells.snapshots.real.dtype)
+        power = np.einsum("ci,ci->c", parts, parts, dtype=np.float64) / cells.length
+
+        def solve(table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            mean = power[cells.usable[table]].mean(axis=1, where=table >= 0)
+            return looks / mean[:, None, None], np.zeros(len(table), np.int64)
+
+        return solve
+
+
+@dataclass(frozen=True)
+class SMI(_Classical):
+    """Sample matrix inversion. Where the matrix is singular, the noise power fills its null space."""
+
+    def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
+        values, vectors = _sample_spectrum(training)
+        training.flags[np.count_nonzero(values, axis=1) < len(looks)] |= status.SINGULAR
+        return solve_spiked(vectors, np.where(values > 0, values, 1), training.noise, looks)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LSMI(_Classical):
+    """Loaded sample matrix inversion, with the loading `loading_db` over the estimated noise."""
+
+    loading_db: float = 10.0
+
+    def __post_init__(self) -> None:
+        checks.number("loading_db", self.loading_db, -20, 100)
+
+    def _loading(self, training: _Training) -> np.ndarray:
+        return 10 ** (self.loading_db / 10) * training.noise[:, None, None]
+
+    def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
+        loading = self._loading(training)
+        y = training.x / np.sqrt(loading * training.count[:, None, None])
+        return _solve_loaded(y, looks) / loading
+
+
+@dataclass(frozen=True, kw_only=True)
+class GIP(LSMI):
+    """LSMI without the share `censor` of each window that has the largest xᴴR⁻¹x.
+
+    A cell is flagged if most of the windows that hold it censor it.
+    """
+
+    censor: float = 0.15
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.number("censor", self.censor, 0, 0.5)
+
+    def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
+        votes = np.zeros(len(cells), np.int32)
+
+        def solve(table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            training = _gather(cells, table)
+            x, present = training.x, training.present
+            inner = np.einsum("fiq,fiq->fq", x.conj(), self._solve(training, x)).real
+            place = np.argsort(np.argsort(-inner, axis=1, kind="stable"), axis=1)
+            censored = place < (self.censor * training.count).astype(int)[:, None]
+            members = training.members[present]
+            np.add.at(votes, members, np.where(censored, 1, -1)[present])
+            windows.flagged[members] = votes[members] > 0
+            present &= ~censored
+            x *= present[:, None]
+            return self._solve(training, looks), training.flags
+
+        return solve
+
+
+@dataclass(frozen=True)
+class RMT(_Classical):
+    """Eigenvalue shrinkage under the spiked model, optimal for Stein's loss."""
+
+    def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
+        values, vectors = _sample_spectrum(training)
+        noise, ratio = training.noise[:, None], len(looks) / training.count[:, None]
+        # At the edge of the bulk the shrinker gives the noise power, so the bulk is clipped to it.
+        sample = np.maximum(values / noise, (1 + np.sqrt(ratio)) ** 2)
+        half = (sample + 1 - ratio) / 2
+        spike = half + np.sqrt(np.maximum(half**2 - sample, 0))
+        cosine = (1 - ratio / (spike - 1) ** 2) / (1 + ratio / (spike - 1))
+        sine = ratio * spike / ((spike - 1) * (spike - 1 + ratio))
+        shrunk = noise * spike / (cosine + spike * sine)
+        return solve_spiked(vectors, shrunk, training.noise, looks)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MAP(BatchedMethod):
+    """The mode of the inverse-Wishart posterior: (confidence·prior + Σxxᴴ) / (confidence + train).
+
+    Attributes
+    ----------
+    prior : An n x n positive definite covariance in the data's units, such as a `Scene`'s. None is
+        the clutter ridge of a side-looking half-wavelength array on which Doppler equals spatial
+        frequency, scaled to each window's power and noise.
+    confidence : How many cells the prior is worth. None is n.
+    """
+
+    prior: np.ndarray | None = field(default=None, repr=False)
+    confidence: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.confidence is not None:
+            checks.number("confidence", self.confidence, 1e-6, 1e12)
+        if self.prior is not None:
+            prior = checks.covariance("prior", self.prior).copy()
+            prior.flags.writeable = False
+            object.__setattr__(self, "prior", prior)
+
+    def _spectrum(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        size = checks.integer("pulses * channels, for MAP,", cells.length, 1, checks.MAX_DENSE)
+        if self.prior is None:
+            from scipy.special import j0
+
+            phase = np.add.outer(np.arange(cells.cube.pulses), np.arange(cells.cube.channels))
+            values, vectors = np.linalg.eigh(j0(np.pi * np.subtract.outer(phase.flat, phase.flat)))
+            return values.clip(0), vectors.astype(np.complex128)
+        if len(self.prior) != size:
+            raise InputError(f"prior must be {size} x {size} for this cube, got {self.prior.shape}")
+        values, vectors = np.linalg.eigh(self.prior)
+        if values[0] <= 1e-2 * FLOOR * values[-1]:
+            raise InputError("prior must be positive definite; add the noise power to its diagonal")
+        return values, vectors
+
+    def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
+        values, vectors = self._spectrum(cells)
+        confidence = self.confidence or cells.length
+
+        def solve(table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            training = _gather(cells, table)
+            prior = values[:, None]
+            if self.prior is None:
+                power = np.sum(abs(training.x) ** 2, axis=(1, 2)) / (training.count * cells.length)
+                prior = prior * power[:, None, None] + training.noise[:, None, None]
+            root = np.sqrt(confidence * prior)
+            white = _solve_loaded(adjoint(vectors) @ training.x / root, adjoint(vectors) @ looks / root)
+            total = confidence + training.count[:, None, None]
+            return vectors @ (white / root) * total, training.flags
+
+        return solve

@@ -1,0 +1,177 @@
+"""The space-time form of BGVCF: the default method."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastbgvcf import checks
+from fastbgvcf.cells import Cells
+from fastbgvcf.errors import InputError
+from fastbgvcf.kernels.estimate import estimate_model
+from fastbgvcf.kernels.filtering import PIECE, filter_groups
+from fastbgvcf.kernels.looks import Results
+from fastbgvcf.kernels.screening import screen_stretches
+from fastbgvcf.kernels.selection import HELD_OUT
+from fastbgvcf.kernels.subspace import Options
+from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.methods import sizing
+from fastbgvcf.methods.base import Job, Method, Subspace, whole_window
+from fastbgvcf.methods.choice import choose
+from fastbgvcf.runtime import complex_words, either, run, scratch
+
+_STRETCH = 48  # cells that share a screening pilot
+_SEGMENT = 512  # cells that share a choice of span and blend
+_LARGEST_BLOCK = 1024  # span * channels
+
+
+def _group(windows: Windows, blended: bool) -> int:
+    """How many cells share an anchor: few enough that its window stays much like their own."""
+    cells = min(PIECE, 2 * windows.train // 5) if blended else min(8, windows.train // 5)
+    return windows.stride * min(max(cells // windows.stride, 1), 8)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BGVCF(Method):
+    """The space-time form: "bgvcf", or "gvcf" with `screen=False`.
+
+    Attributes
+    ----------
+    screen : Keep cells with a large Brauer radius out of training.
+    span : Pulses in the sliding block. None chooses from the data.
+    blend : Weight of the full-aperture sample covariance, in [0, 1). None chooses from the data.
+    rank : Of the clutter within a block. None takes it from the Marchenko-Pastur edge.
+    steps : Reweighted gradient steps on the Grassmann manifold. 0 weighs all cells alike.
+    loading : Added to the diagonal, in units of the estimated noise power.
+    regularization : Of Burg's recursion, in screening.
+    threshold : A cell is flagged at this many times the median radius of its neighbourhood.
+    """
+
+    screen: bool = True
+    span: int | None = None
+    blend: float | None = None
+    rank: int | None = None
+    steps: int = 1
+    loading: float = 1.0
+    regularization: float = 1e-4
+    threshold: float = 3.0
+
+    def __post_init__(self) -> None:
+        checks.boolean("screen", self.screen)
+        if self.span is not None:
+            checks.integer("span", self.span, 1, _LARGEST_BLOCK)
+        if self.blend is not None and checks.number("blend", self.blend, 0, 1):
+            checks.number("blend", self.blend, 1e-9, 1, strict=True)
+        if self.rank is not None:
+            checks.integer("rank", self.rank, 0, _LARGEST_BLOCK)
+        checks.integer("steps", self.steps, 0, 100)
+        checks.number("loading", self.loading, 0, 1e9)
+        checks.number("regularization", self.regularization, 0, 1e6)
+        checks.number("threshold", self.threshold, 1)
+
+    @property
+    def _has_radius(self) -> bool:
+        return self.screen
+
+    def _screen(self, cells: Cells, radius: np.ndarray, flagged: np.ndarray, boundary: np.ndarray) -> None:
+        """Fill the arrays; `boundary` may be empty."""
+        if not (self.screen and len(cells.usable)):
+            return
+        cube, most = cells.cube, 2 * _STRETCH
+        span, stretches = sizing.pilot_span(cube), max(1, round(len(cells.usable) / _STRETCH))
+        words = (
+            sizing.model_words(cube, span, most)
+            + complex_words((most + 4) * cube.pulses, span * cube.channels)
+            + complex_words(2 * cells.length + 8 * cube.channels, 8)
+        )
+        flops = 2 * sizing.model_flops(cube, span, most) + 100 * most * cells.length * cube.channels
+        limits = float(self.regularization), float(self.threshold)
+        job = cube, cells.usable, stretches, span, *limits, radius, flagged, boundary
+        run(screen_stretches, stretches, job, words=words, flops=flops, threads=cells.threads)
+
+    def _screening(self, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        flagged, (radius, boundary) = np.zeros(len(cells), np.bool_), np.zeros((2, len(cells)))
+        self._screen(cells, radius, flagged, boundary)
+        return flagged, radius, boundary
+
+    def _choose(self, cells: Cells, windows: Windows, bounds: list[int]) -> list[Options]:
+        pulses, channels = cells.cube.pulses, cells.cube.channels
+        span = self.span and checks.integer(
+            f"span, for {pulses} pulses and {channels} channels,",
+            self.span, 1, min(pulses, _LARGEST_BLOCK // channels),
+        )
+        size = (span or sizing.span_range(cells.cube, windows.train)[0]) * channels
+        if self.rank is not None and self.rank > size:
+            raise InputError(
+                f"rank must be at most span * channels = {size}, got {self.rank}; lower it, or "
+                "set a longer span"
+            )
+        rank = -1 if self.rank is None else int(self.rank)
+        options = Options(0, 0.0, float(self.loading), rank, int(self.steps))
+        blend = None if self.blend is None else float(self.blend)
+        return choose(cells, windows, bounds, options, span, blend)
+
+    def _sweep(self, job: Job) -> None:
+        cells, windows = job.cells, job.windows
+        self._screen(cells, job.radius, windows.flagged, np.empty(0))
+        unit = math.lcm(_group(windows, False), _group(windows, True))
+        units = -(-len(cells) // unit)
+        segments = min(max(1, round(len(cells) / _SEGMENT)), units)
+        bounds = [k * units // segments * unit for k in range(segments + 1)]
+        first = 0
+        for options, alike in itertools.groupby(self._choose(cells, windows, bounds)):
+            last = first + len(list(alike))
+            _filter(job, options, bounds[first], min(bounds[last], len(cells)))
+            first = last
+
+    def _fit(self, cells: Cells) -> tuple[Subspace, np.ndarray, Options, np.ndarray]:
+        """One estimate from all the cells: the subspace, L⁻¹, the options and the kept cells."""
+        windows = whole_window(cells)
+        self._screen(cells, np.zeros(len(cells)), windows.flagged, np.empty(0))
+        probing = windows._replace(train=max(1, windows.train - HELD_OUT))
+        (options,) = self._choose(cells, probing, [0, len(cells)])
+        kept = cells.usable[~windows.flagged[cells.usable]]
+        size = options.span * cells.cube.channels
+        basis, inverse_factor = np.zeros((2, size, size), np.complex128)
+        buffer = scratch(1, sizing.model_words(cells.cube, options.span, len(kept)) + 1024)[0]
+        rank, noise = estimate_model(cells.cube, kept, options, basis, inverse_factor, buffer)
+        subspace = Subspace(basis[:, :rank], np.array(rank), np.array(noise))
+        return subspace, inverse_factor, options, kept
+
+    def _subspace(self, cells: Cells) -> Subspace:
+        return self._fit(cells)[0]
+
+    def _covariance(self, cells: Cells) -> np.ndarray:
+        from scipy.linalg import solve_triangular
+
+        _, inverse_factor, options, kept = self._fit(cells)
+        hop, size = cells.cube.channels, len(inverse_factor)
+        whitener = np.zeros((cells.length, cells.length), np.complex128)
+        whitener[:size, :size] = inverse_factor
+        for stop in range(size + hop, cells.length + 1, hop):
+            whitener[stop - hop : stop, stop - size : stop] = inverse_factor[-hop:]
+        factor = solve_triangular(whitener, np.eye(cells.length), lower=True)
+        x = cells.snapshots[kept].astype(np.complex128)
+        return factor @ factor.conj().T + options.blend / len(x) * (x.T @ x.conj())
+
+
+def _filter(job: Job, options: Options, first: int, stop: int) -> None:
+    cells, windows, planes = job.cells, job.windows, job.looks.planes
+    group = _group(windows, options.blend > 0)
+    filters, looks = group // windows.stride, job.statistic.shape[1]
+    reach = windows.train + 2 * windows.guard + 3 * group - 2 * windows.stride
+    slots = max(1, min(reach, len(cells.usable)))
+    tabled = PIECE + (min(slots, windows.train + 4 * PIECE) if options.blend else 0)
+    words = (
+        sizing.model_words(cells.cube, options.span, slots) + 16 * windows.train + 4 * reach
+        + sizing.table_words(cells.cube, tabled, planes.vector_count, looks, job.weights.size > 0)
+    )
+    size, pieces = options.span * cells.cube.channels, max(filters, group / PIECE)
+    flops = (1 + filters / 4) * sizing.model_flops(cells.cube, options.span, windows.train)
+    flops += 8 * pieces * cells.length * (size + tabled) * (tabled + looks)
+    arrays = (either(array, writeable=True) for array in (job.output, job.statistic, job.weights))
+    results = Results(next(arrays), next(arrays), next(arrays), cells.status)
+    arguments = cells.cube, windows, options, planes, results, first, group, slots
+    run(filter_groups, -(-(stop - first) // group), arguments, words=words, flops=flops,
+        threads=cells.threads)

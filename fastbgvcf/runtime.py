@@ -1,0 +1,94 @@
+"""Running kernels: threads, scratch memory, and launches short enough for Ctrl-C."""
+
+import os
+import threading
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any
+
+import numba
+import numpy as np
+
+from fastbgvcf import checks
+from fastbgvcf.kernels.jit import Stage
+from fastbgvcf.kernels.samples import Either
+
+_LAUNCH_FLOPS = 2e9  # for each thread: about a tenth of a second
+_KEPT_BYTES = 2**28  # of scratch memory, for each calling thread
+_POOL = threading.Lock()  # Numba's workqueue layer aborts when two threads enter it
+_scratch = threading.local()
+
+# Called with (done, total) during long work; the command line sets it.
+progress: ContextVar[Callable[[int, int], None]] = ContextVar("progress", default=lambda *_: None)
+
+
+def _after_fork() -> None:
+    """Numba's threads do not survive a fork, so such a child keeps off them for good."""
+    try:
+        numba.threading_layer()
+    except ValueError:  # they were never started
+        return
+    _POOL.acquire(blocking=False)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+def check_threads(threads: int | None) -> int | None:
+    return None if threads is None else checks.integer("threads", threads, 1, 4096)
+
+
+def either(array: np.ndarray, *, writeable: bool = False) -> Either:
+    """A C-ordered 2-D array, real or complex, as the kernels take it."""
+    real = array.view(array.real.dtype)
+    single = real.dtype == np.float32
+    other = np.empty((0, 0), np.float64 if single else np.float32)
+    real.flags.writeable = other.flags.writeable = writeable
+    return Either(real, other) if single else Either(other, real)
+
+
+def scratch(workers: int, words: int) -> np.ndarray:
+    """A row of doubles for each worker, kept from call to call."""
+    checks.fits("the working memory", 8 * words, "use fewer looks, training cells or channels")
+    kept = getattr(_scratch, "buffer", np.empty(0))
+    if kept.size < workers * words:
+        kept = np.zeros(workers * words)
+        if kept.nbytes <= _KEPT_BYTES:
+            _scratch.buffer = kept
+    return kept[: workers * words].reshape(workers, words)
+
+
+def complex_words(rows: int, cols: int) -> int:
+    """An upper bound on the scratch memory of one complex or real matrix."""
+    return 2 * (rows + 1) * (cols + 24)
+
+
+def run(stage: Stage, tasks: int, job: tuple[Any, ...], *, words: int, flops: float,
+        threads: int | None) -> None:
+    """Run a stage's tasks, each of about `flops`, with `words` of scratch for every thread.
+
+    The tasks are independent, so how they are shared out never changes a result. While another
+    call has Numba's threads, this one runs on its caller's.
+    """
+    pooled = threads != 1 and _POOL.acquire(blocking=False)
+    try:
+        workers = min(numba.get_num_threads(), threads or tasks) if pooled else 1
+        workers = max(1, min(workers, tasks))
+        buffers = scratch(workers, words + 1024)
+        launch = workers * max(1, int(_LAUNCH_FLOPS / max(flops, 1)))
+        for first in range(0, tasks, launch):
+            stop = min(first + launch, tasks)
+            if workers == 1:
+                stage.serial(first, stop, buffers[0], *job)
+            else:
+                bounds = first + np.arange(workers + 1) * (stop - first) // workers
+                done = np.zeros(workers, np.bool_)
+                stage.parallel(bounds, buffers, done, job)
+                if not done.all():
+                    raise RuntimeError(f"the kernel {stage.serial.__name__} stopped early")
+            if launch < tasks:
+                progress.get()(stop, tasks)
+    finally:
+        if pooled:
+            _POOL.release()

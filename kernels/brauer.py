@@ -1,0 +1,52 @@
+"""The Brauer radius of a Hermitian Toeplitz matrix, from its first column in O(n)."""
+
+import math
+
+import numpy as np
+
+from .burg import burg_lanes
+from .jit import kernel, stage
+from .matrix import PAD, Arena, Complex, new_complex, open_arena
+from .samples import Either, columns, read_column
+from .simd import WIDTH, add_squares, get, load, mad, root, store, zeros
+from .toeplitz import levinson_lanes
+
+
+@kernel
+def brauer_lanes(lags: Complex, radius: np.ndarray, arena: Arena) -> None:
+    """The radii of the first `len(radius)` columns of `lags`."""
+    size = lags.rows
+    partial, arena = new_complex(arena, size, PAD)
+    for j in range(0, len(radius), WIDTH):
+        running = zeros(lags)
+        store(partial, 0, j, running)
+        for m in range(1, size):
+            running = mad(running, 1.0, root(add_squares(zeros(lags), load(lags, m, j))))
+            store(partial, m, j, running)
+    for lane in range(len(radius)):
+        # Row i and row n - 1 - i have the same sum, so only a middle row can stand alone.
+        paired = 0.0
+        for i in range(size // 2):
+            paired = max(paired, get(partial, i, lane).real + get(partial, size - 1 - i, lane).real)
+        middle = 2 * get(partial, size // 2, lane).real * (size % 2)
+        radius[lane] = math.sqrt(paired) * math.sqrt(middle) if middle > paired else paired
+
+
+@kernel
+def fit_toeplitz(x: Complex, order: int, psi: float, radius: np.ndarray, arena: Arena) -> None:
+    """Burg, Levinson and Brauer in turn: replace each column of `x` by its lags."""
+    power, arena = new_complex(arena, 1, PAD)
+    reflection, arena = new_complex(arena, order, PAD)
+    burg_lanes(x, psi, power, reflection, arena)
+    levinson_lanes(power, reflection, x, arena)
+    brauer_lanes(x, radius, arena)
+
+
+@stage
+def brauer_rows(first: int, stop: int, buffer: np.ndarray, lags: Either, radius: np.ndarray) -> None:
+    """The radii of rows `first:stop`."""
+    lanes, arena = new_complex(open_arena(buffer), columns(lags) // 2, PAD)
+    for start in range(first, stop, PAD):
+        for lane in range(PAD):
+            read_column(lags, min(start + lane, stop - 1), lanes, lane)
+        brauer_lanes(lanes, radius[start : min(start + PAD, stop)], arena)

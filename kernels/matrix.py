@@ -1,0 +1,169 @@
+"""Matrices laid out for SIMD, and the scratch memory that they are cut from.
+
+A matrix is a view: an address and strides, in bytes. A complex one keeps each row's real and
+imaginary parts apart. Rows are padded to whole vectors, and the padding holds anything unless a
+kernel says otherwise. Kernels that take either kind are compiled once for each.
+
+An `Arena` is passed by value, so a callee's matrices are released when it returns.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.core import cgutils, types
+from numba.np.arrayobj import populate_array
+
+from .jit import inline, intrinsic
+
+PAD = 8  # doubles in a cache line, and in the widest vector
+
+
+class Matrix(NamedTuple):
+    address: int
+    rows: int
+    cols: int
+    row_step: int
+    col_step: int
+    imag_step: int
+    end: int  # of the allocation, for bounds checking
+
+
+class Real(Matrix):
+    """A matrix of doubles."""
+
+
+class Complex(Matrix):
+    """A matrix of complex doubles."""
+
+
+class Arena(NamedTuple):
+    address: int
+    end: int
+
+
+@intrinsic
+def like(typing: Any, model: Any, fields: Any) -> Any:
+    """A matrix of the same kind as `model`, from a tuple of fields."""
+    return model(model, types.UniTuple(types.intp, model.count)), lambda c, b, s, args: args[1]
+
+
+@intrinsic
+def is_complex(typing: Any, matrix: Any) -> Any:
+    answer = matrix.instance_class is Complex
+    return types.boolean(matrix), lambda context, *_: context.get_constant(types.boolean, answer)
+
+
+@intrinsic
+def _array_at(typing: Any, address: Any, length: Any, dtype: Any) -> Any:
+    """An ordinary array over arena memory."""
+    kind = types.Array(dtype.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(kind)(context, builder)
+        size = cgutils.intp_t(kind.dtype.bitwidth // 8)
+        data = builder.inttoptr(args[0], array.data.type)
+        populate_array(array, data, [args[1]], [size], size, meminfo=None)
+        return array._getvalue()
+
+    return kind(types.intp, types.intp, dtype), generate
+
+
+@inline
+def round_up(value: int, step: int) -> int:
+    return (value + step - 1) // step * step
+
+
+@inline
+def open_arena(buffer: np.ndarray) -> Arena:
+    """An arena over a buffer of doubles, which the caller keeps alive."""
+    start = np.intp(buffer.ctypes.data)
+    return Arena(round_up(start, 8 * PAD), start + 8 * buffer.size)
+
+
+@inline
+def _reserve(arena: Arena, words: int) -> tuple[int, Arena]:
+    """The address of `words` eight-byte words, and what is left."""
+    stop = arena.address + 8 * round_up(words, PAD)
+    if stop > arena.end:
+        raise MemoryError("the scratch buffer is too small")
+    return arena.address, Arena(stop, arena.end)
+
+
+@inline
+def new_values(arena: Arena, length: int) -> tuple[np.ndarray, Arena]:
+    address, rest = _reserve(arena, length)
+    return _array_at(address, length, np.float64), rest
+
+
+@inline
+def new_indices(arena: Arena, length: int) -> tuple[np.ndarray, Arena]:
+    address, rest = _reserve(arena, length)
+    return _array_at(address, length, np.int64), rest
+
+
+@inline
+def new_real(arena: Arena, rows: int, cols: int) -> tuple[Real, Arena]:
+    step = round_up(cols, 2 * PAD)
+    address, rest = _reserve(arena, rows * step)
+    return Real(address, rows, cols, 8 * step, 8, 0, rest.address), rest
+
+
+@inline
+def new_complex(arena: Arena, rows: int, cols: int) -> tuple[Complex, Arena]:
+    plane = round_up(cols, PAD)
+    plane += PAD * (plane % 64 == 0)  # rows a power of two apart would share cache sets
+    address, rest = _reserve(arena, 2 * rows * plane)
+    return Complex(address, rows, cols, 16 * plane, 8, 8 * plane, rest.address), rest
+
+
+@inline
+def new_like(arena: Arena, model: Matrix, rows: int, cols: int) -> tuple[Matrix, Arena]:
+    if is_complex(model):
+        both, rest = new_complex(arena, rows, cols)
+        return like(model, both[:]), rest
+    real, rest = new_real(arena, rows, cols)
+    return like(model, real[:]), rest
+
+
+@inline
+def block(a: Matrix, top: int, bottom: int, left: int, right: int) -> Matrix:
+    """The view `a[top:bottom, left:right]`."""
+    address = a.address + top * a.row_step + left * a.col_step
+    return like(a, (address, bottom - top, right - left, a.row_step, a.col_step, a.imag_step, a.end))
+
+
+@inline
+def rows_of(a: Matrix, top: int, bottom: int) -> Matrix:
+    return block(a, top, bottom, 0, a.cols)
+
+
+@inline
+def columns_of(a: Matrix, left: int, right: int) -> Matrix:
+    return block(a, 0, a.rows, left, right)
+
+
+@inline
+def transposed(a: Matrix) -> Matrix:
+    """A view for scalar access only, as its rows are not contiguous."""
+    return like(a, (a.address, a.cols, a.rows, a.col_step, a.row_step, a.imag_step, a.end))
+
+
+@inline
+def folded(a: Matrix, row: int, rows: int, cols: int, hop: int) -> Matrix:
+    """One row of `a` seen as a matrix whose rows start `hop` entries apart; they may overlap."""
+    address = a.address + row * a.row_step
+    return like(a, (address, rows, cols, hop * a.col_step, a.col_step, a.imag_step, a.end))
+
+
+@inline
+def view_real(array: np.ndarray) -> Real:
+    """A view of a C-ordered array whose rows are padded to `2 * PAD`."""
+    start, (rows, cols) = np.intp(array.ctypes.data), array.shape
+    return Real(start, rows, cols, 8 * cols, 8, 0, start + 8 * array.size)
+
+
+@inline
+def view_complex(planes: np.ndarray, cols: int) -> Complex:
+    """A view of a C-ordered (rows, 2, padded columns) array of real and imaginary parts."""
+    start, (rows, _, plane) = np.intp(planes.ctypes.data), planes.shape
+    return Complex(start, rows, cols, 16 * plane, 8, 8 * plane, start + 8 * planes.size)

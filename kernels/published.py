@@ -1,0 +1,92 @@
+"""The published form: a THPD matrix for each cell, and descent over their leading subspaces.
+
+With J the exchange matrix, Q = (I + iJ)/√2 turns every Hermitian Toeplitz matrix T into the real
+symmetric QᴴTQ = Re T - (Im T)J. One Q serves all cells, so all the work here is real.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .brauer import fit_toeplitz
+from .eigen import diagonalize, leading_vectors
+from .jit import inline, kernel, stage
+from .linalg import add_upper_product, adjoint, clear, mirror
+from .matrix import PAD, Complex, Real, block, new_complex, new_real, new_values, open_arena, view_real
+from .samples import Either, columns, read_column
+from .simd import get, put
+from .vcf import descend
+
+
+class Ring(NamedTuple):
+    """The cells' decompositions: position p lives in slot p modulo its length."""
+
+    bases: np.ndarray  # (slots * n, padded rank), in the real coordinates
+    values: np.ndarray  # (slots, rank + 1): the leading eigenvalues, then the smallest
+
+
+@inline
+def _lag(lags: Complex, lane: int, offset: int) -> complex:
+    return get(lags, offset, lane) if offset >= 0 else get(lags, -offset, lane).conjugate()
+
+
+@kernel
+def real_form(lags: Complex, lane: int, out: Real) -> None:
+    """QᴴTQ for the Toeplitz matrix of one column of lags."""
+    last = out.rows - 1
+    for i in range(out.rows):
+        for j in range(out.rows):
+            put(out, i, j, _lag(lags, lane, i - j).real - _lag(lags, lane, i + j - last).imag)
+
+
+@inline
+def _basis_in(array: np.ndarray, slot: int, size: int, rank: int) -> Real:
+    return block(view_real(array), slot * size, (slot + 1) * size, 0, rank)
+
+
+@stage
+def decompose_cells(first: int, stop: int, buffer: np.ndarray, samples: Either, usable: np.ndarray,
+                    origin: int, psi: float, ring: Ring, power: np.ndarray,
+                    radius: np.ndarray) -> None:
+    """Steps 1 and 3 for positions `origin + first` to `origin + stop`."""
+    size, rank = columns(samples) // 2, ring.values.shape[1] - 1
+    lags, arena = new_complex(open_arena(buffer), size, PAD)
+    radii, arena = new_values(arena, PAD)
+    matrix, arena = new_real(arena, size, size)
+    end = origin + stop
+    for start in range(origin + first, end, PAD):
+        for lane in range(PAD):
+            read_column(samples, usable[min(start + lane, end - 1)], lags, lane)
+        fit_toeplitz(lags, size - 1, psi, radii, arena)
+        for lane in range(min(PAD, end - start)):
+            cell, slot = usable[start + lane], (start + lane) % len(ring.values)
+            power[cell], radius[cell] = get(lags, 0, lane).real, radii[lane]
+            real_form(lags, lane, matrix)
+            spectrum, _ = diagonalize(matrix, arena)
+            leading_vectors(spectrum, _basis_in(ring.bases, slot, size, rank))
+            for k in range(rank):
+                ring.values[slot, k] = spectrum.values[k]
+            ring.values[slot, rank] = spectrum.values[size - 1]
+
+
+@stage
+def fit_windows(first: int, stop: int, buffer: np.ndarray, ring: Ring, slots: np.ndarray,
+                weights: np.ndarray, step: float, iterations: int, out: np.ndarray) -> None:
+    """Step 4 for windows `first:stop`: rows of slots and weights. `out` is stacked as the ring."""
+    size, rank = len(ring.bases) // len(ring.values), ring.values.shape[1] - 1
+    bases = block(view_real(ring.bases), 0, len(ring.bases), 0, rank)
+    projector, arena = new_real(open_arena(buffer), size, size)
+    rows, arena = new_real(arena, rank, size)
+    for window in range(first, stop):
+        clear(projector)
+        mass = 0.0
+        for q in range(slots.shape[1]):
+            if weights[window, q] > 0:
+                adjoint(_basis_in(ring.bases, slots[window, q], size, rank), rows)
+                add_upper_product(weights[window, q], rows, rows, projector)
+                mass += weights[window, q]
+        mirror(projector)
+        spectrum, _ = diagonalize(projector, arena)
+        basis = _basis_in(out, window, size, rank)
+        leading_vectors(spectrum, basis)
+        descend(bases, slots[window], weights[window], basis, step, iterations * (mass > 0), arena)

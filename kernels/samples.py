@@ -1,0 +1,74 @@
+"""The caller's arrays, in either precision, and a first look at the cells."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, kernel, stage
+from .matrix import Complex
+from .simd import put
+
+
+class Either(NamedTuple):
+    """A real 2-D array in one precision, beside an empty one in the other.
+
+    One compilation then serves both. A complex array is seen as real and imaginary parts in turn.
+    """
+
+    single: np.ndarray
+    double: np.ndarray
+
+
+class Cube(NamedTuple):
+    samples: Either  # a row for each cell
+    pulses: int
+    channels: int
+
+
+@inline
+def columns(array: Either) -> int:
+    return array.single.shape[1] + array.double.shape[1]
+
+
+@inline
+def read(array: Either, row: int, index: int) -> complex:
+    i, j, one = np.uintp(row), np.uintp(2 * index), np.uintp(1)  # unsigned: no wrap-around test
+    if array.single.size:
+        return complex(np.float64(array.single[i, j]), np.float64(array.single[i, j + one]))
+    return complex(array.double[i, j], array.double[i, j + one])
+
+
+@inline
+def write_real(array: Either, row: int, index: int, value: float) -> None:
+    if array.single.size:
+        array.single[np.uintp(row), np.uintp(index)] = value
+    else:
+        array.double[np.uintp(row), np.uintp(index)] = value
+
+
+@inline
+def write(array: Either, row: int, index: int, value: complex) -> None:
+    write_real(array, row, 2 * index, value.real)
+    write_real(array, row, 2 * index + 1, value.imag)
+
+
+@kernel
+def read_column(array: Either, row: int, out: Complex, column: int) -> None:
+    """Copy one row of an array down one column of a matrix."""
+    for i in range(out.rows):
+        put(out, i, column, read(array, row, i))
+
+
+@stage
+def survey(first: int, stop: int, buffer: np.ndarray, samples: Either, size: np.ndarray) -> None:
+    """The mean magnitude of each cell's real and imaginary parts; NaN if one is not finite."""
+    length = columns(samples) // 2
+    share = 0.5 / length
+    for cell in range(first, stop):
+        real = imag = 0.0
+        for i in range(length):
+            value = read(samples, cell, i)
+            real += share * abs(value.real)
+            imag += share * abs(value.imag)
+        size[cell] = real + imag if math.isfinite(real + imag) else math.nan

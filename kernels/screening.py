@@ -1,0 +1,64 @@
+"""Brauer screening of the space-time form, a stretch of neighbouring cells at a time."""
+
+import numpy as np
+
+from .brauer import fit_toeplitz
+from .jit import kernel, stage
+from .linalg import add_diagonal
+from .matrix import PAD, Arena, new_complex, new_indices, new_values, open_arena
+from .order import median
+from .rank import find_clutter
+from .samples import Cube, read_column
+from .smoothing import fetch, mean_covariance, new_store
+from .suspects import find_suspects
+from .whitening import Whitener, new_whitener, whiten
+
+
+@kernel
+def _pilot(cube: Cube, cells: np.ndarray, span: int, arena: Arena) -> tuple[Whitener, Arena]:
+    """The whitener of the cells' mean covariance, without the suspects."""
+    count, size = len(cells), span * cube.channels
+    covariance, arena = new_complex(arena, size, size)
+    store, rest = new_store(arena, cube, span, count)
+    positions, rest = new_indices(rest, count)
+    suspect, rest = new_indices(rest, count)
+    for q in range(count):
+        positions[q] = q
+    fetch(store, cube, cells, positions, rest)
+    mean_covariance(store, positions, covariance, rest)
+    clutter, rest = find_clutter(covariance, cube.channels, count * store.shifts, -1, rest)
+    find_suspects(cube, cells, clutter, suspect, rest)
+    kept = 0
+    for q in range(count):
+        positions[kept] = q
+        kept += not suspect[q]
+    mean_covariance(store, positions[:kept], covariance, rest)
+    add_diagonal(covariance, 0.1 * clutter.noise)
+    return new_whitener(covariance, cube.channels, arena)
+
+
+@stage
+def screen_stretches(first: int, stop: int, buffer: np.ndarray, cube: Cube, usable: np.ndarray,
+                     stretches: int, span: int, psi: float, threshold: float, radius: np.ndarray,
+                     flagged: np.ndarray, boundary: np.ndarray) -> None:
+    """Whiten each cell by its stretch's pilot; flag a radius over `threshold` times the median."""
+    length = cube.pulses * cube.channels
+    order = min(2 * cube.channels, length - 1)
+    batches = (len(usable) + PAD - 1) // PAD
+    for k in range(first, stop):
+        cells = usable[k * batches // stretches * PAD : (k + 1) * batches // stretches * PAD]
+        pilot, arena = _pilot(cube, cells, span, open_arena(buffer))
+        radii, arena = new_values(arena, len(cells))
+        raw, arena = new_complex(arena, length, PAD)
+        white, arena = new_complex(arena, length, PAD)
+        for start in range(0, len(cells), PAD):
+            for lane in range(PAD):
+                read_column(cube.samples, cells[min(start + lane, len(cells) - 1)], raw, lane)
+            whiten(pilot, raw, white)
+            fit_toeplitz(white, order, psi, radii[start : start + PAD], arena)
+        limit = threshold * median(radii)
+        for q in range(len(cells)):
+            radius[cells[q]] = radii[q]
+            flagged[cells[q]] = radii[q] > limit
+            if len(boundary):
+                boundary[cells[q]] = limit

@@ -1,0 +1,239 @@
+"""Explicit SIMD on matrices: a `Lanes` value is two machine vectors.
+
+For a complex matrix they hold the real and the imaginary parts of `WIDTH` entries of a row; for a
+real one, twice as many entries. Left alone, LLVM would use 256-bit vectors on AVX-512 and keep
+accumulators in memory. The operations are generic LLVM, so they lower on AVX2 and ARM too.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba.core import cgutils, types
+from numba.core.datamodel import models
+from numba.extending import register_model
+
+from .jit import CONFIG, intrinsic
+from .matrix import Complex
+
+
+def _has_avx512() -> bool:
+    features = CONFIG.CPU_FEATURES
+    try:
+        features = binding.get_host_cpu_features().flatten() if features is None else features
+    except RuntimeError:  # LLVM cannot list them on every platform
+        return False
+    return "+avx512f" in features
+
+
+WIDTH = 8 if _has_avx512() else 4
+_DOUBLE = ir.DoubleType()
+_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
+_PAIR = ir.ArrayType(_VECTOR, 2)
+_INDEX = ir.IntType(32)
+
+
+class Lanes(types.Type):
+    def __init__(self, is_complex: bool) -> None:
+        self.is_complex = is_complex
+        self.scalar = types.complex128 if is_complex else types.float64
+        super().__init__(f"Lanes({self.scalar})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _PAIR)
+
+
+def _lanes_of(matrix: Any) -> Lanes:
+    return Lanes(matrix.instance_class is Complex)
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _splat(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0))
+    return _shuffle(builder, first, [0] * WIDTH)
+
+
+def _llvm(builder: Any, name: str, *args: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, args)
+
+
+def _halves(builder: Any, pair: Any) -> list[Any]:
+    return cgutils.unpack_tuple(builder, pair, 2)
+
+
+def _pointers(context: Any, builder: Any, matrix: Any, args: Any, vector: bool) -> list[Any]:
+    """Where the halves of entry (i, j), or of the lanes that start there, are stored."""
+    address, _, _, row_step, col_step, imag_step, end = cgutils.unpack_tuple(builder, args[0])
+    i, j, word = args[1], args[2], cgutils.intp_t
+    offset = builder.add(builder.mul(i, row_step), builder.mul(j, word(8) if vector else col_step))
+    steps = [word(0)]
+    if matrix.instance_class is Complex:
+        steps.append(imag_step)
+    elif vector:
+        steps.append(word(8 * WIDTH))
+    if CONFIG.BOUNDSCHECK:
+        stop = builder.add(builder.add(offset, steps[-1]), word(8 * WIDTH if vector else 8))
+        past = builder.icmp_signed(">", builder.add(address, stop), end)
+        before = builder.icmp_signed("<", builder.or_(i, j), word(0))
+        with builder.if_then(builder.or_(past, before), likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("outside the matrix",))
+    start = builder.gep(builder.inttoptr(address, cgutils.voidptr_t), [offset])
+    kind = (_VECTOR if vector else _DOUBLE).as_pointer()
+    return [builder.bitcast(builder.gep(start, [step]), kind) for step in steps]
+
+
+@intrinsic
+def width(typing: Any, a: Any) -> Any:
+    """How many entries of `a` one `load` covers."""
+    count = WIDTH if _lanes_of(a).is_complex else 2 * WIDTH
+    return types.intp(a), lambda *_: cgutils.intp_t(count)
+
+
+@intrinsic
+def get(typing: Any, a: Any, i: Any, j: Any) -> Any:
+    """The entry `a[i, j]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [builder.load(at) for at in _pointers(context, builder, a, args, False)]
+        return cgutils.make_anonymous_struct(builder, parts) if len(parts) == 2 else parts[0]
+
+    return _lanes_of(a).scalar(a, types.intp, types.intp), generate
+
+
+@intrinsic
+def put(typing: Any, a: Any, i: Any, j: Any, value: Any) -> Any:
+    """Set the entry `a[i, j]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        parts = _halves(builder, args[3]) if _lanes_of(a).is_complex else [args[3]]
+        for at, part in zip(_pointers(context, builder, a, args, False), parts, strict=True):
+            builder.store(part, at)
+
+    return types.void(a, types.intp, types.intp, _lanes_of(a).scalar), generate
+
+
+@intrinsic
+def load(typing: Any, a: Any, i: Any, j: Any) -> Any:
+    """The lanes `a[i, j : j + width(a)]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = [builder.load(at, align=8) for at in _pointers(context, builder, a, args, True)]
+        return cgutils.pack_array(builder, halves)
+
+    return _lanes_of(a)(a, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, a: Any, i: Any, j: Any, lanes: Any) -> Any:
+    """Set `a[i, j : j + width(a)]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointers = _pointers(context, builder, a, args, True)
+        for at, half in zip(pointers, _halves(builder, args[3]), strict=True):
+            builder.store(half, at, align=8)
+
+    return types.void(a, types.intp, types.intp, _lanes_of(a)), generate
+
+
+@intrinsic
+def zeros(typing: Any, a: Any) -> Any:
+    """Lanes of zeros, of the kind that `a` holds."""
+    return _lanes_of(a)(a), lambda *_: ir.Constant(_PAIR, None)
+
+
+def _multiply_add(builder: Any, start: Any, kind: Any, factor: Any, lanes: Any) -> Any:
+    if isinstance(kind, types.Float):
+        straight, cross = [_splat(builder, factor)] * 2, None
+    elif isinstance(kind, Lanes) and not kind.is_complex:
+        straight, cross = _halves(builder, factor), None
+    else:
+        parts = _halves(builder, factor)
+        real, cross = parts if isinstance(kind, Lanes) else [_splat(builder, p) for p in parts]
+        straight = [real, real]
+    x = _halves(builder, lanes)
+    out = [_llvm(builder, "fmuladd", straight[h], x[h], start[h]) for h in (0, 1)]
+    if cross is not None:
+        out[0] = _llvm(builder, "fmuladd", builder.fneg(cross), x[1], out[0])
+        out[1] = _llvm(builder, "fmuladd", cross, x[0], out[1])
+    return cgutils.pack_array(builder, out)
+
+
+@intrinsic
+def mad(typing: Any, start: Any, factor: Any, lanes: Any) -> Any:
+    """`start + factor * lanes`, fused. The factor is a scalar or lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _multiply_add(builder, _halves(builder, args[0]), factor, args[1], args[2])
+
+    return lanes(start, factor, lanes), generate
+
+
+@intrinsic
+def mul(typing: Any, factor: Any, lanes: Any) -> Any:
+    """`factor * lanes`. The factor is a scalar or lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        nothing = ir.Constant(_VECTOR, [-0.0] * WIDTH)  # adding -0 is exact, so LLVM drops it
+        return _multiply_add(builder, [nothing, nothing], factor, args[0], args[1])
+
+    return lanes(factor, lanes), generate
+
+
+@intrinsic
+def conj(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        real, imag = _halves(builder, args[0])
+        return cgutils.pack_array(builder, [real, builder.fneg(imag) if lanes.is_complex else imag])
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def add_squares(typing: Any, start: Any, lanes: Any) -> Any:
+    """`start + |lanes|²`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        out = _halves(builder, args[0])
+        for h, half in enumerate(_halves(builder, args[1])):
+            into = 0 if lanes.is_complex else h
+            out[into] = _llvm(builder, "fmuladd", half, half, out[into])
+        return cgutils.pack_array(builder, out)
+
+    return lanes(start, lanes), generate
+
+
+@intrinsic
+def root(typing: Any, lanes: Any) -> Any:
+    """The square roots of complex lanes whose values are real."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        real, imag = _halves(builder, args[0])
+        return cgutils.pack_array(builder, [_llvm(builder, "sqrt", real), imag])
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum over the lanes."""
+
+    def fold(builder: Any, vector: Any) -> Any:
+        for shift in (4, 2, 1)[WIDTH == 4 :]:
+            partner = _shuffle(builder, vector, [lane ^ shift for lane in range(WIDTH)])
+            vector = builder.fadd(vector, partner)
+        return builder.extract_element(vector, _INDEX(0))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = _halves(builder, args[0])
+        if lanes.is_complex:
+            return cgutils.make_anonymous_struct(builder, [fold(builder, h) for h in halves])
+        return fold(builder, builder.fadd(*halves))
+
+    return lanes.scalar(lanes), generate

@@ -1,0 +1,129 @@
+"""Block-Toeplitz smoothing: each cell's covariance over a sliding run of pulses, and their sums.
+
+A Hermitian matrix is *packed* as the real matrix Re + Im, whose symmetric and antisymmetric parts
+give it back. Sums stay sums, and tr(AB) is the dot product of the packed forms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, kernel
+from .linalg import add_product, axpy, clear, product
+from .matrix import PAD, Arena, Complex, Real, folded, new_indices, new_real, new_values, round_up
+from .samples import Cube, read
+from .simd import get, load, mad, put, total, width, zeros
+
+
+class Store(NamedTuple):
+    """A ring of cells' packed covariances: position p lives in slot p modulo its length."""
+
+    rows: Real  # a flattened matrix in each
+    held: np.ndarray  # the position in each slot, or -1
+    weights: np.ndarray
+    size: int  # span * channels
+    shifts: int  # places of the span in a cell
+
+
+@inline
+def new_packed(arena: Arena, count: int, size: int) -> tuple[Real, Arena]:
+    return new_real(arena, count, size * round_up(size, 2 * PAD))
+
+
+@inline
+def square_of(packed: Real, row: int, size: int) -> Real:
+    return folded(packed, row, size, size, round_up(size, 2 * PAD))
+
+
+@kernel
+def new_store(arena: Arena, cube: Cube, span: int, slots: int) -> tuple[Store, Arena]:
+    size = span * cube.channels
+    rows, arena = new_packed(arena, slots, size)
+    held, arena = new_indices(arena, slots)
+    weights, arena = new_values(arena, slots)
+    for slot in range(slots):
+        held[slot] = -1
+    return Store(rows, held, weights, size, cube.pulses - span + 1), arena
+
+
+@kernel
+def smooth_cell(cube: Cube, cell: int, out: Real, keep: bool, arena: Arena) -> None:
+    """Set `out`, or add to it, the packed sum of zzᴴ over the cell's runs z. Padding is finite."""
+    size, hop, length = out.rows, cube.channels, cube.pulses * cube.channels
+    parts, arena = new_real(arena, 4, length + 2 * PAD)
+    clear(parts)
+    for i in range(length):
+        value = read(cube.samples, cell, i)
+        put(parts, 0, i, value.real)
+        put(parts, 1, i, value.real - value.imag)
+        put(parts, 2, i, value.imag)
+        put(parts, 3, i, value.real + value.imag)
+    # With z = a + ib the packed form is a(a - b)ᵀ + b(a + b)ᵀ: half a complex product's work.
+    shifts = (length - size) // hop + 1
+    a, a_minus_b = folded(parts, 0, shifts, size, hop), folded(parts, 1, shifts, size, hop)
+    if keep:
+        add_product(1.0, a, a_minus_b, out)
+    else:
+        product(a, a_minus_b, out)
+    add_product(1.0, folded(parts, 2, shifts, size, hop), folded(parts, 3, shifts, size, hop), out)
+
+
+@kernel
+def fetch(store: Store, cube: Cube, usable: np.ndarray, positions: np.ndarray, arena: Arena) -> None:
+    """Make sure that the store holds these positions, each with weight 1."""
+    for position in positions:
+        slot = position % len(store.held)
+        store.weights[slot] = 1.0
+        if store.held[slot] != position:
+            store.held[slot] = position
+            smooth_cell(cube, usable[position], square_of(store.rows, slot, store.size), False, arena)
+
+
+@inline
+def add_cell(store: Store, position: int, out: Real) -> float:
+    """Add a cell's weighted covariance to a packed sum; returns the weight of its runs.
+
+    Sums are built by adding only: taking a strong cell out again would leave its rounding behind.
+    """
+    slot = position % len(store.held)
+    axpy(store.weights[slot], store.rows, slot, out, 0, 0, out.cols)
+    return store.weights[slot] * store.shifts
+
+
+@kernel
+def unpack(packed: Real, factor: float, out: Complex) -> None:
+    square = square_of(packed, 0, out.rows)
+    for i in range(out.rows):
+        for j in range(out.rows):
+            here, there = 0.5 * factor * get(square, i, j), 0.5 * factor * get(square, j, i)
+            put(out, i, j, complex(here + there, here - there))
+
+
+@kernel
+def pack(a: Complex, out: Real) -> None:
+    """Pack a Hermitian matrix, with zero padding."""
+    clear(out)
+    square = square_of(out, 0, a.rows)
+    for i in range(a.rows):
+        for j in range(a.rows):
+            put(square, i, j, get(a, i, j).real + get(a, i, j).imag)
+
+
+@kernel
+def mean_covariance(store: Store, positions: np.ndarray, out: Complex, arena: Arena) -> None:
+    """The weighted mean of some cells' covariances."""
+    packed, arena = new_packed(arena, 1, store.size)
+    clear(packed)
+    weight = 0.0
+    for position in positions:
+        weight += add_cell(store, position, packed)
+    unpack(packed, 1 / weight, out)
+
+
+@kernel
+def trace_with(store: Store, position: int, packed: Real) -> float:
+    """tr(AC) for a packed A and a cell's covariance C."""
+    slot, sums = position % len(store.held), zeros(packed)
+    for j in range(0, packed.cols, width(packed)):
+        sums = mad(sums, load(packed, 0, j), load(store.rows, slot, j))
+    return total(sums) / store.shifts

@@ -1,0 +1,124 @@
+"""The clutter subspace of the space-time form, by descent on the Grassmann manifold.
+
+The objective is Σ √tr((I - UUᴴ)C_q): each cell's VCF sine against U, times its amplitude. Its
+gradient is -(I - UUᴴ)CU, where C sums the C_q weighted by the inverses of those roots.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import kernel
+from .linalg import (
+    add_diagonal,
+    add_product,
+    add_upper_product,
+    adjoint,
+    eliminate,
+    product,
+    retract,
+    scale,
+    set_diagonal,
+    squared_norm,
+    substitute,
+    trace,
+    upper_product,
+)
+from .matrix import Arena, Complex, new_complex
+from .rank import find_clutter
+from .smoothing import Store, mean_covariance, new_packed, pack, trace_with
+
+
+class Options(NamedTuple):
+    span: int
+    blend: float
+    loading: float
+    rank: int  # negative: from the data
+    steps: int
+
+
+class Subspace(NamedTuple):
+    basis: Complex  # U
+    outside: Complex  # I - UUᴴ
+    noise: float
+    status: int
+
+
+@kernel
+def gradient_step(covariance: Complex, basis: Complex, noise: float, out: Complex,
+                  arena: Arena) -> None:
+    """One step, preconditioned by (UᴴCU)⁻¹, from U to the span of CU.
+
+    The rows of `out` span the new subspace, scaled so that `outᴴ out` is the covariance inside it.
+    """
+    image, arena = new_complex(arena, basis.rows, basis.cols)
+    inner, arena = new_complex(arena, basis.cols, basis.cols)
+    product(covariance, basis, image)
+    upper_product(basis, image, inner)
+    eliminate(inner, inner.rows, 1e-3 * noise)
+    adjoint(image, out)
+    substitute(inner, out, False)
+
+
+@kernel
+def _complement(basis: Complex, out: Complex, arena: Arena) -> None:
+    rows, arena = new_complex(arena, basis.cols, basis.rows)
+    adjoint(basis, rows)
+    set_diagonal(out, 1.0)
+    add_product(-1.0, rows, rows, out)
+
+
+@kernel
+def weigh_cells(store: Store, positions: np.ndarray, subspace: Subspace, arena: Arena) -> None:
+    """Give cells their weights in the gradient at this subspace."""
+    packed, arena = new_packed(arena, 1, store.size)
+    pack(subspace.outside, packed)
+    # A nearly silent cell would otherwise outweigh all the others.
+    least = 0.25 * subspace.noise * max(1, store.size - subspace.basis.cols)
+    for position in positions:
+        residue = max(trace_with(store, position, packed), least)
+        store.weights[position % len(store.weights)] = math.sqrt(least / residue)
+
+
+@kernel
+def fit_subspace(store: Store, positions: np.ndarray, options: Options,
+                 arena: Arena) -> tuple[Subspace, Arena]:
+    """Start from the cells' leading eigenvectors, take all steps but the last, and weigh for it."""
+    size, channels = store.size, store.size // options.span
+    outside, arena = new_complex(arena, size, size)
+    covariance, arena = new_complex(arena, size, size)
+    mean_covariance(store, positions, covariance, arena)
+    samples = len(positions) * store.shifts
+    clutter, arena = find_clutter(covariance, channels, samples, options.rank, arena)
+    subspace = Subspace(clutter.basis, outside, clutter.noise, clutter.status)
+    _complement(subspace.basis, outside, arena)
+    moved, rest = new_complex(arena, subspace.basis.cols, size)
+    for step in range(options.steps):
+        if step and clutter.values[max(moved.rows - 1, 0)] > 1e-3 * clutter.noise:
+            mean_covariance(store, positions, covariance, rest)
+            gradient_step(covariance, subspace.basis, subspace.noise, moved, rest)
+            adjoint(moved, subspace.basis)
+            retract(subspace.basis, rest)
+            _complement(subspace.basis, outside, rest)
+        weigh_cells(store, positions, subspace, rest)
+    return subspace, arena
+
+
+@kernel
+def constrain(covariance: Complex, subspace: Subspace, options: Options, arena: Arena) -> float:
+    """Take the last step on a window's covariance, and overwrite its upper triangle with the model.
+
+    The model keeps the covariance inside the subspace and puts the noise power outside; the clutter
+    is scaled by `1 - blend` and the noise by `1 + loading`. Returns the power that the step left
+    outside, against the noise that is expected there.
+    """
+    size, rank, noise = covariance.rows, subspace.basis.cols, subspace.noise
+    inside, arena = new_complex(arena, rank, size)
+    gradient_step(covariance, subspace.basis, noise, inside, arena)
+    residue = trace(covariance) - squared_norm(inside)
+    share = 1 - options.blend
+    scale(share * noise, subspace.outside, covariance)
+    add_upper_product(share, inside, inside, covariance)
+    add_diagonal(covariance, (options.blend + options.loading) * noise)
+    return residue / (noise * max(1, size - rank))

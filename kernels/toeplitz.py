@@ -1,0 +1,51 @@
+"""Levinson assembly: from reflection coefficients to the first column of the THPD matrix."""
+
+import numpy as np
+
+from .jit import kernel, stage
+from .linalg import clear
+from .matrix import PAD, Arena, Complex, new_complex, open_arena
+from .samples import Either, columns, read_column, write
+from .simd import WIDTH, conj, get, load, mad, mul, put, store, zeros
+
+
+@kernel
+def levinson_lanes(power: Complex, reflection: Complex, lags: Complex, arena: Arena) -> None:
+    """Fill each column of `lags`; coefficients past the order count as zero.
+
+    This is the recursion's lattice form. It never builds the predictor polynomial, whose
+    coefficients grow without bound when the reflections are near 1.
+    """
+    order = reflection.rows
+    state, arena = new_complex(arena, order + 1, PAD)
+    clear(state)
+    for j in range(0, lags.cols, WIDTH):
+        store(state, 0, j, load(power, 0, j))
+        store(lags, 0, j, load(power, 0, j))
+        for m in range(1, lags.rows):
+            forward = zeros(lags)
+            for k in range(min(m, order) - 1, -1, -1):
+                mu, backward = load(reflection, k, j), load(state, k, j)
+                # The product stays off the chain through `forward`, leaving it one subtraction.
+                forward = mad(forward, -1.0, mul(mu, backward))
+                store(state, k + 1, j, mad(backward, conj(mu), forward))
+            store(state, 0, j, forward)
+            store(lags, m, j, forward)
+
+
+@stage
+def levinson_rows(first: int, stop: int, buffer: np.ndarray, power: np.ndarray, reflection: Either,
+                  lags: Either) -> None:
+    """The lags of rows `first:stop`, as many as `lags` has room for."""
+    powers, arena = new_complex(open_arena(buffer), 1, PAD)
+    coefficients, arena = new_complex(arena, columns(reflection) // 2, PAD)
+    out, arena = new_complex(arena, columns(lags) // 2, PAD)
+    for start in range(first, stop, PAD):
+        for lane in range(PAD):
+            row = min(start + lane, stop - 1)
+            put(powers, 0, lane, power[row])
+            read_column(reflection, row, coefficients, lane)
+        levinson_lanes(powers, coefficients, out, arena)
+        for lane in range(min(PAD, stop - start)):
+            for m in range(out.rows):
+                write(lags, start + lane, m, get(out, m, lane))

@@ -1,0 +1,129 @@
+"""The volume cross-correlation function: its value, its gradient, and descent on a sum of them."""
+
+import math
+
+import numpy as np
+
+from .jit import kernel, stage
+from .linalg import (
+    TINY,
+    add_product,
+    add_scaled,
+    axpy,
+    clear,
+    eliminate,
+    log_diagonal,
+    product,
+    retract,
+    scale,
+    set_diagonal,
+    squared_norm,
+    substitute,
+)
+from .matrix import Arena, Complex, Real, new_complex, new_real, open_arena, rows_of, transposed
+from .samples import Either, columns, read
+from .simd import conj, load, mad, put, total, width, zeros
+
+SINE_FLOOR = 1e-5  # keeps the logarithm finite when an angle is zero
+_DEPENDENT = 1e-12  # what is left of a unit column that lies in the span of the others
+
+
+@kernel
+def _orthogonalize(rows: Complex, i: int, start: int) -> float:
+    """Clear rows `start:i` out of row `i` and normalise it; returns the length that was left."""
+    for _ in range(2):  # a second pass keeps small angles accurate
+        for k in range(start, i):
+            overlap = zeros(rows)
+            for j in range(0, rows.cols, width(rows)):
+                overlap = mad(overlap, conj(load(rows, k, j)), load(rows, i, j))
+            axpy(-total(overlap), rows, k, rows, i, 0, rows.cols)
+    row = rows_of(rows, i, i + 1)
+    length = math.sqrt(squared_norm(row))
+    scale(1 / length if length > 1e-150 else 0.0, row, row)
+    return length
+
+
+@kernel
+def _read_basis(array: Either, index: int, rows: Complex) -> bool:
+    """Read a matrix's columns into orthonormal rows; false if they are dependent."""
+    for k in range(rows.rows):
+        for i in range(rows.cols):
+            put(rows, k, i, read(array, index, i * rows.rows + k))
+        _orthogonalize(rows, k, k)
+        if _orthogonalize(rows, k, 0) < _DEPENDENT:
+            return False
+    return True
+
+
+@stage
+def vcf_pairs(first: int, stop: int, buffer: np.ndarray, a: Either, b: Either, size: int,
+              out: np.ndarray) -> None:
+    """The VCF of pairs `first:stop` of flattened bases; -1 or -2 where `a` or `b` lacks rank."""
+    left, right = columns(a) // (2 * size), columns(b) // (2 * size)
+    rows, _ = new_complex(open_arena(buffer), left + right, size)
+    for pair in range(first, stop):
+        if not _read_basis(a, pair, rows_of(rows, 0, left)):
+            out[pair] = -1
+        elif not _read_basis(b, pair, rows_of(rows, left, left + right)):
+            out[pair] = -2
+        else:
+            out[pair] = left + right <= size
+            for k in range(left, min(left + right, size)):
+                out[pair] *= min(_orthogonalize(rows, k, 0), 1.0)
+
+
+@kernel
+def log_objective(bases: Real, slots: np.ndarray, weights: np.ndarray, basis: Real, slope: Real,
+                  arena: Arena) -> float:
+    """log Σ w·VCF(A, U) over stacked orthonormal bases A, with its tangent gradient in `slope`."""
+    size, rank = basis.rows, basis.cols
+    cosines, arena = new_real(arena, rank, rank)
+    sines, arena = new_real(arena, rank, rank)
+    inverse, arena = new_real(arena, rank, rank)
+    clear(slope)
+    largest, mass = -np.inf, 0.0
+    for q in range(len(slots)):
+        if weights[q] <= 0:
+            continue
+        other = rows_of(bases, slots[q] * size, (slots[q] + 1) * size)
+        product(other, basis, cosines)
+        set_diagonal(sines, 1 + SINE_FLOOR**2)
+        add_product(-1.0, cosines, cosines, sines)
+        eliminate(sines, rank, SINE_FLOOR**2 / 2)
+        value = math.log(weights[q]) + log_diagonal(sines, 0, rank)
+        # The terms underflow, so they are summed against the largest so far.
+        if value > largest:
+            scale(math.exp(largest - value), slope, slope)
+            largest, mass = value, mass * math.exp(largest - value)
+        share = math.exp(value - largest)
+        mass += share
+        if share > 1e-17:
+            set_diagonal(inverse, 1.0)
+            substitute(sines, inverse, True)
+            product(inverse, inverse, sines)
+            product(transposed(cosines), sines, inverse)
+            add_product(-share, transposed(other), inverse, slope)
+    scale(1 / mass, slope, slope)
+    product(basis, slope, cosines)
+    add_product(-1.0, transposed(basis), cosines, slope)
+    return largest + math.log(mass)
+
+
+@kernel
+def descend(bases: Real, slots: np.ndarray, weights: np.ndarray, basis: Real, step: float,
+            iterations: int, arena: Arena) -> None:
+    """Move `basis` down the objective by steps of a given length; one that fails is halved."""
+    slope, arena = new_real(arena, basis.rows, basis.cols)
+    trial, arena = new_real(arena, basis.rows, basis.cols)
+    trial_slope, arena = new_real(arena, basis.rows, basis.cols)
+    value = log_objective(bases, slots, weights, basis, slope, arena) if iterations else 0.0
+    for _ in range(iterations):
+        scale(1.0, basis, trial)
+        add_scaled(-step / math.sqrt(max(squared_norm(slope), TINY)), slope, trial)
+        retract(trial, arena)
+        trial_value = log_objective(bases, slots, weights, trial, trial_slope, arena)
+        if trial_value < value:
+            scale(1.0, trial, basis)
+            value, slope, trial_slope = trial_value, trial_slope, slope
+        else:
+            step /= 2
