@@ -10,7 +10,6 @@ import numba
 import numpy as np
 
 from fastbgvcf import checks
-from fastbgvcf.kernels.jit import Stage
 from fastbgvcf.kernels.samples import Either
 
 _LAUNCH_FLOPS = 2e9  # for each thread: about a tenth of a second
@@ -64,7 +63,7 @@ def complex_words(rows: int, cols: int) -> int:
     return 2 * (rows + 1) * (cols + 24)
 
 
-def run(stage: Stage, tasks: int, job: tuple[Any, ...], *, words: int, flops: float,
+def run(stage: Any, tasks: int, job: tuple[Any, ...], *, words: int, flops: float,
         threads: int | None) -> None:
     """Run a stage's tasks, each of about `flops`, with `words` of scratch for every thread.
 
@@ -79,14 +78,11 @@ def run(stage: Stage, tasks: int, job: tuple[Any, ...], *, words: int, flops: fl
         launch = workers * max(1, int(_LAUNCH_FLOPS / max(flops, 1)))
         for first in range(0, tasks, launch):
             stop = min(first + launch, tasks)
-            if workers == 1:
-                stage.serial(first, stop, buffers[0], *job)
-            else:
-                bounds = first + np.arange(workers + 1) * (stop - first) // workers
-                done = np.zeros(workers, np.bool_)
-                stage.parallel(bounds, buffers, done, job)
-                if not done.all():
-                    raise RuntimeError(f"the kernel {stage.serial.__name__} stopped early")
+            bounds = first + np.arange(workers + 1) * (stop - first) // workers
+            done = np.zeros(workers, np.bool_)
+            stage(bounds, buffers, done, job)
+            if not done.all():
+                raise RuntimeError(f"the kernel {stage.__name__} stopped early")
             if launch < tasks:
                 progress.get()(stop, tasks)
     finally:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .jit import kernel, stage
+from .jit import stage, unrolled
 from .matrix import new_indices, new_values, open_arena
 from .order import order_statistic
 from .windows import Windows, find_window
 
 
-@kernel
+@unrolled
 def _test_average(power: np.ndarray, cell: int, references: np.ndarray, factor: float,
                   sums: np.ndarray, level: np.ndarray) -> None:
     for j in range(len(sums)):
@@ -22,7 +22,7 @@ def _test_average(power: np.ndarray, cell: int, references: np.ndarray, factor: 
         level[j] = mean if power[cell, j] > factor * mean else 0.0
 
 
-@kernel
+@unrolled
 def _test_ordered(power: np.ndarray, cell: int, references: np.ndarray, factor: float, rank: int,
                   values: np.ndarray, level: np.ndarray) -> None:
     # A bin passes if `rank` references lie below its value over the factor: counting needs no sort.

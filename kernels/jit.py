@@ -1,122 +1,164 @@
-"""How kernels are compiled and cached. All compiler flags stand here."""
+"""How kernels are compiled. All compiler flags stand here.
 
-import contextlib
-import hashlib
-import os
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+Numba optimises a function and emits its machine code again inside every caller, which for kernels
+nested this deep takes minutes. So a kernel that another one calls is only translated, and LLVM
+optimises once, in the entry point that Python calls.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
 
 import numba
 import numba.extending
 import numpy as np
-from numba.core import caching, cgutils, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.imputils import impl_ret_borrowed
+from numba.core import cgutils, compiler, registry, types
+from numba.core.codegen import JITCodeLibrary
 
-CONFIG: Any = numba.config
+from .cache import enable_cache
+
 intrinsic: Any = numba.extending.intrinsic
 
-# No fast-math: the inner loops ask for fused multiply-adds themselves, and NaN stays NaN.
-_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
-_LOCKED: list[Any] = []  # the lock file, while this process holds it
+def entry(function: Callable[..., Any], **flags: Any) -> Any:
+    """An ordinary, cached `@njit` function that releases the GIL.
 
-
-class _PackageCache(caching.FunctionCache):
-    """Numba's cache notices a change in a function's own file only; this one, in any kernel's."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return sig, codegen.magic_tuple(), _SOURCES, bool(CONFIG.BOUNDSCHECK)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs the cache, not the result
-            super().save_overload(sig, data)
+    No fast-math: the inner loops ask for fused multiply-adds themselves, and NaN stays NaN.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **flags}
+    return enable_cache(numba.njit(**options)(function))
 
 
-@contextlib.contextmanager
-def _one_process_at_a_time(folder: str) -> Iterator[None]:
-    """Processes that fill a cache together can corrupt it, so they take turns."""
-    with global_compiler_lock, contextlib.ExitStack() as stack:
-        if os.name == "posix" and not _LOCKED:
-            import fcntl
+class _Translation(JITCodeLibrary):
+    """LLVM code that is only ever linked into a caller."""
 
-            with contextlib.suppress(OSError):
-                file = stack.enter_context(open(os.path.join(folder, "compile.lock"), "a"))
-                fcntl.lockf(file, fcntl.LOCK_EX)
-                _LOCKED.append(file)
-                stack.callback(_LOCKED.clear)
-        yield
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout  # type: ignore[attr-defined]
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
-def _compile(function: Callable[..., Any], **flags: Any) -> Any:
-    dispatcher: Any = numba.njit(**_FLAGS, **flags)(function)
-    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
-        dispatcher._cache = cache = _PackageCache(function)
-        dispatcher.compile = _one_process_at_a_time(cache.cache_path)(dispatcher.compile)
+class _Kernel:
+    """A serial function for other kernels to call. Python can call it too."""
 
-    # Numba would compile a kernel again for each constant that another kernel passes to it.
-    resolve = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
-    return dispatcher
+    def __init__(self, function: Callable[..., Any], hints: tuple[str, ...]) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._hints = function, hints
+        self._translated: dict[Any, Any] = {}
+
+    def __call__(self, *args: Any) -> Any:
+        return self._entry(*args)
+
+    @functools.cached_property
+    def _entry(self) -> Any:
+        return entry(self._function)
+
+    def translate(self, arguments: tuple[Any, ...]) -> Any:
+        arguments = tuple(map(types.unliteral, arguments))  # not once for each constant
+        if arguments not in self._translated:
+            flags: Any = compiler.Flags()
+            flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+            flags.error_model = "numpy"
+            flags.nrt = False  # kernels allocate nothing, so they count no references
+            cpu: Any = registry.cpu_target
+            library = _Translation(cpu.target_context.codegen(), self._function.__qualname__)
+            self._translated[arguments] = result = compiler.compile_extra(
+                cpu.typing_context, cpu.target_context, self._function, arguments, None, flags, {},
+                library=library,
+            )
+            for hint in self._hints:
+                library.get_function(result.fndesc.llvm_func_name).add_function_attribute(hint)
+        return self._translated[arguments]
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        def typing(context: Any, *arguments: Any) -> Any:
+            result = self.translate(arguments)
+
+            def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+                context.add_linking_libs([result.library])
+                return context.call_internal(builder, result.fndesc, result.signature, args)
+
+            return result.signature, call
+
+        names = ["context", *inspect.signature(self._function).parameters]
+        typing.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+            [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+        )
+        typing.__name__ = self._function.__name__
+        self._intrinsic = intrinsic(typing)  # Numba holds it weakly
+        context = registry.cpu_target.typing_context
+        context.refresh()
+        return context.resolve_value_type(self._intrinsic)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """A serial kernel. It allocates nothing, so it needs no reference counts."""
-    return _compile(function, _nrt=False)
+    """A serial kernel whose loops stay as written, which keeps compilation short."""
+    return _Kernel(function, ("noinline", "optsize"))
+
+
+def unrolled(function: Callable[..., Any]) -> Any:
+    """A serial kernel whose loops LLVM may unroll and vectorise."""
+    return _Kernel(function, ("noinline",))
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A serial kernel that is small enough to merge into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """A serial kernel that is always merged into its callers."""
+    return _Kernel(function, ("alwaysinline",))
 
 
-def allocating(function: Callable[..., Any]) -> Any:
-    """A serial kernel that creates arrays."""
-    return _compile(function)
+def stage(function: Callable[..., Any]) -> Any:
+    """The parallel kernel over `function(first, stop, buffer, *job)`, which does a run of cells.
 
-
-@intrinsic
-def _refer(typing: Any, value: Any) -> Any:
-    """A pointer to a value, as Numba cannot pass nested tuples into a `prange`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once_value(builder, context.data_model_manager[value].as_data(builder, args[0]))
-
-    return types.CPointer(value)(value), generate
-
-
-@intrinsic
-def _follow(typing: Any, pointer: Any, worker: Any) -> Any:
-    """The value again. Naming the worker keeps Numba from hoisting this out of the loop."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = context.unpack_value(builder, pointer.dtype, args[0])
-        return impl_ret_borrowed(context, builder, pointer.dtype, value)
-
-    return pointer.dtype(pointer, worker), generate
-
-
-class Stage(NamedTuple):
-    """One kernel in two forms: over a run of tasks, and over several runs at once."""
-
-    serial: Any
-    parallel: Any
-
-
-def stage(function: Callable[..., Any]) -> Stage:
-    """Compile `function(first, stop, buffer, *job)`, whose tasks are range cells or sets of them."""
+    It is called with the runs' bounds, a buffer for each, their flags of success, and the job.
+    """
     serial = kernel(function)
 
-    def run(bounds: np.ndarray, buffers: np.ndarray, done: np.ndarray, job: Any) -> None:
-        pointer = _refer(job)
-        for worker in numba.prange(len(done)):
-            serial(bounds[worker], bounds[worker + 1], buffers[worker], *_follow(pointer, worker))
-            done[worker] = True  # an exception inside prange can vanish; this shows it
+    def translated(job: Any) -> Any:
+        return serial.translate((types.intp, types.intp, types.float64[::1], *job))
 
-    # A name of its own keeps each stage's cache apart from the others' and from the serial form's.
-    run.__name__ = run.__qualname__ = f"{function.__name__}_parallel"
-    return Stage(serial, _compile(run, parallel=True))
+    # Code and job enter the loop by address. Numba cannot pass nested tuples into a prange, and it
+    # would compile the loop's body three times over.
+    @intrinsic
+    def locate(typing: Any, job: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            context.add_linking_libs([translated(job).library])
+            code = context.declare_function(builder.module, translated(job).fndesc)
+            data = context.data_model_manager[job].as_data(builder, args[0])
+            pair = builder.ptrtoint(code, cgutils.intp_t), cgutils.alloca_once_value(builder, data)
+            return context.make_tuple(builder, signature.return_type, pair)
+
+        translated(job)
+        return types.Tuple([types.intp, types.CPointer(job)])(job), generate
+
+    @intrinsic
+    def attempt(typing: Any, code: Any, job: Any, first: Any, stop: Any, buffer: Any) -> Any:
+        """False if the run raised, since an exception inside a prange would vanish."""
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kinds = translated(job.dtype).signature.args
+            kind = context.call_conv.get_function_type(types.none, kinds)
+            values = cgutils.unpack_tuple(builder, context.unpack_value(builder, job.dtype, args[1]))
+            status, _ = context.call_conv.call_function(
+                builder, builder.inttoptr(args[0], kind.as_pointer()), types.none, kinds,
+                [*args[2:], *values],
+            )
+            return status.is_ok
+
+        return types.boolean(code, job, types.intp, types.intp, buffer), generate
+
+    def run(bounds: np.ndarray, buffers: np.ndarray, done: np.ndarray, job: Any) -> None:
+        code, data = locate(job)
+        if len(done) == 1:
+            done[0] = attempt(code, data, bounds[0], bounds[1], buffers[0])
+        else:
+            for k in numba.prange(len(done)):
+                done[k] = attempt(code, data, bounds[k], bounds[k + 1], buffers[k])
+
+    run.__name__ = run.__qualname__ = f"{function.__name__}_parallel"  # the name keys its cache
+    return entry(run, parallel=True)

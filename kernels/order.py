@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .jit import inline, kernel
+from .jit import inline, unrolled
 
 
-@kernel
+@unrolled
 def order_statistic(values: np.ndarray, index: int) -> float:
     """`sorted(values)[index]`."""
     # Counting has no branches and vectorises, which beats selection on a few dozen values.

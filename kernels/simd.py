@@ -12,7 +12,8 @@ from numba.core import cgutils, types
 from numba.core.datamodel import models
 from numba.extending import register_model
 
-from .jit import CONFIG, intrinsic
+from .cache import CONFIG
+from .jit import intrinsic
 from .matrix import Complex
 
 

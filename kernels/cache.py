@@ -1,0 +1,53 @@
+"""The on-disk cache of compiled kernels."""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+
+CONFIG: Any = numba.config
+
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+_LOCKED: list[Any] = []  # the lock file, while this process holds it
+
+
+class _PackageCache(FunctionCache):
+    """Numba's cache notices a change in a function's own file only; this one, in any kernel's."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return sig, codegen.magic_tuple(), _SOURCES, bool(CONFIG.BOUNDSCHECK)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk costs the cache, not the result
+            super().save_overload(sig, data)
+
+
+@contextlib.contextmanager
+def _one_process_at_a_time(folder: str) -> Iterator[None]:
+    """Processes that fill a cache together can corrupt it, so they take turns."""
+    with global_compiler_lock, contextlib.ExitStack() as stack:
+        if os.name == "posix" and not _LOCKED:
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                file = stack.enter_context(open(os.path.join(folder, "compile.lock"), "a"))
+                fcntl.lockf(file, fcntl.LOCK_EX)
+                _LOCKED.append(file)
+                stack.callback(_LOCKED.clear)
+        yield
+
+
+def enable_cache(dispatcher: Any) -> Any:
+    """As `cache=True`. With nowhere to write, each process compiles for itself."""
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = cache = _PackageCache(dispatcher.py_func)
+        dispatcher.compile = _one_process_at_a_time(cache.cache_path)(dispatcher.compile)
+    return dispatcher
