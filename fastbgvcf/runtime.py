@@ -64,10 +64,10 @@ def complex_words(rows: int, cols: int) -> int:
 
 
 def run(stage: Any, tasks: int, job: tuple[Any, ...], *, words: int, flops: float,
-        threads: int | None) -> None:
+        threads: int | None, grain: int = 1) -> None:
     """Run a stage's tasks, each of about `flops`, with `words` of scratch for every thread.
 
-    The tasks are independent, so how they are shared out never changes a result. While another
+    Threads take about `grain` tasks or more at a time. The tasks are independent, so how they are shared out never changes a result. While another
     call has Numba's threads, this one runs on its caller's.
     """
     pooled = threads != 1 and _POOL.acquire(blocking=False)
@@ -78,8 +78,9 @@ def run(stage: Any, tasks: int, job: tuple[Any, ...], *, words: int, flops: floa
         launch = workers * max(1, int(_LAUNCH_FLOPS / max(flops, 1)))
         for first in range(0, tasks, launch):
             stop = min(first + launch, tasks)
-            bounds = first + np.arange(workers + 1) * (stop - first) // workers
-            done = np.zeros(workers, np.bool_)
+            runs = 1 if workers == 1 else workers * min(-(-(stop - first) // (workers * grain)), 8)
+            bounds = first + np.arange(runs + 1) * (stop - first) // runs
+            done = np.zeros(runs, np.bool_)
             stage(bounds, buffers, done, job)
             if not done.all():
                 raise RuntimeError(f"the kernel {stage.__name__} stopped early")

@@ -55,7 +55,7 @@ def burg(x: ArrayLike, order: int | None = None, regularization: float = 1e-4, *
     reflection = np.empty((*x.shape[:-1], order), x.dtype)
     outputs = [either(_rows(array), writeable=True) for array in (power, reflection)]
     run(burg_rows, power.size, (either(_rows(x)), psi, *outputs), words=64 * length,
-        flops=50 * length * (order + 1), threads=check_threads(threads))
+        flops=50 * length * (order + 1), threads=check_threads(threads), grain=64)
     return _narrowed("x", power[..., 0], x)[()], reflection
 
 
@@ -90,7 +90,7 @@ def toeplitz_lags(power: ArrayLike, reflection: ArrayLike, length: int | None = 
     lags = np.empty((*batch, length), reflection.dtype)
     job = powers, either(_rows(reflection)), either(_rows(lags), writeable=True)
     run(levinson_rows, powers.size, job, words=32 * order + 16 * length,
-        flops=20 * length * (order + 1), threads=check_threads(threads))
+        flops=20 * length * (order + 1), threads=check_threads(threads), grain=64)
     return lags
 
 
@@ -117,7 +117,7 @@ def brauer_radius(lags: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     lags = _lags(lags, _LONGEST)
     radius, length = np.empty(lags.shape[:-1]), lags.shape[-1]
     run(brauer_rows, radius.size, (either(_rows(lags)), radius.reshape(-1)), words=32 * length,
-        flops=100 * length, threads=check_threads(threads))
+        flops=100 * length, threads=check_threads(threads), grain=64)
     return _narrowed("lags", radius, lags)[()]
 
 

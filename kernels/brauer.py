@@ -7,7 +7,7 @@ import numpy as np
 from .burg import burg_lanes
 from .jit import kernel, stage
 from .matrix import PAD, Arena, Complex, new_complex, open_arena
-from .samples import Either, columns, read_column
+from .samples import Either, columns, read_lanes
 from .simd import WIDTH, add_squares, get, load, mad, root, store, zeros
 from .toeplitz import levinson_lanes
 
@@ -47,6 +47,5 @@ def brauer_rows(first: int, stop: int, buffer: np.ndarray, lags: Either, radius:
     """The radii of rows `first:stop`."""
     lanes, arena = new_complex(open_arena(buffer), columns(lags) // 2, PAD)
     for start in range(first, stop, PAD):
-        for lane in range(PAD):
-            read_column(lags, min(start + lane, stop - 1), lanes, lane)
+        read_lanes(lags, start, stop, lanes, arena)
         brauer_lanes(lanes, radius[start : min(start + PAD, stop)], arena)

@@ -7,7 +7,7 @@ import numpy as np
 from .jit import inline, kernel, stage
 from .linalg import TINY, clear
 from .matrix import PAD, Arena, Complex, new_complex, open_arena
-from .samples import Either, columns, read_column, write, write_real
+from .samples import Either, columns, read_lanes, write, write_real
 from .simd import WIDTH, add_squares, conj, get, load, mad, mul, put, store, zeros
 
 _LARGEST = 1 - 1e-12  # of a reflection coefficient: the matrix stays positive definite
@@ -95,8 +95,7 @@ def burg_rows(first: int, stop: int, buffer: np.ndarray, samples: Either, psi: f
     powers, arena = new_complex(arena, 1, PAD)
     coefficients, arena = new_complex(arena, order, PAD)
     for start in range(first, stop, PAD):
-        for lane in range(PAD):
-            read_column(samples, min(start + lane, stop - 1), x, lane)
+        read_lanes(samples, start, stop, x, arena)
         burg_lanes(x, psi, powers, coefficients, arena)
         for lane in range(min(PAD, stop - start)):
             write_real(power, start + lane, 0, get(powers, 0, lane).real)

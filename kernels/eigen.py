@@ -13,7 +13,7 @@ from .linalg import axpy, clear, clear_padding, set_diagonal
 from .matrix import Arena, Matrix, Real, new_like, new_real, new_values
 from .simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
 
-_NEGLIGIBLE = 1e-13  # an off-diagonal entry, against its neighbours on the diagonal
+_NEGLIGIBLE = 1e-11  # an off-diagonal entry, against its neighbours on the diagonal
 
 
 class Spectrum(NamedTuple):

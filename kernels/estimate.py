@@ -4,12 +4,12 @@ import numpy as np
 
 from .jit import kernel, stage
 from .linalg import adjoint, retract
-from .matrix import Complex, new_complex, new_indices, open_arena
+from .matrix import Complex, new_complex, open_arena
 from .rank import find_clutter
 from .samples import Cube
 from .simd import get
-from .smoothing import fetch, mean_covariance, new_store
-from .subspace import Options, constrain, fit_subspace, gradient_step
+from .smoothing import fetch, mean_covariance, new_store, store_cells
+from .subspace import Options, constrain, fit_subspace, gradient_step, weigh_cells
 from .whitening import new_whitener
 
 
@@ -25,13 +25,10 @@ def export(a: Complex, out: np.ndarray) -> None:
 def estimate_model(cube: Cube, cells: np.ndarray, options: Options, basis: np.ndarray,
                    inverse_factor: np.ndarray, buffer: np.ndarray) -> tuple[int, float]:
     """Write the subspace and the model's L⁻¹; return the rank and the noise power."""
-    store, arena = new_store(open_arena(buffer), cube, options.span, len(cells))
-    positions, arena = new_indices(arena, len(cells))
+    store, positions, arena = store_cells(cube, cells, options.span, 1, open_arena(buffer))
     covariance, arena = new_complex(arena, store.size, store.size)
-    for q in range(len(cells)):
-        positions[q] = q
-    fetch(store, cube, cells, positions, arena)
     subspace, arena = fit_subspace(store, positions, options, arena)
+    weigh_cells(store, positions, subspace, options, arena)
     rank = subspace.basis.cols
     moved, arena = new_complex(arena, rank, store.size)
     mean_covariance(store, positions, covariance, arena)
@@ -50,7 +47,7 @@ def noise_powers(first: int, stop: int, buffer: np.ndarray, cube: Cube, usable: 
                  table: np.ndarray, span: int, slots: int, noise: np.ndarray,
                  flags: np.ndarray) -> None:
     """The noise power and status of windows `first:stop`: rows of positions, filled with -1."""
-    store, arena = new_store(open_arena(buffer), cube, span, slots)
+    store, arena = new_store(open_arena(buffer), cube, span, 1, slots)
     covariance, arena = new_complex(arena, store.size, store.size)
     for row in range(first, stop):
         count = 0

@@ -9,32 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import status
+from .blending import PIECE, filter_blended
 from .jit import kernel, stage
 from .linalg import add_diagonal, clear, scale, set_diagonal
-from .looks import Looks, Planes, Results, absorb, open_looks, report, select, tabulate, tested_cell
+from .looks import Job, Planes, Results, mark, open_looks, report, tabulate, tested_cell
 from .matrix import Arena, block, new_complex, new_indices, open_arena
 from .samples import Cube, read
-from .smoothing import Store, add_cell, fetch, mean_covariance, new_packed, new_store, unpack
+from .smoothing import Store, add_cell, fetch, new_packed, new_store, unpack
 from .subspace import Options, Subspace, constrain, fit_subspace, weigh_cells
 from .whitening import Whitener, new_whitener
 from .windows import Plan, Windows, find_training, plan_group
 
-PIECE = 16  # the most cells that are tested at once
 _STALE = 1.5  # power outside the anchor's subspace, against its noise, that calls for a new fit
-
-
-class Job(NamedTuple):
-    cube: Cube
-    windows: Windows
-    options: Options
-    looks: Looks
-    results: Results
-
-
-@kernel
-def _mark(results: Results, first: int, stop: int, flags: int) -> None:
-    for cell in range(first, stop):
-        results.status[cell] |= flags
 
 
 @kernel
@@ -46,7 +33,7 @@ def _apply(job: Job, whitener: Whitener, first: int, stop: int, arena: Arena) ->
         for cell in range(start, end):
             cells[cell - start] = tested_cell(job.results, cell)
         table, rest = tabulate(whitener, job.cube, cells[: end - start], job.looks, arena)
-        report(table, whitener, start, end, 1 + job.options.loading, job.results, rest)
+        report(job, table, whitener, start, end, rest)
 
 
 @kernel
@@ -89,38 +76,8 @@ def _filter_structured(job: Job, store: Store, subspace: Subspace, plan: Plan, f
             continue
         whitener, rest = new_whitener(covariance, job.cube.channels, arena)
         _apply(job, whitener, start, end, rest)
-        _mark(job.results, start, end, plan.status[f] | subspace.status)
+        mark(job.results, start, end, plan.status[f] | subspace.status)
     return stale
-
-
-@kernel
-def _filter_blended(job: Job, whitener: Whitener, plan: Plan, inverse_weight: float, first: int,
-                    stop: int, arena: Arena) -> None:
-    """Add each filter's own cells to the anchor's model: the core once, then the rest."""
-    windows, training = job.windows, len(plan.positions)
-    cells, arena = new_indices(arena, training + PIECE)
-    rows, arena = new_indices(arena, training + PIECE)
-    for k in range(training):
-        cells[k] = windows.usable[plan.positions[k]]
-    for piece in range(first, stop, PIECE):
-        piece_end = min(piece + PIECE, stop)
-        for cell in range(piece, piece_end):
-            cells[training + cell - piece] = tested_cell(job.results, cell)
-        count = training + piece_end - piece
-        table, rest = tabulate(whitener, job.cube, cells[:count], job.looks, arena)
-        add_diagonal(block(table.entries, 0, training, 0, training), inverse_weight)
-        absorb(table, plan.core)
-        for f in range(len(plan.own_counts)):
-            start = max(first + f * windows.stride, piece)
-            end, own = min(first + (f + 1) * windows.stride, piece_end), plan.own_counts[f]
-            for k in range(own):
-                rows[k] = plan.own[f * windows.train + k]
-            for cell in range(start, end):
-                rows[own + cell - start] = training + cell - piece
-            own_table, last = select(table, rows[: own + end - start], rest)
-            absorb(own_table, own)
-            report(own_table, whitener, start, end, 1 + job.options.loading, job.results, last)
-            _mark(job.results, start, end, plan.status[f])
 
 
 @kernel
@@ -130,29 +87,24 @@ def _filter_group(job: Job, store: Store, first: int, stop: int, arena: Arena) -
     anchor, arena = new_indices(arena, windows.train)
     count, flags = find_training(windows, first, stop, anchor)
     anchor = anchor[:count]
-    plan, arena = plan_group(windows, first, stop, arena)
-    filters = len(plan.own_counts)
-    if filters > 1 and (count == 0 or 2 * count < plan.core + plan.own_counts[0]):
+    filters = (stop - first + windows.stride - 1) // windows.stride
+    if filters > 1 and (flags & (status.SHORT | status.UNTRAINED)) and 2 * count < windows.train:
         return (1 << filters) - 1
     if count == 0:
         _filter_untrained(job, first, stop, arena)
-        _mark(job.results, first, stop, flags)
+        mark(job.results, first, stop, flags)
+        return 0
+    if options.blend > 0:
+        for k in range(count):
+            anchor[k] = windows.usable[anchor[k]]
+        filter_blended(job, anchor, first, stop, arena)
         return 0
     fetch(store, job.cube, windows.usable, anchor, arena)
     subspace, arena = fit_subspace(store, anchor, options, arena)
-    if options.blend == 0:
-        if filters > 1:
-            fetch(store, job.cube, windows.usable, plan.positions, arena)
-            if options.steps:
-                weigh_cells(store, plan.positions, subspace, arena)
-        return _filter_structured(job, store, subspace, plan, first, stop, arena)
-    covariance, arena = new_complex(arena, store.size, store.size)
-    mean_covariance(store, anchor, covariance, arena)
-    constrain(covariance, subspace, options, arena)
-    whitener, arena = new_whitener(covariance, job.cube.channels, arena)
-    _filter_blended(job, whitener, plan, count / options.blend, first, stop, arena)
-    _mark(job.results, first, stop, subspace.status)
-    return 0
+    plan, arena = plan_group(windows, first, stop, arena)
+    fetch(store, job.cube, windows.usable, plan.positions, arena)
+    weigh_cells(store, plan.positions, subspace, options, arena)
+    return _filter_structured(job, store, subspace, plan, first, stop, arena)
 
 
 @stage
@@ -161,7 +113,7 @@ def filter_groups(first: int, stop: int, buffer: np.ndarray, cube: Cube, windows
                   slots: int) -> None:
     """Filter groups `first:stop`, each of `group` cells, counted from cell `origin`."""
     job = Job(cube, windows, options, open_looks(planes, results), results)
-    store, arena = new_store(open_arena(buffer), cube, options.span, slots)
+    store, arena = new_store(open_arena(buffer), cube, options.span, 1, slots * (options.blend == 0))
     for start in range(origin + first * group, origin + stop * group, group):
         end = min(start + group, len(windows.flagged))
         alone = _filter_group(job, store, start, end, arena)

@@ -112,10 +112,29 @@ def inline(function: Callable[..., Any]) -> Any:
     return _Kernel(function, ("alwaysinline",))
 
 
+@intrinsic
+def _new_counter(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once_value(builder, cgutils.intp_t(0))
+
+    return types.CPointer(types.intp)(), generate
+
+
+@intrinsic
+def _take(typing: Any, counter: Any, worker: Any) -> Any:
+    """The next number, atomically. Naming the worker keeps Numba from hoisting the call."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", args[0], cgutils.intp_t(1), "monotonic")
+
+    return types.intp(counter, worker), generate
+
+
 def stage(function: Callable[..., Any]) -> Any:
     """The parallel kernel over `function(first, stop, buffer, *job)`, which does a run of cells.
 
-    It is called with the runs' bounds, a buffer for each, their flags of success, and the job.
+    It is called with the runs' bounds, a buffer for each thread, the runs' flags of success, and
+    the job. A thread that finishes a run takes the next. With one buffer there is one run.
     """
     serial = kernel(function)
 
@@ -154,11 +173,15 @@ def stage(function: Callable[..., Any]) -> Any:
 
     def run(bounds: np.ndarray, buffers: np.ndarray, done: np.ndarray, job: Any) -> None:
         code, data = locate(job)
-        if len(done) == 1:
+        counter = _new_counter()
+        if len(buffers) == 1:
             done[0] = attempt(code, data, bounds[0], bounds[1], buffers[0])
-        else:
-            for k in numba.prange(len(done)):
-                done[k] = attempt(code, data, bounds[k], bounds[k + 1], buffers[k])
+            return
+        for worker in numba.prange(len(buffers)):
+            k = _take(counter, worker)
+            while k < len(done):
+                done[k] = attempt(code, data, bounds[k], bounds[k + 1], buffers[worker])
+                k = _take(counter, worker)
 
     run.__name__ = run.__qualname__ = f"{function.__name__}_parallel"  # the name keys its cache
     return entry(run, parallel=True)

@@ -22,9 +22,11 @@ from .linalg import (
     upper_product,
 )
 from .matrix import PAD, Arena, Complex, block, columns_of, folded, new_complex, rows_of, view_complex
-from .samples import Cube, Either, columns, read_column, write, write_real
+from .samples import Cube, Either, columns, read_columns, write, write_real
 from .simd import get, put
+from .subspace import Options
 from .whitening import Whitener, whiten, whiten_adjoint
+from .windows import Windows
 
 
 class Looks(NamedTuple):
@@ -53,6 +55,14 @@ class Results(NamedTuple):
     statistic: Either
     weights: Either
     status: np.ndarray
+
+
+class Job(NamedTuple):
+    cube: Cube
+    windows: Windows
+    options: Options
+    looks: Looks
+    results: Results
 
 
 class Table(NamedTuple):
@@ -130,10 +140,7 @@ def tabulate(whitener: Whitener, cube: Cube, cells: np.ndarray, looks: Looks,
     raw, rest = new_complex(arena, length, count + given + PAD)
     white, rest = new_complex(rest, length, count + given + PAD)
     raw, white = columns_of(raw, 0, count + given), columns_of(white, 0, count + given)
-    clear(raw)
-    for q in range(count):
-        if cells[q] >= 0:
-            read_column(cube.samples, cells[q], raw, q)
+    read_columns(cube.samples, cells, raw)
     scale(1.0, looks.vectors, columns_of(raw, count, count + given))
     whiten(whitener, raw, white)
     white_cells, white_looks = columns_of(white, 0, count), columns_of(white, count, count + given)
@@ -159,13 +166,14 @@ def absorb(table: Table, count: int) -> None:
 
 @kernel
 def select(table: Table, rows: np.ndarray, arena: Arena) -> tuple[Table, Arena]:
-    """A copy with only some of the cells, given in ascending order."""
+    """A copy with only some of the cells, in any order and perhaps twice."""
     count, entries = len(rows), table.entries
     out, arena = _new_table(arena, count, table.gain.cols, table.filters.rows)
     clear(columns_of(out.entries, 0, count))
     for i in range(count):
         for j in range(i, count):
-            put(out.entries, i, j, get(entries, rows[i], rows[j]))
+            value = get(entries, min(rows[i], rows[j]), max(rows[i], rows[j]))
+            put(out.entries, i, j, value if rows[i] <= rows[j] else value.conjugate())
         source = block(entries, rows[i], rows[i] + 1, entries.rows, entries.cols)
         scale(1.0, source, block(out.entries, i, i + 1, count, out.entries.cols))
     scale(1.0, table.gain, out.gain)
@@ -180,9 +188,15 @@ def tested_cell(results: Results, cell: int) -> int:
 
 
 @kernel
-def report(table: Table, whitener: Whitener, first: int, stop: int, calibration: float,
-           results: Results, arena: Arena) -> None:
+def mark(results: Results, first: int, stop: int, flags: int) -> None:
+    for cell in range(first, stop):
+        results.status[cell] |= flags
+
+
+@kernel
+def report(job: Job, table: Table, whitener: Whitener, first: int, stop: int, arena: Arena) -> None:
     """Write the results of cells `first:stop`, which are the table's last."""
+    results, calibration = job.results, 1 + job.options.loading  # noise then averages 1
     entries, looks, length = _look_columns(table), table.gain.cols, table.filters.rows
     for look in range(looks):
         put(table.gain, 0, look, 1 / max(get(table.gain, 0, look).real, TINY))

@@ -13,7 +13,7 @@ from .eigen import diagonalize, leading_vectors
 from .jit import inline, kernel, stage
 from .linalg import add_upper_product, adjoint, clear, mirror
 from .matrix import PAD, Complex, Real, block, new_complex, new_real, new_values, open_arena, view_real
-from .samples import Either, columns, read_column
+from .samples import Either, columns, read_columns
 from .simd import get, put
 from .vcf import descend
 
@@ -55,8 +55,7 @@ def decompose_cells(first: int, stop: int, buffer: np.ndarray, samples: Either, 
     matrix, arena = new_real(arena, size, size)
     end = origin + stop
     for start in range(origin + first, end, PAD):
-        for lane in range(PAD):
-            read_column(samples, usable[min(start + lane, end - 1)], lags, lane)
+        read_columns(samples, usable[start : min(start + PAD, end)], lags)
         fit_toeplitz(lags, size - 1, psi, radii, arena)
         for lane in range(min(PAD, end - start)):
             cell, slot = usable[start + lane], (start + lane) % len(ring.values)

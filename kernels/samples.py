@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, stage
-from .matrix import Complex
+from .matrix import PAD, Arena, Complex, new_indices
 from .simd import put
 
 
@@ -53,11 +53,35 @@ def write(array: Either, row: int, index: int, value: complex) -> None:
     write_real(array, row, 2 * index + 1, value.imag)
 
 
+@inline
+def _copy_down(parts: np.ndarray, out: Complex, column: int, top: int, bottom: int) -> None:
+    for i in range(top, bottom):
+        real, imag = parts[np.uintp(2 * i)], parts[np.uintp(2 * i + 1)]
+        put(out, i, column, complex(np.float64(real), np.float64(imag)))
+
+
 @kernel
-def read_column(array: Either, row: int, out: Complex, column: int) -> None:
-    """Copy one row of an array down one column of a matrix."""
-    for i in range(out.rows):
-        put(out, i, column, read(array, row, i))
+def read_columns(array: Either, rows: np.ndarray, out: Complex) -> None:
+    """Copy rows of an array down the columns of a matrix; a negative row gives zeros."""
+    for top in range(0, out.rows, 32):  # bands that stay in the first-level cache
+        bottom = min(top + 32, out.rows)
+        for j in range(len(rows)):
+            if rows[j] < 0:
+                for i in range(top, bottom):
+                    put(out, i, j, 0.0)
+            elif array.single.size:
+                _copy_down(array.single[rows[j]], out, j, top, bottom)
+            else:
+                _copy_down(array.double[rows[j]], out, j, top, bottom)
+
+
+@kernel
+def read_lanes(array: Either, first: int, stop: int, out: Complex, arena: Arena) -> None:
+    """Copy rows `first:stop`, or the first eight of them, into the lanes of a matrix."""
+    rows, _ = new_indices(arena, PAD)
+    for k in range(PAD):
+        rows[k] = first + k if first + k < stop else -1
+    read_columns(array, rows, out)
 
 
 @stage

@@ -8,8 +8,8 @@ from .linalg import add_diagonal
 from .matrix import PAD, Arena, new_complex, new_indices, new_values, open_arena
 from .order import median
 from .rank import find_clutter
-from .samples import Cube, read_column
-from .smoothing import fetch, mean_covariance, new_store
+from .samples import Cube, read_columns
+from .smoothing import mean_covariance, store_cells
 from .suspects import find_suspects
 from .whitening import Whitener, new_whitener, whiten
 
@@ -19,15 +19,13 @@ def _pilot(cube: Cube, cells: np.ndarray, span: int, arena: Arena) -> tuple[Whit
     """The whitener of the cells' mean covariance, without the suspects."""
     count, size = len(cells), span * cube.channels
     covariance, arena = new_complex(arena, size, size)
-    store, rest = new_store(arena, cube, span, count)
-    positions, rest = new_indices(rest, count)
+    # Overlapping runs say much the same, so the pilot takes as few as half a dozen from a cell.
+    skip = min(max((cube.pulses - span + 1) // 6, 1), span)
+    store, positions, rest = store_cells(cube, cells, span, skip, arena)
     suspect, rest = new_indices(rest, count)
-    for q in range(count):
-        positions[q] = q
-    fetch(store, cube, cells, positions, rest)
     mean_covariance(store, positions, covariance, rest)
     clutter, rest = find_clutter(covariance, cube.channels, count * store.shifts, -1, rest)
-    find_suspects(cube, cells, clutter, suspect, rest)
+    find_suspects(cube, cells, store, clutter, suspect, rest)
     kept = 0
     for q in range(count):
         positions[kept] = q
@@ -52,8 +50,7 @@ def screen_stretches(first: int, stop: int, buffer: np.ndarray, cube: Cube, usab
         raw, arena = new_complex(arena, length, PAD)
         white, arena = new_complex(arena, length, PAD)
         for start in range(0, len(cells), PAD):
-            for lane in range(PAD):
-                read_column(cube.samples, cells[min(start + lane, len(cells) - 1)], raw, lane)
+            read_columns(cube.samples, cells[start : start + PAD], raw)
             whiten(pilot, raw, white)
             fit_toeplitz(white, order, psi, radii[start : start + PAD], arena)
         limit = threshold * median(radii)

@@ -23,7 +23,7 @@ from .matrix import Arena, Complex, block, new_complex, new_indices, open_arena
 from .rank import FLOOR
 from .samples import Cube, read
 from .simd import get, put
-from .smoothing import fetch, mean_covariance, new_packed, new_store, smooth_cell, square_of, unpack
+from .smoothing import mean_covariance, new_packed, smooth_cell, square_of, store_cells, unpack
 from .subspace import Options, constrain, fit_subspace
 from .whitening import log_determinant, new_whitener
 from .windows import Windows, find_training
@@ -44,7 +44,7 @@ def _span_costs(cube: Cube, cells: np.ndarray, training: int, costs: np.ndarray,
     factor, arena = new_complex(arena, size, size)
     errors, arena = new_complex(arena, size, tested * shifts)
     for q in range(training):
-        smooth_cell(cube, cells[q], square_of(packed, 0, size), q > 0, arena)
+        smooth_cell(cube, cells[q : q + 1], hop, square_of(packed, 0, size), q > 0, arena)
     unpack(packed, 1 / (training * shifts), factor)
     floor = max(FLOOR * trace(factor), TINY)
     add_diagonal(factor, floor)
@@ -88,13 +88,9 @@ def _held_out_cost(cube: Cube, cells: np.ndarray, training: int, blend: float, m
 def _blend_costs(cube: Cube, cells: np.ndarray, training: int, options: Options, blends: np.ndarray,
                  costs: np.ndarray, arena: Arena) -> None:
     """Climb the ladder of blends, which starts at 0, until the cost rises."""
-    store, arena = new_store(arena, cube, options.span, training)
-    positions, arena = new_indices(arena, training)
+    store, positions, arena = store_cells(cube, cells[:training], options.span, 1, arena)
     mean, arena = new_complex(arena, store.size, store.size)
     model, arena = new_complex(arena, store.size, store.size)
-    for q in range(training):
-        positions[q] = q
-    fetch(store, cube, cells, positions, arena)
     subspace, arena = fit_subspace(store, positions, options, arena)
     mean_covariance(store, positions, mean, arena)
     for k in range(len(blends)):

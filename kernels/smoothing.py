@@ -10,9 +10,10 @@ import numpy as np
 
 from .jit import inline, kernel
 from .linalg import add_product, axpy, clear, product
-from .matrix import PAD, Arena, Complex, Real, folded, new_indices, new_real, new_values, round_up
-from .samples import Cube, read
+from .matrix import PAD, Arena, Complex, Real, columns_of, folded, new_indices, new_real, new_values, round_up
+from .samples import Cube, read_columns
 from .simd import get, load, mad, put, total, width, zeros
+from .simd import store as set_lanes
 
 
 class Store(NamedTuple):
@@ -22,7 +23,8 @@ class Store(NamedTuple):
     held: np.ndarray  # the position in each slot, or -1
     weights: np.ndarray
     size: int  # span * channels
-    shifts: int  # places of the span in a cell
+    shifts: int  # runs in a cell
+    hop: int  # samples from one run to the next
 
 
 @inline
@@ -36,36 +38,39 @@ def square_of(packed: Real, row: int, size: int) -> Real:
 
 
 @kernel
-def new_store(arena: Arena, cube: Cube, span: int, slots: int) -> tuple[Store, Arena]:
+def new_store(arena: Arena, cube: Cube, span: int, skip: int, slots: int) -> tuple[Store, Arena]:
+    """An empty store, for runs of `span` pulses that start every `skip` pulses."""
     size = span * cube.channels
     rows, arena = new_packed(arena, slots, size)
     held, arena = new_indices(arena, slots)
     weights, arena = new_values(arena, slots)
     for slot in range(slots):
         held[slot] = -1
-    return Store(rows, held, weights, size, cube.pulses - span + 1), arena
+    return Store(rows, held, weights, size, (cube.pulses - span) // skip + 1, skip * cube.channels), arena
 
 
 @kernel
-def smooth_cell(cube: Cube, cell: int, out: Real, keep: bool, arena: Arena) -> None:
-    """Set `out`, or add to it, the packed sum of zzᴴ over the cell's runs z. Padding is finite."""
-    size, hop, length = out.rows, cube.channels, cube.pulses * cube.channels
+def smooth_cell(cube: Cube, cell: np.ndarray, hop: int, out: Real, keep: bool, arena: Arena) -> None:
+    """Set `out`, or add to it, the packed sum of zzᴴ over the runs z of a cell, in a list of one.
+
+    The padding of `out` is left finite.
+    """
+    size, length = out.rows, cube.pulses * cube.channels
     parts, arena = new_real(arena, 4, length + 2 * PAD)
-    clear(parts)
-    for i in range(length):
-        value = read(cube.samples, cell, i)
-        put(parts, 0, i, value.real)
-        put(parts, 1, i, value.real - value.imag)
-        put(parts, 2, i, value.imag)
-        put(parts, 3, i, value.real + value.imag)
+    clear(columns_of(parts, length, length + 2 * PAD))
+    as_column = Complex(parts.address, length, 1, parts.col_step, 0, parts.row_step, parts.end)
+    read_columns(cube.samples, cell, as_column)
+    for j in range(0, length + 1, width(parts)):
+        set_lanes(parts, 2, j, mad(load(parts, 0, j), -1.0, load(parts, 1, j)))
+        set_lanes(parts, 3, j, mad(load(parts, 0, j), 1.0, load(parts, 1, j)))
     # With z = a + ib the packed form is a(a - b)ᵀ + b(a + b)ᵀ: half a complex product's work.
     shifts = (length - size) // hop + 1
-    a, a_minus_b = folded(parts, 0, shifts, size, hop), folded(parts, 1, shifts, size, hop)
+    a, a_minus_b = folded(parts, 0, shifts, size, hop), folded(parts, 2, shifts, size, hop)
     if keep:
         add_product(1.0, a, a_minus_b, out)
     else:
         product(a, a_minus_b, out)
-    add_product(1.0, folded(parts, 2, shifts, size, hop), folded(parts, 3, shifts, size, hop), out)
+    add_product(1.0, folded(parts, 1, shifts, size, hop), folded(parts, 3, shifts, size, hop), out)
 
 
 @kernel
@@ -76,7 +81,19 @@ def fetch(store: Store, cube: Cube, usable: np.ndarray, positions: np.ndarray, a
         store.weights[slot] = 1.0
         if store.held[slot] != position:
             store.held[slot] = position
-            smooth_cell(cube, usable[position], square_of(store.rows, slot, store.size), False, arena)
+            smooth_cell(cube, usable[position : position + 1], store.hop, square_of(store.rows, slot, store.size), False, arena)
+
+
+@kernel
+def store_cells(cube: Cube, cells: np.ndarray, span: int, skip: int,
+                arena: Arena) -> tuple[Store, np.ndarray, Arena]:
+    """A store that holds just these cells, and their positions in it: 0, 1, 2 and so on."""
+    store, arena = new_store(arena, cube, span, skip, len(cells))
+    positions, arena = new_indices(arena, len(cells))
+    for q in range(len(cells)):
+        positions[q] = q
+    fetch(store, cube, cells, positions, arena)
+    return store, positions, arena
 
 
 @inline

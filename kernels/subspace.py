@@ -70,8 +70,10 @@ def _complement(basis: Complex, out: Complex, arena: Arena) -> None:
 
 
 @kernel
-def weigh_cells(store: Store, positions: np.ndarray, subspace: Subspace, arena: Arena) -> None:
+def weigh_cells(store: Store, positions: np.ndarray, subspace: Subspace, options: Options, arena: Arena) -> None:
     """Give cells their weights in the gradient at this subspace."""
+    if options.steps == 0:
+        return
     packed, arena = new_packed(arena, 1, store.size)
     pack(subspace.outside, packed)
     # A nearly silent cell would otherwise outweigh all the others.
@@ -84,7 +86,7 @@ def weigh_cells(store: Store, positions: np.ndarray, subspace: Subspace, arena: 
 @kernel
 def fit_subspace(store: Store, positions: np.ndarray, options: Options,
                  arena: Arena) -> tuple[Subspace, Arena]:
-    """Start from the cells' leading eigenvectors, take all steps but the last, and weigh for it."""
+    """Start from the cells' leading eigenvectors, and take all steps but the last."""
     size, channels = store.size, store.size // options.span
     outside, arena = new_complex(arena, size, size)
     covariance, arena = new_complex(arena, size, size)
@@ -94,14 +96,15 @@ def fit_subspace(store: Store, positions: np.ndarray, options: Options,
     subspace = Subspace(clutter.basis, outside, clutter.noise, clutter.status)
     _complement(subspace.basis, outside, arena)
     moved, rest = new_complex(arena, subspace.basis.cols, size)
-    for step in range(options.steps):
-        if step and clutter.values[max(moved.rows - 1, 0)] > 1e-3 * clutter.noise:
-            mean_covariance(store, positions, covariance, rest)
-            gradient_step(covariance, subspace.basis, subspace.noise, moved, rest)
-            adjoint(moved, subspace.basis)
-            retract(subspace.basis, rest)
-            _complement(subspace.basis, outside, rest)
-        weigh_cells(store, positions, subspace, rest)
+    # A rank that the caller fixed can reach into the null space, where no step is defined.
+    movable = moved.rows > 0 and clutter.values[moved.rows - 1] > 1e-2 * clutter.noise
+    for _ in range(options.steps - 1 if movable else 0):
+        weigh_cells(store, positions, subspace, options, rest)
+        mean_covariance(store, positions, covariance, rest)
+        gradient_step(covariance, subspace.basis, subspace.noise, moved, rest)
+        adjoint(moved, subspace.basis)
+        retract(subspace.basis, rest)
+        _complement(subspace.basis, outside, rest)
     return subspace, arena
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from .eigen import diagonalize, leading_vectors
 from .jit import kernel
-from .linalg import TINY, add_column_norms, add_product, adjoint, clear, product
+from .linalg import TINY, add_column_norms, adjoint, clear, mirror, product, scale, upper_product
 from .matrix import (
+    PAD,
     Arena,
     Complex,
+    columns_of,
     folded,
     new_complex,
     new_values,
@@ -20,17 +22,22 @@ from .matrix import (
 )
 from .order import median, order_statistic
 from .rank import Clutter
-from .samples import Cube, read_column
+from .samples import Cube, read_columns
 from .simd import get, put
+from .smoothing import Store
 
 RATIO = 15.0  # of a suspect's energy in some direction to the median cell's
 MOST = 0.4  # share of the cells that may be suspects
 
 
 @kernel
-def _score(energy: Complex, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
+def _score(runs: Complex, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
     """Raise each cell's score to its largest energy ratio, allowing for its clutter's strength."""
-    cells, rank = energy.rows, energy.cols
+    cells, rank, shifts = len(scores), runs.cols, runs.rows // len(scores)
+    energy, arena = new_complex(arena, cells, rank)
+    clear(energy)
+    for q in range(cells):
+        add_column_norms(1.0, rows_of(runs, q * shifts, (q + 1) * shifts), energy, q)
     typical, arena = new_values(arena, rank)
     column, arena = new_values(arena, cells)
     ratios, arena = new_values(arena, rank)
@@ -48,61 +55,62 @@ def _score(energy: Complex, scores: np.ndarray, texture: np.ndarray, arena: Aren
 
 
 @kernel
-def _coordinates(cube: Cube, cells: np.ndarray, clutter: Clutter, out: Complex,
+def _coordinates(cube: Cube, cells: np.ndarray, store: Store, clutter: Clutter, out: Complex,
                  arena: Arena) -> None:
     """The conjugate coordinates of every run of every cell, in units of the clutter's own."""
-    size, rank, shifts = clutter.basis.rows, clutter.basis.cols, out.rows // len(cells)
+    size, rank, shifts = clutter.basis.rows, clutter.basis.cols, store.shifts
     axes, arena = new_complex(arena, size, rank)
     snapshot, arena = new_complex(arena, 1, cube.pulses * cube.channels)
     for j in range(rank):
         factor = max(clutter.values[j], TINY) ** -0.5
         for i in range(size):
             put(axes, i, j, get(clutter.basis, i, j) * factor)
-    runs = transposed(folded(snapshot, 0, shifts, size, cube.channels))
+    runs = transposed(folded(snapshot, 0, shifts, size, store.hop))
     for q in range(len(cells)):
-        read_column(cube.samples, cells[q], transposed(snapshot), 0)
+        read_columns(cube.samples, cells[q : q + 1], transposed(snapshot))
         product(runs, axes, rows_of(out, q * shifts, (q + 1) * shifts))
 
 
 @kernel
-def find_suspects(cube: Cube, cells: np.ndarray, clutter: Clutter, suspect: np.ndarray,
-                  arena: Arena) -> None:
+def _turn_to_fourth_moments(runs: Complex, texture: np.ndarray, arena: Arena) -> None:
+    """Rotate the coordinates onto the eigenvectors of Σ (YᴴY)², over the cells' runs Y.
+
+    Targets as strong as the clutter mix with its eigenvectors; these axes part them again.
+    """
+    rank, shifts = runs.cols, runs.rows // len(texture)
+    flipped, arena = new_complex(arena, rank, runs.rows + PAD)
+    images, arena = new_complex(arena, runs.rows, rank)
+    gram, arena = new_complex(arena, shifts, shifts)
+    fourth, arena = new_complex(arena, rank, rank)
+    axes, arena = new_complex(arena, rank, rank)
+    adjoint(runs, flipped)
+    for q in range(len(texture)):
+        top, bottom = q * shifts, (q + 1) * shifts
+        product(columns_of(flipped, top, bottom), columns_of(flipped, top, bottom), gram)
+        scale(texture[q] ** -2, gram, gram)
+        product(gram, rows_of(runs, top, bottom), rows_of(images, top, bottom))
+    upper_product(runs, images, fourth)
+    mirror(fourth)
+    spectrum, arena = diagonalize(fourth, arena)
+    leading_vectors(spectrum, axes)
+    product(flipped, axes, runs)
+
+
+@kernel
+def find_suspects(cube: Cube, cells: np.ndarray, store: Store, clutter: Clutter,
+                  suspect: np.ndarray, arena: Arena) -> None:
     """Set `suspect` to 1 or 0 for each cell, given the decomposition of their mean covariance."""
-    count, rank = len(cells), clutter.basis.cols
-    shifts = cube.pulses - clutter.basis.rows // cube.channels + 1
+    count = len(cells)
     scores, arena = new_values(arena, count)
     texture, arena = new_values(arena, count)
+    runs, arena = new_complex(arena, count * store.shifts, clutter.basis.cols)
     for q in range(count):
-        scores[q] = suspect[q] = 0
-    if rank == 0:
-        return
-    runs, arena = new_complex(arena, count * shifts, rank)
-    energy, arena = new_complex(arena, count, rank)
-    _coordinates(cube, cells, clutter, runs, arena)
-    clear(energy)
-    for q in range(count):
-        add_column_norms(1.0, rows_of(runs, q * shifts, (q + 1) * shifts), energy, q)
-    _score(energy, scores, texture, arena)
-
-    # Targets as strong as the clutter mix with its eigenvectors; fourth moments part them again.
-    second, arena = new_complex(arena, rank, rank)
-    fourth, arena = new_complex(arena, rank, rank)
-    clear(fourth)
-    for q in range(count):
-        own = rows_of(runs, q * shifts, (q + 1) * shifts)
-        product(own, own, second)
-        add_product(texture[q] ** -2, second, second, fourth)
-    spectrum, arena = diagonalize(fourth, arena)
-    leading_vectors(spectrum, second)
-    flipped, arena = new_complex(arena, rank, shifts)
-    turned, arena = new_complex(arena, shifts, rank)
-    clear(energy)
-    for q in range(count):
-        adjoint(rows_of(runs, q * shifts, (q + 1) * shifts), flipped)
-        product(flipped, second, turned)
-        add_column_norms(1.0, turned, energy, q)
-    _score(energy, scores, texture, arena)
-
+        scores[q] = 0.0
+    if runs.cols:
+        _coordinates(cube, cells, store, clutter, runs, arena)
+        _score(runs, scores, texture, arena)
+        _turn_to_fourth_moments(runs, texture, arena)
+        _score(runs, scores, texture, arena)
     limit = max(RATIO, order_statistic(scores, count - 1 - int(MOST * count)))
     for q in range(count):
         suspect[q] = scores[q] > limit

@@ -5,7 +5,7 @@ import numpy as np
 from .jit import kernel, stage
 from .linalg import clear
 from .matrix import PAD, Arena, Complex, new_complex, open_arena
-from .samples import Either, columns, read_column, write
+from .samples import Either, columns, read_lanes, write
 from .simd import WIDTH, conj, get, load, mad, mul, put, store, zeros
 
 
@@ -42,9 +42,8 @@ def levinson_rows(first: int, stop: int, buffer: np.ndarray, power: np.ndarray, 
     out, arena = new_complex(arena, columns(lags) // 2, PAD)
     for start in range(first, stop, PAD):
         for lane in range(PAD):
-            row = min(start + lane, stop - 1)
-            put(powers, 0, lane, power[row])
-            read_column(reflection, row, coefficients, lane)
+            put(powers, 0, lane, power[min(start + lane, stop - 1)])
+        read_lanes(reflection, start, stop, coefficients, arena)
         levinson_lanes(powers, coefficients, out, arena)
         for lane in range(min(PAD, stop - start)):
             for m in range(out.rows):

@@ -13,7 +13,8 @@ _BLENDS = np.array([0, 0.95, 0.995, 0.9995, 0.99995])
 _MOST_BLENDED = 256  # training cells; a blend costs their number cubed
 _STRETCH = 48
 # Costs are in nats for each dimension: 0.01 is 0.04 dB.
-_TOLERANCE = 0.01  # a longer span or a heavier blend must gain this much
+_TOLERANCE = 0.01  # to be gained by a heavier blend, or by three more pulses of span
+_WORK_PRICE = 0.03 / 56**3  # and by a block of size K, for each unit of K³
 _BLEND_CREDIT = 0.1  # a blend that helps at all may trail the best span by this much
 
 
@@ -62,6 +63,7 @@ def choose(cells: Cells, windows: Windows, bounds: list[int], options: Options, 
         if rung and by_blend[0] - by_blend[rung] + _BLEND_CREDIT > span_gain:
             chosen[k] = base._replace(blend=float(blends[rung]))
         elif spans:
-            extra = int(np.argmax(by_span <= by_span.min() + _TOLERANCE))
-            chosen[k] = base._replace(span=shortest + extra)
+            lengths = np.arange(shortest, longest + 1)
+            price = _TOLERANCE / 3 * lengths + _WORK_PRICE * (lengths * cube.channels) ** 3
+            chosen[k] = base._replace(span=int(lengths[np.argmin(by_span + price)]))
     return chosen

@@ -41,7 +41,8 @@ def _gather(cells: Cells, table: np.ndarray) -> _Training:
     span, slots = sizing.pilot_span(cells.cube), int((table.max(axis=1) - table[:, 0]).max()) + 1
     run(noise_powers, len(table), (cells.cube, cells.usable, table, span, slots, noise, flags),
         words=sizing.model_words(cells.cube, span, slots),
-        flops=sizing.model_flops(cells.cube, span, table.shape[1]), threads=cells.threads)
+        flops=sizing.model_flops(cells.cube, span, table.shape[1]), threads=cells.threads,
+        grain=len(table))
     return _Training(members, present, x.swapaxes(1, 2), noise, flags)
 
 

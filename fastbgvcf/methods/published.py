@@ -111,7 +111,7 @@ class _Estimator:
         cells, psi = self.cells, float(self.method.regularization)
         job = cells.cube.samples, cells.usable, self.done, psi, self.ring, self.power, self.radius
         run(decompose_cells, max(0, stop - self.done), job, words=self.words,
-            flops=10 * cells.length**3, threads=cells.threads)
+            flops=10 * cells.length**3, threads=cells.threads, grain=PAD)
         self.done = max(stop, self.done)
 
     def boundary(self, table: np.ndarray) -> np.ndarray:

@@ -31,10 +31,10 @@ def model_flops(cube: Cube, span: int, cells: int) -> float:
 
 
 def table_words(cube: Cube, cells: int, vectors: int, looks: int, weighted: bool) -> int:
-    """For two tables of some cells against `looks` looks, of which `vectors` are given as such."""
+    """For three tables of some cells against `looks` looks, of which `vectors` are given as such."""
     length = cube.pulses * cube.channels
-    tables = 2 * complex_words(cells + 1, cells + looks + length * weighted + 8)
+    tables = 3 * complex_words(cells + 1, cells + looks + length * weighted + 8)
     snapshots = 3 * complex_words(length, cells + vectors + 8)
-    filters = 3 * complex_words(length * weighted, looks)
+    filters = 4 * complex_words(length * weighted, looks)
     grid = complex_words(cube.channels, looks) + complex_words(cube.pulses, looks - vectors)
     return tables + snapshots + filters + grid

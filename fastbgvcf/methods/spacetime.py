@@ -9,8 +9,9 @@ import numpy as np
 from fastbgvcf import checks
 from fastbgvcf.cells import Cells
 from fastbgvcf.errors import InputError
+from fastbgvcf.kernels.blending import PIECE
 from fastbgvcf.kernels.estimate import estimate_model
-from fastbgvcf.kernels.filtering import PIECE, filter_groups
+from fastbgvcf.kernels.filtering import filter_groups
 from fastbgvcf.kernels.looks import Results
 from fastbgvcf.kernels.screening import screen_stretches
 from fastbgvcf.kernels.selection import HELD_OUT
@@ -28,8 +29,8 @@ _LARGEST_BLOCK = 1024  # span * channels
 
 def _group(windows: Windows, blended: bool) -> int:
     """How many cells share an anchor: few enough that its window stays much like their own."""
-    cells = min(PIECE, 2 * windows.train // 5) if blended else min(8, windows.train // 5)
-    return windows.stride * min(max(cells // windows.stride, 1), 8)
+    cells = min(PIECE, 4 * windows.train // 5) if blended else min(8, windows.train // 5)
+    return windows.stride * max(cells // windows.stride, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,9 +81,10 @@ class BGVCF(Method):
             return
         cube, most = cells.cube, 2 * _STRETCH
         span, stretches = sizing.pilot_span(cube), max(1, round(len(cells.usable) / _STRETCH))
+        runs = max(cube.pulses // span + 1, min(cube.pulses, 12))
         words = (
             sizing.model_words(cube, span, most)
-            + complex_words((most + 4) * cube.pulses, span * cube.channels)
+            + 4 * complex_words(most * runs, span * cube.channels) + complex_words(runs, runs)
             + complex_words(2 * cells.length + 8 * cube.channels, 8)
         )
         flops = 2 * sizing.model_flops(cube, span, most) + 100 * most * cells.length * cube.channels
@@ -162,9 +164,9 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     filters, looks = group // windows.stride, job.statistic.shape[1]
     reach = windows.train + 2 * windows.guard + 3 * group - 2 * windows.stride
     slots = max(1, min(reach, len(cells.usable)))
-    tabled = PIECE + (min(slots, windows.train + 4 * PIECE) if options.blend else 0)
+    tabled = PIECE + (min(slots, windows.train + 3 * PIECE) if options.blend else 0)
     words = (
-        sizing.model_words(cells.cube, options.span, slots) + 16 * windows.train + 4 * reach
+        sizing.model_words(cells.cube, options.span, slots) + (PIECE + 16) * windows.train + 12 * reach
         + sizing.table_words(cells.cube, tabled, planes.vector_count, looks, job.weights.size > 0)
     )
     size, pieces = options.span * cells.cube.channels, max(filters, group / PIECE)
@@ -174,4 +176,4 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     results = Results(next(arrays), next(arrays), next(arrays), cells.status)
     arguments = cells.cube, windows, options, planes, results, first, group, slots
     run(filter_groups, -(-(stop - first) // group), arguments, words=words, flops=flops,
-        threads=cells.threads)
+        threads=cells.threads, grain=1 if options.blend else -(-windows.train // group))

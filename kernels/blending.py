@@ -1,0 +1,95 @@
+"""Filters that blend their window's sample covariance with a shared block-Toeplitz model."""
+
+import numpy as np
+
+from .jit import kernel
+from .linalg import add_diagonal
+from .looks import Job, Table, absorb, mark, report, select, tabulate, tested_cell
+from .matrix import Arena, block, new_complex, new_indices
+from .smoothing import mean_covariance, store_cells
+from .subspace import constrain, fit_subspace, weigh_cells
+from .whitening import Whitener, new_whitener
+from .windows import plan_group
+
+PIECE = 32  # the most cells that are tested on one table
+_SHARING = 8  # cells whose filters absorb their common training cells together
+
+
+@kernel
+def _filter_neighbours(job: Job, whitener: Whitener, table: Table, rows: np.ndarray, low: int,
+                       tested: np.ndarray, inverse_weight: float, first: int, stop: int,
+                       arena: Arena) -> None:
+    """Filter the cells from `first` on that have the table rows `tested`; `rows` go by position."""
+    windows = job.windows
+    origin = first - first % windows.stride
+    plan, arena = plan_group(windows, origin, stop, arena)
+    training, last = len(plan.positions), first + len(tested)
+    picks, arena = new_indices(arena, training + len(tested))
+    for k in range(training):
+        picks[k] = rows[plan.positions[k] - low]
+    for k in range(len(tested)):
+        picks[training + k] = tested[k]
+    shared, arena = select(table, picks, arena)
+    add_diagonal(block(shared.entries, 0, training, 0, training), inverse_weight)
+    absorb(shared, plan.core)
+    for f in range(len(plan.own_counts)):
+        start = max(origin + f * windows.stride, first)
+        end, own = min(origin + (f + 1) * windows.stride, last), plan.own_counts[f]
+        for k in range(own):
+            picks[k] = plan.own[f * windows.train + k]
+        for cell in range(start, end):
+            picks[own + cell - start] = training + cell - first
+        final, rest = select(shared, picks[: own + end - start], arena)
+        absorb(final, own)
+        report(job, final, whitener, start, end, rest)
+        mark(job.results, start, end, plan.status[f])
+
+
+@kernel
+def _fit_model(job: Job, anchor: np.ndarray, arena: Arena) -> tuple[Whitener, int, Arena]:
+    options, size = job.options, job.options.span * job.cube.channels
+    covariance, arena = new_complex(arena, size, size)
+    store, positions, rest = store_cells(job.cube, anchor, options.span, 1, arena)
+    subspace, rest = fit_subspace(store, positions, options, rest)
+    weigh_cells(store, positions, subspace, options, rest)
+    mean_covariance(store, positions, covariance, rest)
+    constrain(covariance, subspace, options, rest)
+    whitener, arena = new_whitener(covariance, job.cube.channels, arena)
+    return whitener, subspace.status, arena
+
+
+@kernel
+def filter_blended(job: Job, anchor: np.ndarray, first: int, stop: int, arena: Arena) -> None:
+    """Filter cells `first:stop`, on the model of the `anchor` cells.
+
+    Each cell is whitened once, however many windows hold it.
+    """
+    whitener, flags, arena = _fit_model(job, anchor, arena)
+    mark(job.results, first, stop, flags)
+    inverse_weight = len(anchor) / job.options.blend
+    windows, stride = job.windows, job.windows.stride
+    plan, arena = plan_group(windows, first, stop, arena)
+    training, low, high = len(plan.positions), len(windows.usable), 0
+    for position in plan.positions:
+        low, high = min(low, position), max(high, position + 1)
+    rows, arena = new_indices(arena, max(high - low, 0))
+    cells, arena = new_indices(arena, training + PIECE)
+    tested, arena = new_indices(arena, PIECE)
+    for k in range(training):
+        rows[plan.positions[k] - low], cells[k] = k, windows.usable[plan.positions[k]]
+    step = stride * max(1, _SHARING // stride)
+    for piece in range(first, stop, PIECE):
+        end, count = min(piece + PIECE, stop), training
+        for cell in range(piece, end):
+            row = 0
+            while row < training and cells[row] != cell:
+                row += 1
+            if row == training:
+                row, count = count, count + 1
+                cells[row] = tested_cell(job.results, cell)
+            tested[cell - piece] = row
+        table, rest = tabulate(whitener, job.cube, cells[:count], job.looks, arena)
+        for start in range(piece, end, step):
+            limit = min(start - start % stride + step, stop)
+            own = tested[start - piece : min(start + step, end) - piece]
+            _filter_neighbours(job, whitener, table, rows, low, own, inverse_weight, start, limit, rest)
