@@ -16,3 +16,27 @@ from fastbgvcf.result import Fallback, Sweep
 from fastbgvcf.stages import brauer_radius, burg, thpd_matrix, toeplitz_lags, vcf
 from fastbgvcf.steering import steering_vector
 from fastbgvcf.sweep import Processor, process
+
+__all__ = [
+    "Fallback",
+    "InputError",
+    "Processor",
+    "Radar",
+    "Recording",
+    "Sweep",
+    "__version__",
+    "brauer_radius",
+    "burg",
+    "chirp",
+    "clutter_covariance",
+    "clutter_subspace",
+    "compress",
+    "load",
+    "methods",
+    "process",
+    "screen",
+    "steering_vector",
+    "thpd_matrix",
+    "toeplitz_lags",
+    "vcf",
+]

@@ -38,8 +38,14 @@ def _mask(exclude: ArrayLike, count: int) -> np.ndarray:
     return mask
 
 
-def survey_cells(cube: np.ndarray, *, name: str = "cube", exclude: ArrayLike | None = None,
-                 skip_invalid: bool | None = None, threads: int | None = None) -> Cells:
+def survey_cells(
+    cube: np.ndarray,
+    *,
+    name: str = "cube",
+    exclude: ArrayLike | None = None,
+    skip_invalid: bool | None = None,
+    threads: int | None = None,
+) -> Cells:
     """Check the samples of a cube. `skip_invalid` is None where the caller has no such option."""
     count, pulses, channels = checks.cube_shape(name, cube.shape)
     snapshots = checks.native(name, cube).reshape(count, -1)
@@ -50,7 +56,9 @@ def survey_cells(cube: np.ndarray, *, name: str = "cube", exclude: ArrayLike | N
         if not skip_invalid:
             cell = int(invalid.argmax())
             pulse, channel = np.argwhere(~np.isfinite(cube[cell]))[0]
-            mend = "" if skip_invalid is None else "; skip_invalid (--skip-invalid) skips such cells"
+            mend = (
+                "" if skip_invalid is None else "; skip_invalid (--skip-invalid) skips such cells"
+            )
             raise InputError(
                 f"{name} must be finite, got {cube[cell, pulse, channel]} in cell {cell} "
                 f"(pulse {pulse}, channel {channel}){mend}"

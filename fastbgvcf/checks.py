@@ -24,8 +24,9 @@ def integer(name: str, value: Any, low: int, high: int = MAX_CELLS) -> int:
     return int(value)
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *,
-           strict: bool = False) -> float:
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> float:
     """A finite number in a closed interval, or an open one if `strict`."""
     if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
         x = float(value)

@@ -42,8 +42,9 @@ class Looks:
         return cls(array.shape[:-1], Planes(_planes(rows), _NONE, _NONE, len(rows), 0))
 
     @classmethod
-    def of_grid(cls, doppler: np.ndarray, spatial: np.ndarray, pulses: int,
-                channels: int) -> "Looks":
+    def of_grid(
+        cls, doppler: np.ndarray, spatial: np.ndarray, pulses: int, channels: int
+    ) -> "Looks":
         """The spatial axis is filled up to whole vectors by repeating it."""
         spatial = np.resize(spatial, len(spatial) + -len(spatial) % PAD)
         in_time, in_space = _planes(tones(-doppler, pulses)), _planes(tones(spatial, channels))

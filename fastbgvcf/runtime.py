@@ -63,8 +63,16 @@ def complex_words(rows: int, cols: int) -> int:
     return 2 * (rows + 1) * (cols + 24)
 
 
-def run(stage: Any, tasks: int, job: tuple[Any, ...], *, words: int, flops: float,
-        threads: int | None, grain: int = 1) -> None:
+def run(
+    stage: Any,
+    tasks: int,
+    job: tuple[Any, ...],
+    *,
+    words: int,
+    flops: float,
+    threads: int | None,
+    grain: int = 1,
+) -> None:
     """Run a stage's tasks, each of about `flops`, with `words` of scratch for every thread.
 
     Threads take about `grain` tasks or more at a time. The tasks are independent, so how they are shared out never changes a result. While another

@@ -30,8 +30,13 @@ def _narrowed(name: str, values: np.ndarray, like: np.ndarray) -> np.ndarray:
     return values.astype(kind.dtype, copy=False)
 
 
-def burg(x: ArrayLike, order: int | None = None, regularization: float = 1e-4, *,
-         threads: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+def burg(
+    x: ArrayLike,
+    order: int | None = None,
+    regularization: float = 1e-4,
+    *,
+    threads: int | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
     """Regularized Burg analysis over the last axis.
 
     At order m, predictor coefficient k is penalised by `regularization·power·(2π)²·(k - m)²`, so
@@ -54,13 +59,25 @@ def burg(x: ArrayLike, order: int | None = None, regularization: float = 1e-4, *
     power = np.empty((*x.shape[:-1], 1))
     reflection = np.empty((*x.shape[:-1], order), x.dtype)
     outputs = [either(_rows(array), writeable=True) for array in (power, reflection)]
-    run(burg_rows, power.size, (either(_rows(x)), psi, *outputs), words=64 * length,
-        flops=50 * length * (order + 1), threads=check_threads(threads), grain=64)
+    run(
+        burg_rows,
+        power.size,
+        (either(_rows(x)), psi, *outputs),
+        words=64 * length,
+        flops=50 * length * (order + 1),
+        threads=check_threads(threads),
+        grain=64,
+    )
     return _narrowed("x", power[..., 0], x)[()], reflection
 
 
-def toeplitz_lags(power: ArrayLike, reflection: ArrayLike, length: int | None = None, *,
-                  threads: int | None = None) -> np.ndarray:
+def toeplitz_lags(
+    power: ArrayLike,
+    reflection: ArrayLike,
+    length: int | None = None,
+    *,
+    threads: int | None = None,
+) -> np.ndarray:
     """The first column of the Toeplitz Hermitian positive definite (THPD) matrix, by Levinson.
 
     Parameters
@@ -72,8 +89,9 @@ def toeplitz_lags(power: ArrayLike, reflection: ArrayLike, length: int | None = 
     -------
     (..., length), in the precision of `reflection`.
     """
-    reflection = checks.finite("reflection", checks.native(
-        "reflection", checks.numbers("reflection", reflection, 1)))
+    reflection = checks.finite(
+        "reflection", checks.native("reflection", checks.numbers("reflection", reflection, 1))
+    )
     power = checks.finite("power", checks.numbers("power", power, real=True))
     *batch, order = reflection.shape
     length = checks.integer("length", order + 1 if length is None else length, 1, _LONGEST)
@@ -89,8 +107,15 @@ def toeplitz_lags(power: ArrayLike, reflection: ArrayLike, length: int | None = 
     checks.fits("the lags", powers.size * length * reflection.itemsize, "use a smaller length")
     lags = np.empty((*batch, length), reflection.dtype)
     job = powers, either(_rows(reflection)), either(_rows(lags), writeable=True)
-    run(levinson_rows, powers.size, job, words=32 * order + 16 * length,
-        flops=20 * length * (order + 1), threads=check_threads(threads), grain=64)
+    run(
+        levinson_rows,
+        powers.size,
+        job,
+        words=32 * order + 16 * length,
+        flops=20 * length * (order + 1),
+        threads=check_threads(threads),
+        grain=64,
+    )
     return lags
 
 
@@ -116,8 +141,15 @@ def brauer_radius(lags: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     """
     lags = _lags(lags, _LONGEST)
     radius, length = np.empty(lags.shape[:-1]), lags.shape[-1]
-    run(brauer_rows, radius.size, (either(_rows(lags)), radius.reshape(-1)), words=32 * length,
-        flops=100 * length, threads=check_threads(threads), grain=64)
+    run(
+        brauer_rows,
+        radius.size,
+        (either(_rows(lags)), radius.reshape(-1)),
+        words=32 * length,
+        flops=100 * length,
+        threads=check_threads(threads),
+        grain=64,
+    )
     return _narrowed("lags", radius, lags)[()]
 
 
@@ -148,8 +180,14 @@ def vcf(a: ArrayLike, b: ArrayLike, *, threads: int | None = None) -> np.ndarray
         whole = checks.native(name, np.broadcast_to(basis, (*batch, size, rank)))
         flat.append(either(whole.reshape(count, size * rank)))
     out, ranks = np.empty(batch), a.shape[-1] + b.shape[-1]
-    run(vcf_pairs, count, (*flat, size, out.reshape(-1)), words=complex_words(ranks, size),
-        flops=50 * size * ranks**2, threads=check_threads(threads))
+    run(
+        vcf_pairs,
+        count,
+        (*flat, size, out.reshape(-1)),
+        words=complex_words(ranks, size),
+        flops=50 * size * ranks**2,
+        threads=check_threads(threads),
+    )
     for code, name in ((-1, "a"), (-2, "b")):
         if (out == code).any():
             where = f" at index {tuple(map(int, np.argwhere(out == code)[0]))}" if batch else ""

@@ -17,8 +17,9 @@ def wrapped(frequency: ArrayLike) -> np.ndarray:
     return (np.asarray(frequency) + 0.5) % 1 - 0.5
 
 
-def steering_vector(doppler: ArrayLike, spatial: ArrayLike, pulses: int,
-                    channels: int) -> np.ndarray:
+def steering_vector(
+    doppler: ArrayLike, spatial: ArrayLike, pulses: int, channels: int
+) -> np.ndarray:
     """`kron(exp(2πj·doppler·k), exp(2πj·spatial·m))` for pulse k and channel m.
 
     Parameters

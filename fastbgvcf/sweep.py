@@ -17,7 +17,9 @@ from fastbgvcf.result import Sweep
 from fastbgvcf.runtime import check_threads
 
 
-def check_window(count: int, train: int, guard: int, stride: int, method: Method) -> tuple[int, int, int]:
+def check_window(
+    count: int, train: int, guard: int, stride: int, method: Method
+) -> tuple[int, int, int]:
     train = checks.integer("train", train, 1, checks.MAX_TRAIN)
     guard, stride = checks.integer("guard", guard, 0), checks.integer("stride", stride, 1)
     if method._adapts and count < train + 2 * guard + stride:
@@ -35,10 +37,19 @@ class Processor:
     release the GIL. Several threads may share one processor.
     """
 
-    def __init__(self, shape: tuple[int, int, int], steering: ArrayLike,
-                 method: str | Method = "bgvcf", train: int = 40, guard: int = 2, stride: int = 1,
-                 keep_weights: bool = False, *, skip_invalid: bool = False,
-                 threads: int | None = None) -> None:
+    def __init__(
+        self,
+        shape: tuple[int, int, int],
+        steering: ArrayLike,
+        method: str | Method = "bgvcf",
+        train: int = 40,
+        guard: int = 2,
+        stride: int = 1,
+        keep_weights: bool = False,
+        *,
+        skip_invalid: bool = False,
+        threads: int | None = None,
+    ) -> None:
         self._shape = count, pulses, channels = checks.cube_shape("cube", shape)
         self._method = resolve(method)
         self._looks = Looks.of_vectors(steering, pulses, channels)
@@ -76,23 +87,28 @@ class Processor:
             array, form = getattr(out, name), layout.get(name)
             if array is None and form is None:
                 continue
-            if not (isinstance(array, np.ndarray) and array.flags.carray
-                    and (array.shape, array.dtype) == form):
+            if not (
+                isinstance(array, np.ndarray)
+                and array.flags.carray
+                and (array.shape, array.dtype) == form
+            ):
                 wanted = f"a writeable, C-ordered {np.dtype(form[1])} {form[0]}" if form else "None"
                 raise InputError(f"out.{name} must be {wanted}; reuse a result of this processor")
             if np.may_share_memory(array, cube):
                 raise InputError(f"out.{name} must not share memory with cube")
         return out
 
-    def __call__(self, cube: ArrayLike, *, exclude: ArrayLike | None = None,
-                 out: Sweep | None = None) -> Sweep:
+    def __call__(
+        self, cube: ArrayLike, *, exclude: ArrayLike | None = None, out: Sweep | None = None
+    ) -> Sweep:
         """Filter one cube. `out` is an earlier result of the same precision, to be overwritten."""
         cube = checks.numbers("cube", cube)
         if cube.shape != self._shape:
             raise InputError(f"cube must have the planned shape {self._shape}, got {cube.shape}")
         sweep = self._result(cube, out)
-        cells = survey_cells(cube, exclude=exclude, skip_invalid=self._skip_invalid,
-                             threads=self._threads)
+        cells = survey_cells(
+            cube, exclude=exclude, skip_invalid=self._skip_invalid, threads=self._threads
+        )
         radius = np.empty(0) if sweep.radius is None else sweep.radius
         weights = np.empty(0) if sweep.weights is None else sweep.weights
         sweep.flagged[:], radius[:] = False, 0
@@ -111,10 +127,19 @@ class Processor:
         return self
 
 
-def process(cube: ArrayLike, steering: ArrayLike, method: str | Method = "bgvcf", train: int = 40,
-            guard: int = 2, stride: int = 1, keep_weights: bool = False, *,
-            exclude: ArrayLike | None = None, skip_invalid: bool = False,
-            threads: int | None = None) -> Sweep:
+def process(
+    cube: ArrayLike,
+    steering: ArrayLike,
+    method: str | Method = "bgvcf",
+    train: int = 40,
+    guard: int = 2,
+    stride: int = 1,
+    keep_weights: bool = False,
+    *,
+    exclude: ArrayLike | None = None,
+    skip_invalid: bool = False,
+    threads: int | None = None,
+) -> Sweep:
     """Filter each range cell with w = R⁻¹s / sᴴR⁻¹s, where its neighbours give the covariance R.
 
     Parameters
@@ -131,6 +156,15 @@ def process(cube: ArrayLike, steering: ArrayLike, method: str | Method = "bgvcf"
     threads : The most threads for the kernels. None is Numba's setting.
     """
     cube = checks.numbers("cube", cube)
-    plan = Processor(checks.cube_shape("cube", cube.shape), steering, method, train, guard, stride,
-                     keep_weights, skip_invalid=skip_invalid, threads=threads)
+    plan = Processor(
+        checks.cube_shape("cube", cube.shape),
+        steering,
+        method,
+        train,
+        guard,
+        stride,
+        keep_weights,
+        skip_invalid=skip_invalid,
+        threads=threads,
+    )
     return plan(cube, exclude=exclude)

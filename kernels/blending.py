@@ -6,7 +6,7 @@ from .jit import kernel
 from .linalg import add_diagonal
 from .looks import Job, Table, absorb, mark, report, select, tabulate, tested_cell
 from .matrix import Arena, block, new_complex, new_indices
-from .smoothing import mean_covariance, store_cells
+from .smoothing import hold_cells, mean_covariance
 from .subspace import constrain, fit_subspace, weigh_cells
 from .whitening import Whitener, new_whitener
 from .windows import plan_group
@@ -16,9 +16,18 @@ _SHARING = 8  # cells whose filters absorb their common training cells together
 
 
 @kernel
-def _filter_neighbours(job: Job, whitener: Whitener, table: Table, rows: np.ndarray, low: int,
-                       tested: np.ndarray, inverse_weight: float, first: int, stop: int,
-                       arena: Arena) -> None:
+def _filter_neighbours(
+    job: Job,
+    whitener: Whitener,
+    table: Table,
+    rows: np.ndarray,
+    low: int,
+    tested: np.ndarray,
+    inverse_weight: float,
+    first: int,
+    stop: int,
+    arena: Arena,
+) -> None:
     """Filter the cells from `first` on that have the table rows `tested`; `rows` go by position."""
     windows = job.windows
     origin = first - first % windows.stride
@@ -49,10 +58,10 @@ def _filter_neighbours(job: Job, whitener: Whitener, table: Table, rows: np.ndar
 def _fit_model(job: Job, anchor: np.ndarray, arena: Arena) -> tuple[Whitener, int, Arena]:
     options, size = job.options, job.options.span * job.cube.channels
     covariance, arena = new_complex(arena, size, size)
-    store, positions, rest = store_cells(job.cube, anchor, options.span, 1, arena)
-    subspace, rest = fit_subspace(store, positions, options, rest)
-    weigh_cells(store, positions, subspace, options, rest)
-    mean_covariance(store, positions, covariance, rest)
+    ring, positions, rest = hold_cells(job.cube, anchor, options.span, 1, arena)
+    subspace, rest = fit_subspace(ring, positions, options, rest)
+    weigh_cells(ring, positions, subspace, options, rest)
+    mean_covariance(ring, positions, covariance, rest)
     constrain(covariance, subspace, options, rest)
     whitener, arena = new_whitener(covariance, job.cube.channels, arena)
     return whitener, subspace.status, arena
@@ -92,4 +101,6 @@ def filter_blended(job: Job, anchor: np.ndarray, first: int, stop: int, arena: A
         for start in range(piece, end, step):
             limit = min(start - start % stride + step, stop)
             own = tested[start - piece : min(start + step, end) - piece]
-            _filter_neighbours(job, whitener, table, rows, low, own, inverse_weight, start, limit, rest)
+            _filter_neighbours(
+                job, whitener, table, rows, low, own, inverse_weight, start, limit, rest
+            )

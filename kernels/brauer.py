@@ -43,7 +43,9 @@ def fit_toeplitz(x: Complex, order: int, psi: float, radius: np.ndarray, arena: 
 
 
 @stage
-def brauer_rows(first: int, stop: int, buffer: np.ndarray, lags: Either, radius: np.ndarray) -> None:
+def brauer_rows(
+    first: int, stop: int, buffer: np.ndarray, lags: Either, radius: np.ndarray
+) -> None:
     """The radii of rows `first:stop`."""
     lanes, arena = new_complex(open_arena(buffer), columns(lags) // 2, PAD)
     for start in range(first, stop, PAD):

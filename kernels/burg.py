@@ -14,8 +14,9 @@ _LARGEST = 1 - 1e-12  # of a reflection coefficient: the matrix stays positive d
 
 
 @inline
-def _add_penalty(poly: Complex, m: int, j: int, weight: float, power: Complex,
-                 sums: Complex) -> None:
+def _add_penalty(
+    poly: Complex, m: int, j: int, weight: float, power: Complex, sums: Complex
+) -> None:
     """Add the smoothness penalty of order `m` to the numerator and the denominator."""
     top = bottom = zeros(poly)
     for k in range(m):
@@ -87,8 +88,15 @@ def burg_lanes(x: Complex, psi: float, power: Complex, reflection: Complex, aren
 
 
 @stage
-def burg_rows(first: int, stop: int, buffer: np.ndarray, samples: Either, psi: float,
-              power: Either, reflection: Either) -> None:
+def burg_rows(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    samples: Either,
+    psi: float,
+    power: Either,
+    reflection: Either,
+) -> None:
     """Burg on rows `first:stop`, to the order that `reflection` has room for."""
     order = columns(reflection) // 2
     x, arena = new_complex(open_arena(buffer), columns(samples) // 2, PAD)

@@ -9,8 +9,14 @@ from .windows import Windows, find_window
 
 
 @unrolled
-def _test_average(power: np.ndarray, cell: int, references: np.ndarray, factor: float,
-                  sums: np.ndarray, level: np.ndarray) -> None:
+def _test_average(
+    power: np.ndarray,
+    cell: int,
+    references: np.ndarray,
+    factor: float,
+    sums: np.ndarray,
+    level: np.ndarray,
+) -> None:
     for j in range(len(sums)):
         sums[j] = 0.0
     for reference in references:
@@ -23,8 +29,15 @@ def _test_average(power: np.ndarray, cell: int, references: np.ndarray, factor: 
 
 
 @unrolled
-def _test_ordered(power: np.ndarray, cell: int, references: np.ndarray, factor: float, rank: int,
-                  values: np.ndarray, level: np.ndarray) -> None:
+def _test_ordered(
+    power: np.ndarray,
+    cell: int,
+    references: np.ndarray,
+    factor: float,
+    rank: int,
+    values: np.ndarray,
+    level: np.ndarray,
+) -> None:
     # A bin passes if `rank` references lie below its value over the factor: counting needs no sort.
     own, inverse, one = power[cell], np.float32(1 / factor), np.float32(1)
     for j in range(len(level)):
@@ -43,9 +56,17 @@ def _test_ordered(power: np.ndarray, cell: int, references: np.ndarray, factor: 
 
 
 @stage
-def cfar_cells(first: int, stop: int, buffer: np.ndarray, power: np.ndarray, windows: Windows,
-               factors: np.ndarray, ranks: np.ndarray, level: np.ndarray,
-               counts: np.ndarray) -> None:
+def cfar_cells(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    power: np.ndarray,
+    windows: Windows,
+    factors: np.ndarray,
+    ranks: np.ndarray,
+    level: np.ndarray,
+    counts: np.ndarray,
+) -> None:
     """Set `level` to the references' mean or order statistic where a bin passes, and else to 0.
 
     `factors` and `ranks` go by the number of references, which `counts` reports. Rank 0 is the mean.
@@ -57,6 +78,15 @@ def cfar_cells(first: int, stop: int, buffer: np.ndarray, power: np.ndarray, win
         for k in range(count):
             references[k] = windows.usable[references[k]]
         if count and ranks[count]:
-            _test_ordered(power, cell, references[:count], factors[count], ranks[count], values, level[cell])
+            _test_ordered(
+                power, cell, references[:count], factors[count], ranks[count], values, level[cell]
+            )
         elif count:
-            _test_average(power, cell, references[:count], factors[count], values[: power.shape[1]], level[cell])
+            _test_average(
+                power,
+                cell,
+                references[:count],
+                factors[count],
+                values[: power.shape[1]],
+                level[cell],
+            )

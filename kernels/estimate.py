@@ -8,7 +8,7 @@ from .matrix import Complex, new_complex, open_arena
 from .rank import find_clutter
 from .samples import Cube
 from .simd import get
-from .smoothing import fetch, mean_covariance, new_store, store_cells
+from .smoothing import fetch, hold_cells, mean_covariance, new_ring
 from .subspace import Options, constrain, fit_subspace, gradient_step, weigh_cells
 from .whitening import new_whitener
 
@@ -22,16 +22,22 @@ def export(a: Complex, out: np.ndarray) -> None:
 
 
 @kernel
-def estimate_model(cube: Cube, cells: np.ndarray, options: Options, basis: np.ndarray,
-                   inverse_factor: np.ndarray, buffer: np.ndarray) -> tuple[int, float]:
+def estimate_model(
+    cube: Cube,
+    cells: np.ndarray,
+    options: Options,
+    basis: np.ndarray,
+    inverse_factor: np.ndarray,
+    buffer: np.ndarray,
+) -> tuple[int, float]:
     """Write the subspace and the model's L⁻¹; return the rank and the noise power."""
-    store, positions, arena = store_cells(cube, cells, options.span, 1, open_arena(buffer))
-    covariance, arena = new_complex(arena, store.size, store.size)
-    subspace, arena = fit_subspace(store, positions, options, arena)
-    weigh_cells(store, positions, subspace, options, arena)
+    ring, positions, arena = hold_cells(cube, cells, options.span, 1, open_arena(buffer))
+    covariance, arena = new_complex(arena, ring.size, ring.size)
+    subspace, arena = fit_subspace(ring, positions, options, arena)
+    weigh_cells(ring, positions, subspace, options, arena)
     rank = subspace.basis.cols
-    moved, arena = new_complex(arena, rank, store.size)
-    mean_covariance(store, positions, covariance, arena)
+    moved, arena = new_complex(arena, rank, ring.size)
+    mean_covariance(ring, positions, covariance, arena)
     gradient_step(covariance, subspace.basis, subspace.noise, moved, arena)
     constrain(covariance, subspace, options, arena)
     whitener, arena = new_whitener(covariance, cube.channels, arena)
@@ -43,18 +49,27 @@ def estimate_model(cube: Cube, cells: np.ndarray, options: Options, basis: np.nd
 
 
 @stage
-def noise_powers(first: int, stop: int, buffer: np.ndarray, cube: Cube, usable: np.ndarray,
-                 table: np.ndarray, span: int, slots: int, noise: np.ndarray,
-                 flags: np.ndarray) -> None:
+def noise_powers(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    cube: Cube,
+    usable: np.ndarray,
+    table: np.ndarray,
+    span: int,
+    slots: int,
+    noise: np.ndarray,
+    flags: np.ndarray,
+) -> None:
     """The noise power and status of windows `first:stop`: rows of positions, filled with -1."""
-    store, arena = new_store(open_arena(buffer), cube, span, 1, slots)
-    covariance, arena = new_complex(arena, store.size, store.size)
+    ring, arena = new_ring(open_arena(buffer), cube, span, 1, slots)
+    covariance, arena = new_complex(arena, ring.size, ring.size)
     for row in range(first, stop):
         count = 0
         for position in table[row]:
             count += position >= 0
         if count:
-            fetch(store, cube, usable, table[row, :count], arena)
-            mean_covariance(store, table[row, :count], covariance, arena)
-            clutter, _ = find_clutter(covariance, cube.channels, count * store.shifts, -1, arena)
+            fetch(ring, cube, usable, table[row, :count], arena)
+            mean_covariance(ring, table[row, :count], covariance, arena)
+            clutter, _ = find_clutter(covariance, cube.channels, count * ring.shifts, -1, arena)
             noise[row], flags[row] = clutter.noise, clutter.status

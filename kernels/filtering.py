@@ -5,18 +5,17 @@ number of threads. The group's *anchor* window lies outside all of its cells and
 pays for the one eigendecomposition, and each filter steps from there on its own window.
 """
 
-from typing import NamedTuple
 
 import numpy as np
 
 from . import status
 from .blending import PIECE, filter_blended
 from .jit import kernel, stage
-from .linalg import add_diagonal, clear, scale, set_diagonal
+from .linalg import clear, scale, set_diagonal
 from .looks import Job, Planes, Results, mark, open_looks, report, tabulate, tested_cell
-from .matrix import Arena, block, new_complex, new_indices, open_arena
+from .matrix import Arena, new_complex, new_indices, open_arena
 from .samples import Cube, read
-from .smoothing import Store, add_cell, fetch, new_packed, new_store, unpack
+from .smoothing import Ring, add_cell, fetch, new_packed, new_ring, unpack
 from .subspace import Options, Subspace, constrain, fit_subspace, weigh_cells
 from .whitening import Whitener, new_whitener
 from .windows import Plan, Windows, find_training, plan_group
@@ -52,24 +51,25 @@ def _filter_untrained(job: Job, first: int, stop: int, arena: Arena) -> None:
 
 
 @kernel
-def _filter_structured(job: Job, store: Store, subspace: Subspace, plan: Plan, first: int,
-                       stop: int, arena: Arena) -> int:
+def _filter_structured(
+    job: Job, ring: Ring, subspace: Subspace, plan: Plan, first: int, stop: int, arena: Arena
+) -> int:
     """Returns a bit for each filter that the anchor's subspace does not fit."""
     windows, filters, stale = job.windows, len(plan.own_counts), 0
-    core, arena = new_packed(arena, 1, store.size)
-    packed, arena = new_packed(arena, 1, store.size)
-    covariance, arena = new_complex(arena, store.size, store.size)
+    core, arena = new_packed(arena, 1, ring.size)
+    packed, arena = new_packed(arena, 1, ring.size)
+    covariance, arena = new_complex(arena, ring.size, ring.size)
     clear(core)
     core_weight = 0.0
     for k in range(plan.core):
-        core_weight += add_cell(store, plan.positions[k], core)
+        core_weight += add_cell(ring, plan.positions[k], core)
     for f in range(filters):
         start = first + f * windows.stride
         end = min(start + windows.stride, stop)
         scale(1.0, core, packed)
         weight = core_weight
         for k in range(plan.own_counts[f]):
-            weight += add_cell(store, plan.positions[plan.own[f * windows.train + k]], packed)
+            weight += add_cell(ring, plan.positions[plan.own[f * windows.train + k]], packed)
         unpack(packed, 1 / weight, covariance)
         if constrain(covariance, subspace, job.options, arena) > _STALE and filters > 1:
             stale |= 1 << f
@@ -81,7 +81,7 @@ def _filter_structured(job: Job, store: Store, subspace: Subspace, plan: Plan, f
 
 
 @kernel
-def _filter_group(job: Job, store: Store, first: int, stop: int, arena: Arena) -> int:
+def _filter_group(job: Job, ring: Ring, first: int, stop: int, arena: Arena) -> int:
     """Filter cells `first:stop`; returns a bit for each filter that must be fitted alone."""
     windows, options = job.windows, job.options
     anchor, arena = new_indices(arena, windows.train)
@@ -99,25 +99,35 @@ def _filter_group(job: Job, store: Store, first: int, stop: int, arena: Arena) -
             anchor[k] = windows.usable[anchor[k]]
         filter_blended(job, anchor, first, stop, arena)
         return 0
-    fetch(store, job.cube, windows.usable, anchor, arena)
-    subspace, arena = fit_subspace(store, anchor, options, arena)
+    fetch(ring, job.cube, windows.usable, anchor, arena)
+    subspace, arena = fit_subspace(ring, anchor, options, arena)
     plan, arena = plan_group(windows, first, stop, arena)
-    fetch(store, job.cube, windows.usable, plan.positions, arena)
-    weigh_cells(store, plan.positions, subspace, options, arena)
-    return _filter_structured(job, store, subspace, plan, first, stop, arena)
+    fetch(ring, job.cube, windows.usable, plan.positions, arena)
+    weigh_cells(ring, plan.positions, subspace, options, arena)
+    return _filter_structured(job, ring, subspace, plan, first, stop, arena)
 
 
 @stage
-def filter_groups(first: int, stop: int, buffer: np.ndarray, cube: Cube, windows: Windows,
-                  options: Options, planes: Planes, results: Results, origin: int, group: int,
-                  slots: int) -> None:
+def filter_groups(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    cube: Cube,
+    windows: Windows,
+    options: Options,
+    planes: Planes,
+    results: Results,
+    origin: int,
+    group: int,
+    slots: int,
+) -> None:
     """Filter groups `first:stop`, each of `group` cells, counted from cell `origin`."""
     job = Job(cube, windows, options, open_looks(planes, results), results)
-    store, arena = new_store(open_arena(buffer), cube, options.span, 1, slots * (options.blend == 0))
+    ring, arena = new_ring(open_arena(buffer), cube, options.span, 1, slots * (options.blend == 0))
     for start in range(origin + first * group, origin + stop * group, group):
         end = min(start + group, len(windows.flagged))
-        alone = _filter_group(job, store, start, end, arena)
+        alone = _filter_group(job, ring, start, end, arena)
         for cell in range(start, end, windows.stride):
             if alone & 1:
-                _filter_group(job, store, cell, min(cell + windows.stride, end), arena)
+                _filter_group(job, ring, cell, min(cell + windows.stride, end), arena)
             alone >>= 1

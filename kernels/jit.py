@@ -68,7 +68,13 @@ class _Kernel:
             cpu: Any = registry.cpu_target
             library = _Translation(cpu.target_context.codegen(), self._function.__qualname__)
             self._translated[arguments] = result = compiler.compile_extra(
-                cpu.typing_context, cpu.target_context, self._function, arguments, None, flags, {},
+                cpu.typing_context,
+                cpu.target_context,
+                self._function,
+                arguments,
+                None,
+                flags,
+                {},
                 library=library,
             )
             for hint in self._hints:
@@ -162,9 +168,14 @@ def stage(function: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             kinds = translated(job.dtype).signature.args
             kind = context.call_conv.get_function_type(types.none, kinds)
-            values = cgutils.unpack_tuple(builder, context.unpack_value(builder, job.dtype, args[1]))
+            values = cgutils.unpack_tuple(
+                builder, context.unpack_value(builder, job.dtype, args[1])
+            )
             status, _ = context.call_conv.call_function(
-                builder, builder.inttoptr(args[0], kind.as_pointer()), types.none, kinds,
+                builder,
+                builder.inttoptr(args[0], kind.as_pointer()),
+                types.none,
+                kinds,
                 [*args[2:], *values],
             )
             return status.is_ok

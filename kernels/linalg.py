@@ -105,8 +105,9 @@ def add_column_norms(sign: float, a: Matrix, out: Matrix, row: int) -> None:
 
 
 @inline
-def _tile(sign: float, a: Matrix, b: Matrix, out: Matrix, i: int, j: int, k0: int, k1: int,
-          keep: bool) -> None:
+def _tile(
+    sign: float, a: Matrix, b: Matrix, out: Matrix, i: int, j: int, k0: int, k1: int, keep: bool
+) -> None:
     """Four rows and one vector of `sign * a[k0:k1]ᴴ b[k0:k1]`, from entry (i, j) of `out`."""
     # Register blocking: eight accumulators keep two FMA pipes full and still fit AVX2.
     last = out.rows - 1

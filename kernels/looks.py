@@ -21,7 +21,17 @@ from .linalg import (
     scale,
     upper_product,
 )
-from .matrix import PAD, Arena, Complex, block, columns_of, folded, new_complex, rows_of, view_complex
+from .matrix import (
+    PAD,
+    Arena,
+    Complex,
+    block,
+    columns_of,
+    folded,
+    new_complex,
+    rows_of,
+    view_complex,
+)
 from .samples import Cube, Either, columns, read_columns, write, write_real
 from .simd import get, put
 from .subspace import Options
@@ -112,12 +122,15 @@ def _transform(a: Complex, looks: Looks, out: Complex, arena: Arena) -> None:
         start, step = a.address + q * a.col_step, a.row_step
         by_channel = Complex(start, channels, pulses, step, channels * step, a.imag_step, a.end)
         product(by_channel, looks.spatial, beams)
-        product(rows_of(looks.doppler, 0, pulses), beams, folded(out, q, looks.doppler.cols, bins, bins))
+        product(
+            rows_of(looks.doppler, 0, pulses), beams, folded(out, q, looks.doppler.cols, bins, bins)
+        )
 
 
 @kernel
-def _search_grid(whitener: Whitener, white: Complex, looks: Looks, table: Table,
-                 arena: Arena) -> None:
+def _search_grid(
+    whitener: Whitener, white: Complex, looks: Looks, table: Table, arena: Arena
+) -> None:
     back, rest = new_complex(arena, white.rows, white.cols)
     whiten_adjoint(whitener, white, back)
     _transform(back, looks, _look_columns(table), rest)
@@ -131,8 +144,9 @@ def _search_grid(whitener: Whitener, white: Complex, looks: Looks, table: Table,
 
 
 @kernel
-def tabulate(whitener: Whitener, cube: Cube, cells: np.ndarray, looks: Looks,
-             arena: Arena) -> tuple[Table, Arena]:
+def tabulate(
+    whitener: Whitener, cube: Cube, cells: np.ndarray, looks: Looks, arena: Arena
+) -> tuple[Table, Arena]:
     """The table of some cells under the whitener alone. A negative cell number stands for zeros."""
     count, given, length = len(cells), looks.vectors.cols, cube.pulses * cube.channels
     grid = looks.doppler.cols * looks.spatial.cols

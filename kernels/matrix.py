@@ -129,7 +129,9 @@ def new_like(arena: Arena, model: Matrix, rows: int, cols: int) -> tuple[Matrix,
 def block(a: Matrix, top: int, bottom: int, left: int, right: int) -> Matrix:
     """The view `a[top:bottom, left:right]`."""
     address = a.address + top * a.row_step + left * a.col_step
-    return like(a, (address, bottom - top, right - left, a.row_step, a.col_step, a.imag_step, a.end))
+    return like(
+        a, (address, bottom - top, right - left, a.row_step, a.col_step, a.imag_step, a.end)
+    )
 
 
 @inline

@@ -12,13 +12,23 @@ from .brauer import fit_toeplitz
 from .eigen import diagonalize, leading_vectors
 from .jit import inline, kernel, stage
 from .linalg import add_upper_product, adjoint, clear, mirror
-from .matrix import PAD, Complex, Real, block, new_complex, new_real, new_values, open_arena, view_real
+from .matrix import (
+    PAD,
+    Complex,
+    Real,
+    block,
+    new_complex,
+    new_real,
+    new_values,
+    open_arena,
+    view_real,
+)
 from .samples import Either, columns, read_columns
 from .simd import get, put
 from .vcf import descend
 
 
-class Ring(NamedTuple):
+class Bases(NamedTuple):
     """The cells' decompositions: position p lives in slot p modulo its length."""
 
     bases: np.ndarray  # (slots * n, padded rank), in the real coordinates
@@ -45,9 +55,18 @@ def _basis_in(array: np.ndarray, slot: int, size: int, rank: int) -> Real:
 
 
 @stage
-def decompose_cells(first: int, stop: int, buffer: np.ndarray, samples: Either, usable: np.ndarray,
-                    origin: int, psi: float, ring: Ring, power: np.ndarray,
-                    radius: np.ndarray) -> None:
+def decompose_cells(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    samples: Either,
+    usable: np.ndarray,
+    origin: int,
+    psi: float,
+    ring: Bases,
+    power: np.ndarray,
+    radius: np.ndarray,
+) -> None:
     """Steps 1 and 3 for positions `origin + first` to `origin + stop`."""
     size, rank = columns(samples) // 2, ring.values.shape[1] - 1
     lags, arena = new_complex(open_arena(buffer), size, PAD)
@@ -69,8 +88,17 @@ def decompose_cells(first: int, stop: int, buffer: np.ndarray, samples: Either, 
 
 
 @stage
-def fit_windows(first: int, stop: int, buffer: np.ndarray, ring: Ring, slots: np.ndarray,
-                weights: np.ndarray, step: float, iterations: int, out: np.ndarray) -> None:
+def fit_windows(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    ring: Bases,
+    slots: np.ndarray,
+    weights: np.ndarray,
+    step: float,
+    iterations: int,
+    out: np.ndarray,
+) -> None:
     """Step 4 for windows `first:stop`: rows of slots and weights. `out` is stacked as the ring."""
     size, rank = len(ring.bases) // len(ring.values), ring.values.shape[1] - 1
     bases = block(view_real(ring.bases), 0, len(ring.bases), 0, rank)

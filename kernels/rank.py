@@ -48,8 +48,9 @@ def _dead_channels(covariance: Complex, channels: int, arena: Arena) -> int:
 
 
 @kernel
-def find_clutter(covariance: Complex, channels: int, samples: int, rank: int,
-                 arena: Arena) -> tuple[Clutter, Arena]:
+def find_clutter(
+    covariance: Complex, channels: int, samples: int, rank: int, arena: Arena
+) -> tuple[Clutter, Arena]:
     """Decompose a covariance of `samples` runs, overwriting it. A negative rank is estimated."""
     size = covariance.rows
     basis, arena = new_complex(arena, size, size)

@@ -9,7 +9,7 @@ from .matrix import PAD, Arena, new_complex, new_indices, new_values, open_arena
 from .order import median
 from .rank import find_clutter
 from .samples import Cube, read_columns
-from .smoothing import mean_covariance, store_cells
+from .smoothing import hold_cells, mean_covariance
 from .suspects import find_suspects
 from .whitening import Whitener, new_whitener, whiten
 
@@ -21,24 +21,35 @@ def _pilot(cube: Cube, cells: np.ndarray, span: int, arena: Arena) -> tuple[Whit
     covariance, arena = new_complex(arena, size, size)
     # Overlapping runs say much the same, so the pilot takes as few as half a dozen from a cell.
     skip = min(max((cube.pulses - span + 1) // 6, 1), span)
-    store, positions, rest = store_cells(cube, cells, span, skip, arena)
+    ring, positions, rest = hold_cells(cube, cells, span, skip, arena)
     suspect, rest = new_indices(rest, count)
-    mean_covariance(store, positions, covariance, rest)
-    clutter, rest = find_clutter(covariance, cube.channels, count * store.shifts, -1, rest)
-    find_suspects(cube, cells, store, clutter, suspect, rest)
+    mean_covariance(ring, positions, covariance, rest)
+    clutter, rest = find_clutter(covariance, cube.channels, count * ring.shifts, -1, rest)
+    find_suspects(cube, cells, ring, clutter, suspect, rest)
     kept = 0
     for q in range(count):
         positions[kept] = q
         kept += not suspect[q]
-    mean_covariance(store, positions[:kept], covariance, rest)
+    mean_covariance(ring, positions[:kept], covariance, rest)
     add_diagonal(covariance, 0.1 * clutter.noise)
     return new_whitener(covariance, cube.channels, arena)
 
 
 @stage
-def screen_stretches(first: int, stop: int, buffer: np.ndarray, cube: Cube, usable: np.ndarray,
-                     stretches: int, span: int, psi: float, threshold: float, radius: np.ndarray,
-                     flagged: np.ndarray, boundary: np.ndarray) -> None:
+def screen_stretches(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    cube: Cube,
+    usable: np.ndarray,
+    stretches: int,
+    span: int,
+    psi: float,
+    threshold: float,
+    radius: np.ndarray,
+    flagged: np.ndarray,
+    boundary: np.ndarray,
+) -> None:
     """Whiten each cell by its stretch's pilot; flag a radius over `threshold` times the median."""
     length = cube.pulses * cube.channels
     order = min(2 * cube.channels, length - 1)

@@ -23,7 +23,7 @@ from .matrix import Arena, Complex, block, new_complex, new_indices, open_arena
 from .rank import FLOOR
 from .samples import Cube, read
 from .simd import get, put
-from .smoothing import mean_covariance, new_packed, smooth_cell, square_of, store_cells, unpack
+from .smoothing import hold_cells, mean_covariance, new_packed, smooth_cell, square_of, unpack
 from .subspace import Options, constrain, fit_subspace
 from .whitening import log_determinant, new_whitener
 from .windows import Windows, find_training
@@ -35,8 +35,9 @@ _CONSTRAINED = 0.6
 
 
 @kernel
-def _span_costs(cube: Cube, cells: np.ndarray, training: int, costs: np.ndarray,
-                arena: Arena) -> None:
+def _span_costs(
+    cube: Cube, cells: np.ndarray, training: int, costs: np.ndarray, arena: Arena
+) -> None:
     """One Cholesky factor of the longest span holds the predictors of all the shorter ones."""
     hop, tested = cube.channels, len(cells) - training
     size, shifts = len(costs) * hop, cube.pulses - len(costs) + 1
@@ -67,8 +68,9 @@ def _span_costs(cube: Cube, cells: np.ndarray, training: int, costs: np.ndarray,
 
 
 @kernel
-def _held_out_cost(cube: Cube, cells: np.ndarray, training: int, blend: float, model: Complex,
-                   arena: Arena) -> float:
+def _held_out_cost(
+    cube: Cube, cells: np.ndarray, training: int, blend: float, model: Complex, arena: Arena
+) -> float:
     """The cost of a model, with the first `training` cells blended in and the rest held out."""
     whitener, arena = new_whitener(model, cube.channels, arena)
     nothing = block(model, 0, 0, 0, 0)
@@ -77,7 +79,9 @@ def _held_out_cost(cube: Cube, cells: np.ndarray, training: int, blend: float, m
     if training:
         add_diagonal(block(table.entries, 0, training, 0, training), training / blend)
         absorb(table, training)
-        volume += 2 * log_diagonal(table.entries, 0, training) - training * math.log(training / blend)
+        volume += 2 * log_diagonal(table.entries, 0, training) - training * math.log(
+            training / blend
+        )
     cost = volume / (cube.pulses * cube.channels)
     for q in range(training, len(cells)):
         cost += math.log(max(get(table.entries, q, q).real, TINY)) / (len(cells) - training)
@@ -85,14 +89,21 @@ def _held_out_cost(cube: Cube, cells: np.ndarray, training: int, blend: float, m
 
 
 @kernel
-def _blend_costs(cube: Cube, cells: np.ndarray, training: int, options: Options, blends: np.ndarray,
-                 costs: np.ndarray, arena: Arena) -> None:
+def _blend_costs(
+    cube: Cube,
+    cells: np.ndarray,
+    training: int,
+    options: Options,
+    blends: np.ndarray,
+    costs: np.ndarray,
+    arena: Arena,
+) -> None:
     """Climb the ladder of blends, which starts at 0, until the cost rises."""
-    store, positions, arena = store_cells(cube, cells[:training], options.span, 1, arena)
-    mean, arena = new_complex(arena, store.size, store.size)
-    model, arena = new_complex(arena, store.size, store.size)
-    subspace, arena = fit_subspace(store, positions, options, arena)
-    mean_covariance(store, positions, mean, arena)
+    ring, positions, arena = hold_cells(cube, cells[:training], options.span, 1, arena)
+    mean, arena = new_complex(arena, ring.size, ring.size)
+    model, arena = new_complex(arena, ring.size, ring.size)
+    subspace, arena = fit_subspace(ring, positions, options, arena)
+    mean_covariance(ring, positions, mean, arena)
     for k in range(len(blends)):
         if k > 1 and costs[k - 1] >= costs[k - 2]:
             costs[k] = costs[k - 1]
@@ -100,13 +111,24 @@ def _blend_costs(cube: Cube, cells: np.ndarray, training: int, options: Options,
         scale(1.0, mean, model)
         constrain(model, subspace, Options(options.span, blends[k], options.loading, -1, 0), arena)
         blended = training if k else 0
-        costs[k] = _held_out_cost(cube, cells[training - blended :], blended, blends[k], model, arena)
+        costs[k] = _held_out_cost(
+            cube, cells[training - blended :], blended, blends[k], model, arena
+        )
 
 
 @stage
-def probe_costs(first: int, stop: int, buffer: np.ndarray, cube: Cube, windows: Windows,
-                options: Options, probes: np.ndarray, blends: np.ndarray, span_costs: np.ndarray,
-                blend_costs: np.ndarray) -> None:
+def probe_costs(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    cube: Cube,
+    windows: Windows,
+    options: Options,
+    probes: np.ndarray,
+    blends: np.ndarray,
+    span_costs: np.ndarray,
+    blend_costs: np.ndarray,
+) -> None:
     """Fill a row of costs for each probe, a position. A probe with too few cells leaves its row."""
     usable = windows.usable
     cells, arena = new_indices(open_arena(buffer), windows.train + HELD_OUT)

@@ -10,13 +10,23 @@ import numpy as np
 
 from .jit import inline, kernel
 from .linalg import add_product, axpy, clear, product
-from .matrix import PAD, Arena, Complex, Real, columns_of, folded, new_indices, new_real, new_values, round_up
+from .matrix import (
+    PAD,
+    Arena,
+    Complex,
+    Real,
+    columns_of,
+    folded,
+    new_indices,
+    new_real,
+    new_values,
+    round_up,
+)
 from .samples import Cube, read_columns
-from .simd import get, load, mad, put, total, width, zeros
-from .simd import store as set_lanes
+from .simd import get, load, mad, put, store, total, width, zeros
 
 
-class Store(NamedTuple):
+class Ring(NamedTuple):
     """A ring of cells' packed covariances: position p lives in slot p modulo its length."""
 
     rows: Real  # a flattened matrix in each
@@ -38,19 +48,23 @@ def square_of(packed: Real, row: int, size: int) -> Real:
 
 
 @kernel
-def new_store(arena: Arena, cube: Cube, span: int, skip: int, slots: int) -> tuple[Store, Arena]:
-    """An empty store, for runs of `span` pulses that start every `skip` pulses."""
+def new_ring(arena: Arena, cube: Cube, span: int, skip: int, slots: int) -> tuple[Ring, Arena]:
+    """An empty ring, for runs of `span` pulses that start every `skip` pulses."""
     size = span * cube.channels
     rows, arena = new_packed(arena, slots, size)
     held, arena = new_indices(arena, slots)
     weights, arena = new_values(arena, slots)
     for slot in range(slots):
         held[slot] = -1
-    return Store(rows, held, weights, size, (cube.pulses - span) // skip + 1, skip * cube.channels), arena
+    return Ring(
+        rows, held, weights, size, (cube.pulses - span) // skip + 1, skip * cube.channels
+    ), arena
 
 
 @kernel
-def smooth_cell(cube: Cube, cell: np.ndarray, hop: int, out: Real, keep: bool, arena: Arena) -> None:
+def smooth_cell(
+    cube: Cube, cell: np.ndarray, hop: int, out: Real, keep: bool, arena: Arena
+) -> None:
     """Set `out`, or add to it, the packed sum of zzᴴ over the runs z of a cell, in a list of one.
 
     The padding of `out` is left finite.
@@ -61,8 +75,8 @@ def smooth_cell(cube: Cube, cell: np.ndarray, hop: int, out: Real, keep: bool, a
     as_column = Complex(parts.address, length, 1, parts.col_step, 0, parts.row_step, parts.end)
     read_columns(cube.samples, cell, as_column)
     for j in range(0, length + 1, width(parts)):
-        set_lanes(parts, 2, j, mad(load(parts, 0, j), -1.0, load(parts, 1, j)))
-        set_lanes(parts, 3, j, mad(load(parts, 0, j), 1.0, load(parts, 1, j)))
+        store(parts, 2, j, mad(load(parts, 0, j), -1.0, load(parts, 1, j)))
+        store(parts, 3, j, mad(load(parts, 0, j), 1.0, load(parts, 1, j)))
     # With z = a + ib the packed form is a(a - b)ᵀ + b(a + b)ᵀ: half a complex product's work.
     shifts = (length - size) // hop + 1
     a, a_minus_b = folded(parts, 0, shifts, size, hop), folded(parts, 2, shifts, size, hop)
@@ -74,37 +88,45 @@ def smooth_cell(cube: Cube, cell: np.ndarray, hop: int, out: Real, keep: bool, a
 
 
 @kernel
-def fetch(store: Store, cube: Cube, usable: np.ndarray, positions: np.ndarray, arena: Arena) -> None:
-    """Make sure that the store holds these positions, each with weight 1."""
+def fetch(ring: Ring, cube: Cube, usable: np.ndarray, positions: np.ndarray, arena: Arena) -> None:
+    """Make sure that the ring holds these positions, each with weight 1."""
     for position in positions:
-        slot = position % len(store.held)
-        store.weights[slot] = 1.0
-        if store.held[slot] != position:
-            store.held[slot] = position
-            smooth_cell(cube, usable[position : position + 1], store.hop, square_of(store.rows, slot, store.size), False, arena)
+        slot = position % len(ring.held)
+        ring.weights[slot] = 1.0
+        if ring.held[slot] != position:
+            ring.held[slot] = position
+            smooth_cell(
+                cube,
+                usable[position : position + 1],
+                ring.hop,
+                square_of(ring.rows, slot, ring.size),
+                False,
+                arena,
+            )
 
 
 @kernel
-def store_cells(cube: Cube, cells: np.ndarray, span: int, skip: int,
-                arena: Arena) -> tuple[Store, np.ndarray, Arena]:
-    """A store that holds just these cells, and their positions in it: 0, 1, 2 and so on."""
-    store, arena = new_store(arena, cube, span, skip, len(cells))
+def hold_cells(
+    cube: Cube, cells: np.ndarray, span: int, skip: int, arena: Arena
+) -> tuple[Ring, np.ndarray, Arena]:
+    """A ring that holds just these cells, and their positions in it: 0, 1, 2 and so on."""
+    ring, arena = new_ring(arena, cube, span, skip, len(cells))
     positions, arena = new_indices(arena, len(cells))
     for q in range(len(cells)):
         positions[q] = q
-    fetch(store, cube, cells, positions, arena)
-    return store, positions, arena
+    fetch(ring, cube, cells, positions, arena)
+    return ring, positions, arena
 
 
 @inline
-def add_cell(store: Store, position: int, out: Real) -> float:
+def add_cell(ring: Ring, position: int, out: Real) -> float:
     """Add a cell's weighted covariance to a packed sum; returns the weight of its runs.
 
     Sums are built by adding only: taking a strong cell out again would leave its rounding behind.
     """
-    slot = position % len(store.held)
-    axpy(store.weights[slot], store.rows, slot, out, 0, 0, out.cols)
-    return store.weights[slot] * store.shifts
+    slot = position % len(ring.held)
+    axpy(ring.weights[slot], ring.rows, slot, out, 0, 0, out.cols)
+    return ring.weights[slot] * ring.shifts
 
 
 @kernel
@@ -127,20 +149,20 @@ def pack(a: Complex, out: Real) -> None:
 
 
 @kernel
-def mean_covariance(store: Store, positions: np.ndarray, out: Complex, arena: Arena) -> None:
+def mean_covariance(ring: Ring, positions: np.ndarray, out: Complex, arena: Arena) -> None:
     """The weighted mean of some cells' covariances."""
-    packed, arena = new_packed(arena, 1, store.size)
+    packed, arena = new_packed(arena, 1, ring.size)
     clear(packed)
     weight = 0.0
     for position in positions:
-        weight += add_cell(store, position, packed)
+        weight += add_cell(ring, position, packed)
     unpack(packed, 1 / weight, out)
 
 
 @kernel
-def trace_with(store: Store, position: int, packed: Real) -> float:
+def trace_with(ring: Ring, position: int, packed: Real) -> float:
     """tr(AC) for a packed A and a cell's covariance C."""
-    slot, sums = position % len(store.held), zeros(packed)
+    slot, sums = position % len(ring.held), zeros(packed)
     for j in range(0, packed.cols, width(packed)):
-        sums = mad(sums, load(packed, 0, j), load(store.rows, slot, j))
-    return total(sums) / store.shifts
+        sums = mad(sums, load(packed, 0, j), load(ring.rows, slot, j))
+    return total(sums) / ring.shifts

@@ -27,7 +27,7 @@ from .linalg import (
 )
 from .matrix import Arena, Complex, new_complex
 from .rank import find_clutter
-from .smoothing import Store, mean_covariance, new_packed, pack, trace_with
+from .smoothing import Ring, mean_covariance, new_packed, pack, trace_with
 
 
 class Options(NamedTuple):
@@ -46,8 +46,9 @@ class Subspace(NamedTuple):
 
 
 @kernel
-def gradient_step(covariance: Complex, basis: Complex, noise: float, out: Complex,
-                  arena: Arena) -> None:
+def gradient_step(
+    covariance: Complex, basis: Complex, noise: float, out: Complex, arena: Arena
+) -> None:
     """One step, preconditioned by (UᴴCU)⁻¹, from U to the span of CU.
 
     The rows of `out` span the new subspace, scaled so that `outᴴ out` is the covariance inside it.
@@ -70,28 +71,31 @@ def _complement(basis: Complex, out: Complex, arena: Arena) -> None:
 
 
 @kernel
-def weigh_cells(store: Store, positions: np.ndarray, subspace: Subspace, options: Options, arena: Arena) -> None:
+def weigh_cells(
+    ring: Ring, positions: np.ndarray, subspace: Subspace, options: Options, arena: Arena
+) -> None:
     """Give cells their weights in the gradient at this subspace."""
     if options.steps == 0:
         return
-    packed, arena = new_packed(arena, 1, store.size)
+    packed, arena = new_packed(arena, 1, ring.size)
     pack(subspace.outside, packed)
     # A nearly silent cell would otherwise outweigh all the others.
-    least = 0.25 * subspace.noise * max(1, store.size - subspace.basis.cols)
+    least = 0.25 * subspace.noise * max(1, ring.size - subspace.basis.cols)
     for position in positions:
-        residue = max(trace_with(store, position, packed), least)
-        store.weights[position % len(store.weights)] = math.sqrt(least / residue)
+        residue = max(trace_with(ring, position, packed), least)
+        ring.weights[position % len(ring.weights)] = math.sqrt(least / residue)
 
 
 @kernel
-def fit_subspace(store: Store, positions: np.ndarray, options: Options,
-                 arena: Arena) -> tuple[Subspace, Arena]:
+def fit_subspace(
+    ring: Ring, positions: np.ndarray, options: Options, arena: Arena
+) -> tuple[Subspace, Arena]:
     """Start from the cells' leading eigenvectors, and take all steps but the last."""
-    size, channels = store.size, store.size // options.span
+    size, channels = ring.size, ring.size // options.span
     outside, arena = new_complex(arena, size, size)
     covariance, arena = new_complex(arena, size, size)
-    mean_covariance(store, positions, covariance, arena)
-    samples = len(positions) * store.shifts
+    mean_covariance(ring, positions, covariance, arena)
+    samples = len(positions) * ring.shifts
     clutter, arena = find_clutter(covariance, channels, samples, options.rank, arena)
     subspace = Subspace(clutter.basis, outside, clutter.noise, clutter.status)
     _complement(subspace.basis, outside, arena)
@@ -99,8 +103,8 @@ def fit_subspace(store: Store, positions: np.ndarray, options: Options,
     # A rank that the caller fixed can reach into the null space, where no step is defined.
     movable = moved.rows > 0 and clutter.values[moved.rows - 1] > 1e-2 * clutter.noise
     for _ in range(options.steps - 1 if movable else 0):
-        weigh_cells(store, positions, subspace, options, rest)
-        mean_covariance(store, positions, covariance, rest)
+        weigh_cells(ring, positions, subspace, options, rest)
+        mean_covariance(ring, positions, covariance, rest)
         gradient_step(covariance, subspace.basis, subspace.noise, moved, rest)
         adjoint(moved, subspace.basis)
         retract(subspace.basis, rest)

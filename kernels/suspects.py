@@ -24,7 +24,7 @@ from .order import median, order_statistic
 from .rank import Clutter
 from .samples import Cube, read_columns
 from .simd import get, put
-from .smoothing import Store
+from .smoothing import Ring
 
 RATIO = 15.0  # of a suspect's energy in some direction to the median cell's
 MOST = 0.4  # share of the cells that may be suspects
@@ -55,17 +55,18 @@ def _score(runs: Complex, scores: np.ndarray, texture: np.ndarray, arena: Arena)
 
 
 @kernel
-def _coordinates(cube: Cube, cells: np.ndarray, store: Store, clutter: Clutter, out: Complex,
-                 arena: Arena) -> None:
+def _coordinates(
+    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, out: Complex, arena: Arena
+) -> None:
     """The conjugate coordinates of every run of every cell, in units of the clutter's own."""
-    size, rank, shifts = clutter.basis.rows, clutter.basis.cols, store.shifts
+    size, rank, shifts = clutter.basis.rows, clutter.basis.cols, ring.shifts
     axes, arena = new_complex(arena, size, rank)
     snapshot, arena = new_complex(arena, 1, cube.pulses * cube.channels)
     for j in range(rank):
         factor = max(clutter.values[j], TINY) ** -0.5
         for i in range(size):
             put(axes, i, j, get(clutter.basis, i, j) * factor)
-    runs = transposed(folded(snapshot, 0, shifts, size, store.hop))
+    runs = transposed(folded(snapshot, 0, shifts, size, ring.hop))
     for q in range(len(cells)):
         read_columns(cube.samples, cells[q : q + 1], transposed(snapshot))
         product(runs, axes, rows_of(out, q * shifts, (q + 1) * shifts))
@@ -97,17 +98,18 @@ def _turn_to_fourth_moments(runs: Complex, texture: np.ndarray, arena: Arena) ->
 
 
 @kernel
-def find_suspects(cube: Cube, cells: np.ndarray, store: Store, clutter: Clutter,
-                  suspect: np.ndarray, arena: Arena) -> None:
+def find_suspects(
+    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, suspect: np.ndarray, arena: Arena
+) -> None:
     """Set `suspect` to 1 or 0 for each cell, given the decomposition of their mean covariance."""
     count = len(cells)
     scores, arena = new_values(arena, count)
     texture, arena = new_values(arena, count)
-    runs, arena = new_complex(arena, count * store.shifts, clutter.basis.cols)
+    runs, arena = new_complex(arena, count * ring.shifts, clutter.basis.cols)
     for q in range(count):
         scores[q] = 0.0
     if runs.cols:
-        _coordinates(cube, cells, store, clutter, runs, arena)
+        _coordinates(cube, cells, ring, clutter, runs, arena)
         _score(runs, scores, texture, arena)
         _turn_to_fourth_moments(runs, texture, arena)
         _score(runs, scores, texture, arena)

@@ -34,8 +34,9 @@ def levinson_lanes(power: Complex, reflection: Complex, lags: Complex, arena: Ar
 
 
 @stage
-def levinson_rows(first: int, stop: int, buffer: np.ndarray, power: np.ndarray, reflection: Either,
-                  lags: Either) -> None:
+def levinson_rows(
+    first: int, stop: int, buffer: np.ndarray, power: np.ndarray, reflection: Either, lags: Either
+) -> None:
     """The lags of rows `first:stop`, as many as `lags` has room for."""
     powers, arena = new_complex(open_arena(buffer), 1, PAD)
     coefficients, arena = new_complex(arena, columns(reflection) // 2, PAD)

@@ -56,8 +56,9 @@ def _read_basis(array: Either, index: int, rows: Complex) -> bool:
 
 
 @stage
-def vcf_pairs(first: int, stop: int, buffer: np.ndarray, a: Either, b: Either, size: int,
-              out: np.ndarray) -> None:
+def vcf_pairs(
+    first: int, stop: int, buffer: np.ndarray, a: Either, b: Either, size: int, out: np.ndarray
+) -> None:
     """The VCF of pairs `first:stop` of flattened bases; -1 or -2 where `a` or `b` lacks rank."""
     left, right = columns(a) // (2 * size), columns(b) // (2 * size)
     rows, _ = new_complex(open_arena(buffer), left + right, size)
@@ -73,8 +74,9 @@ def vcf_pairs(first: int, stop: int, buffer: np.ndarray, a: Either, b: Either, s
 
 
 @kernel
-def log_objective(bases: Real, slots: np.ndarray, weights: np.ndarray, basis: Real, slope: Real,
-                  arena: Arena) -> float:
+def log_objective(
+    bases: Real, slots: np.ndarray, weights: np.ndarray, basis: Real, slope: Real, arena: Arena
+) -> float:
     """log Σ w·VCF(A, U) over stacked orthonormal bases A, with its tangent gradient in `slope`."""
     size, rank = basis.rows, basis.cols
     cosines, arena = new_real(arena, rank, rank)
@@ -110,8 +112,15 @@ def log_objective(bases: Real, slots: np.ndarray, weights: np.ndarray, basis: Re
 
 
 @kernel
-def descend(bases: Real, slots: np.ndarray, weights: np.ndarray, basis: Real, step: float,
-            iterations: int, arena: Arena) -> None:
+def descend(
+    bases: Real,
+    slots: np.ndarray,
+    weights: np.ndarray,
+    basis: Real,
+    step: float,
+    iterations: int,
+    arena: Arena,
+) -> None:
     """Move `basis` down the objective by steps of a given length; one that fails is halved."""
     slope, arena = new_real(arena, basis.rows, basis.cols)
     trial, arena = new_real(arena, basis.rows, basis.cols)

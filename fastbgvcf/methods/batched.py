@@ -23,8 +23,9 @@ def adjoint(a: np.ndarray) -> np.ndarray:
     return a.conj().swapaxes(-1, -2)
 
 
-def solve_spiked(basis: np.ndarray, values: np.ndarray, noise: np.ndarray,
-                 looks: np.ndarray) -> np.ndarray:
+def solve_spiked(
+    basis: np.ndarray, values: np.ndarray, noise: np.ndarray, looks: np.ndarray
+) -> np.ndarray:
     """R⁻¹s for R = UΛUᴴ + σ²(I - UUᴴ), batched."""
     inside = adjoint(basis) @ looks
     return (looks - basis @ inside) / noise[:, None, None] + basis @ (inside / values[..., None])

@@ -26,11 +26,20 @@ def _probes(cells: Cells, first: int, stop: int) -> list[int]:
     medians = np.sort(levels, axis=1)[:, length // 2]
     strong = np.flatnonzero(medians >= medians.max() / 2)[[0, -1]]
     shifts = (-HELD_OUT, 0) if strong[0] == strong[1] else (-HELD_OUT // 2,) * 2
-    return [max(first, first + k * length + length // 2 + s) for k, s in zip(strong, shifts, strict=True)]
+    return [
+        max(first, first + k * length + length // 2 + s)
+        for k, s in zip(strong, shifts, strict=True)
+    ]
 
 
-def choose(cells: Cells, windows: Windows, bounds: list[int], options: Options, span: int | None,
-           blend: float | None) -> list[Options]:
+def choose(
+    cells: Cells,
+    windows: Windows,
+    bounds: list[int],
+    options: Options,
+    span: int | None,
+    blend: float | None,
+) -> list[Options]:
     """The options for each segment of cells between `bounds`; a given span or blend stands."""
     cube, train = cells.cube, windows.train
     shortest, longest = (span, span) if span else sizing.span_range(cube, train)
@@ -47,7 +56,8 @@ def choose(cells: Cells, windows: Windows, bounds: list[int], options: Options, 
     span_costs, blend_costs = np.zeros((len(probes), spans)), np.zeros((len(probes), len(blends)))
     blended = train * (len(blends) > 1)
     words = (
-        sizing.model_words(cube, longest, blended) + 2 * train
+        sizing.model_words(cube, longest, blended)
+        + 2 * train
         + sizing.table_words(cube, blended + HELD_OUT, 0, 0, False)
         + complex_words(longest * cube.channels, HELD_OUT * cube.pulses)
     )

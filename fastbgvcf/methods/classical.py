@@ -39,10 +39,15 @@ def _gather(cells: Cells, table: np.ndarray) -> _Training:
     x[~present] = 0
     noise, flags = np.empty(len(table)), np.zeros(len(table), np.int64)
     span, slots = sizing.pilot_span(cells.cube), int((table.max(axis=1) - table[:, 0]).max()) + 1
-    run(noise_powers, len(table), (cells.cube, cells.usable, table, span, slots, noise, flags),
+    run(
+        noise_powers,
+        len(table),
+        (cells.cube, cells.usable, table, span, slots, noise, flags),
         words=sizing.model_words(cells.cube, span, slots),
-        flops=sizing.model_flops(cells.cube, span, table.shape[1]), threads=cells.threads,
-        grain=len(table))
+        flops=sizing.model_flops(cells.cube, span, table.shape[1]),
+        threads=cells.threads,
+        grain=len(table),
+    )
     return _Training(members, present, x.swapaxes(1, 2), noise, flags)
 
 
@@ -50,7 +55,9 @@ def _solve_loaded(y: np.ndarray, looks: np.ndarray) -> np.ndarray:
     """(I + YYᴴ)⁻¹s, on the smaller side of Y."""
     size, train = y.shape[1:]
     if train >= size:
-        return np.linalg.solve(y @ adjoint(y) + np.eye(size), np.broadcast_to(looks, (len(y), *looks.shape[-2:])))
+        return np.linalg.solve(
+            y @ adjoint(y) + np.eye(size), np.broadcast_to(looks, (len(y), *looks.shape[-2:]))
+        )
     rows = adjoint(y)
     return looks - y @ np.linalg.solve(rows @ y + np.eye(train), rows @ looks)
 
@@ -224,7 +231,9 @@ class MAP(BatchedMethod):
                 power = np.sum(abs(training.x) ** 2, axis=(1, 2)) / (training.count * cells.length)
                 prior = prior * power[:, None, None] + training.noise[:, None, None]
             root = np.sqrt(confidence * prior)
-            white = _solve_loaded(adjoint(vectors) @ training.x / root, adjoint(vectors) @ looks / root)
+            white = _solve_loaded(
+                adjoint(vectors) @ training.x / root, adjoint(vectors) @ looks / root
+            )
             total = confidence + training.count[:, None, None]
             return vectors @ (white / root) * total, training.flags
 

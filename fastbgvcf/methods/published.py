@@ -11,7 +11,7 @@ from fastbgvcf.cells import Cells
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.matrix import PAD
-from fastbgvcf.kernels.published import Ring, decompose_cells, fit_windows
+from fastbgvcf.kernels.published import Bases, decompose_cells, fit_windows
 from fastbgvcf.kernels.rank import FLOOR
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods.base import Job, Subspace, whole_window
@@ -85,10 +85,13 @@ class PublishedBGVCF(BatchedMethod):
 class _Estimator:
     """Fits windows in ascending order, decomposing each cell once."""
 
-    def __init__(self, method: PublishedBGVCF, cells: Cells, windows: Windows,
-                 radius: np.ndarray) -> None:
+    def __init__(
+        self, method: PublishedBGVCF, cells: Cells, windows: Windows, radius: np.ndarray
+    ) -> None:
         self.method, self.cells, self.windows, self.radius = method, cells, windows, radius
-        size = checks.integer("pulses * channels, for the published form,", cells.length, 2, _LONGEST)
+        size = checks.integer(
+            "pulses * channels, for the published form,", cells.length, 2, _LONGEST
+        )
         usual = min(cells.cube.pulses + cells.cube.channels - 1, size // 2)
         self.rank = checks.integer(f"rank, for n = {size},", method.rank or usual, 1, size // 2)
         self.weights = np.array(method.weights or [1.0] * windows.train)
@@ -103,22 +106,31 @@ class _Estimator:
         slots = windows.train + 2 * windows.guard + (batch + 1) * windows.stride
         slots = max(1, min(slots, len(cells.usable)))
         checks.fits("the cells' subspaces", 8 * slots * size * self.width, "lower rank or train")
-        self.ring = Ring(np.zeros((slots * size, self.width)), np.ones((slots, self.rank + 1)))
+        self.ring = Bases(np.zeros((slots * size, self.width)), np.ones((slots, self.rank + 1)))
         self.power, self.done = np.zeros(len(cells)), 0
 
     def decompose(self, stop: int) -> None:
         """Steps 1 and 3, up to a position."""
         cells, psi = self.cells, float(self.method.regularization)
         job = cells.cube.samples, cells.usable, self.done, psi, self.ring, self.power, self.radius
-        run(decompose_cells, max(0, stop - self.done), job, words=self.words,
-            flops=10 * cells.length**3, threads=cells.threads, grain=PAD)
+        run(
+            decompose_cells,
+            max(0, stop - self.done),
+            job,
+            words=self.words,
+            flops=10 * cells.length**3,
+            threads=cells.threads,
+            grain=PAD,
+        )
         self.done = max(stop, self.done)
 
     def boundary(self, table: np.ndarray) -> np.ndarray:
         """Step 2: each window's mean radius, times its powers' arithmetic over geometric mean."""
         members, present = self.cells.usable[table], table >= 0
         power = np.where(present, self.power[members], 1)
-        spread = power.mean(axis=1, where=present) / np.exp(np.log(power).mean(axis=1, where=present))
+        spread = power.mean(axis=1, where=present) / np.exp(
+            np.log(power).mean(axis=1, where=present)
+        )
         return self.radius[members].mean(axis=1, where=present) * spread
 
     def flag(self) -> None:
@@ -153,8 +165,14 @@ class _Estimator:
         out = np.empty((len(table) * size, self.width))
         job = self.ring, slots, weights, float(method.step), int(method.iterations), out
         each = size * self.rank * (size + 4 * self.rank * method.iterations)
-        run(fit_windows, len(table), job, words=self.words,
-            flops=10 * size**3 + 2 * table.shape[1] * each, threads=self.cells.threads)
+        run(
+            fit_windows,
+            len(table),
+            job,
+            words=self.words,
+            flops=10 * size**3 + 2 * table.shape[1] * each,
+            threads=self.cells.threads,
+        )
         real = out.reshape(len(table), size, -1)[..., : self.rank]
         basis = (real + 1j * real[:, ::-1]) / math.sqrt(2)
         values = self.ring.values[slots].mean(axis=1, where=kept[..., None])

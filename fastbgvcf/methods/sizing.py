@@ -19,10 +19,10 @@ def span_range(cube: Cube, train: int) -> tuple[int, int]:
 
 
 def model_words(cube: Cube, span: int, slots: int) -> int:
-    """For a store of `slots` cells and a subspace fit."""
+    """For a ring of `slots` cells and a subspace fit."""
     size = span * cube.channels
-    store = (slots + 4) * (size * (size + 16) + 32)
-    return store + 12 * complex_words(size, size) + complex_words(4, cube.pulses * cube.channels)
+    ring = (slots + 4) * (size * (size + 16) + 32)
+    return ring + 12 * complex_words(size, size) + complex_words(4, cube.pulses * cube.channels)
 
 
 def model_flops(cube: Cube, span: int, cells: int) -> float:

@@ -75,7 +75,9 @@ class BGVCF(Method):
     def _has_radius(self) -> bool:
         return self.screen
 
-    def _screen(self, cells: Cells, radius: np.ndarray, flagged: np.ndarray, boundary: np.ndarray) -> None:
+    def _screen(
+        self, cells: Cells, radius: np.ndarray, flagged: np.ndarray, boundary: np.ndarray
+    ) -> None:
         """Fill the arrays; `boundary` may be empty."""
         if not (self.screen and len(cells.usable)):
             return
@@ -84,7 +86,8 @@ class BGVCF(Method):
         runs = max(cube.pulses // span + 1, min(cube.pulses, 12))
         words = (
             sizing.model_words(cube, span, most)
-            + 4 * complex_words(most * runs, span * cube.channels) + complex_words(runs, runs)
+            + 4 * complex_words(most * runs, span * cube.channels)
+            + complex_words(runs, runs)
             + complex_words(2 * cells.length + 8 * cube.channels, 8)
         )
         flops = 2 * sizing.model_flops(cube, span, most) + 100 * most * cells.length * cube.channels
@@ -101,7 +104,9 @@ class BGVCF(Method):
         pulses, channels = cells.cube.pulses, cells.cube.channels
         span = self.span and checks.integer(
             f"span, for {pulses} pulses and {channels} channels,",
-            self.span, 1, min(pulses, _LARGEST_BLOCK // channels),
+            self.span,
+            1,
+            min(pulses, _LARGEST_BLOCK // channels),
         )
         size = (span or sizing.span_range(cells.cube, windows.train)[0]) * channels
         if self.rank is not None and self.rank > size:
@@ -166,7 +171,9 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     slots = max(1, min(reach, len(cells.usable)))
     tabled = PIECE + (min(slots, windows.train + 3 * PIECE) if options.blend else 0)
     words = (
-        sizing.model_words(cells.cube, options.span, slots) + (PIECE + 16) * windows.train + 12 * reach
+        sizing.model_words(cells.cube, options.span, slots)
+        + (PIECE + 16) * windows.train
+        + 12 * reach
         + sizing.table_words(cells.cube, tabled, planes.vector_count, looks, job.weights.size > 0)
     )
     size, pieces = options.span * cells.cube.channels, max(filters, group / PIECE)
@@ -175,5 +182,12 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     arrays = (either(array, writeable=True) for array in (job.output, job.statistic, job.weights))
     results = Results(next(arrays), next(arrays), next(arrays), cells.status)
     arguments = cells.cube, windows, options, planes, results, first, group, slots
-    run(filter_groups, -(-(stop - first) // group), arguments, words=words, flops=flops,
-        threads=cells.threads, grain=1 if options.blend else -(-windows.train // group))
+    run(
+        filter_groups,
+        -(-(stop - first) // group),
+        arguments,
+        words=words,
+        flops=flops,
+        threads=cells.threads,
+        grain=1 if options.blend else -(-windows.train // group),
+    )
