@@ -40,7 +40,7 @@ def _each(array: np.ndarray) -> Iterator[Cells]:
 
 
 def _stacked(items: list[np.ndarray], array: np.ndarray) -> np.ndarray:
-    return np.stack(items).reshape(*array.shape[:-3], *items[0].shape)
+    return np.stack(items).reshape(array.shape[:-3] + items[0].shape)
 
 
 def _form(method: str | Method) -> BGVCF | PublishedBGVCF:

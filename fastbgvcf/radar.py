@@ -33,7 +33,9 @@ class Radar:
             value, signed = getattr(self, field.name), field.name == "delay"
             if value is None and not signed:
                 continue
-            if not (isinstance(value, Real) and math.isfinite(value) and (signed or value > 0)):
+            if not (
+                isinstance(value, Real) and math.isfinite(value) and (signed or float(value) > 0)
+            ):
                 kind = "finite" if signed else "positive, finite"
                 raise InputError(f"{field.name} must be a {kind} number, got {value!r}")
 

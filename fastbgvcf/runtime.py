@@ -75,8 +75,9 @@ def run(
 ) -> None:
     """Run a stage's tasks, each of about `flops`, with `words` of scratch for every thread.
 
-    Threads take about `grain` tasks or more at a time. The tasks are independent, so how they are shared out never changes a result. While another
-    call has Numba's threads, this one runs on its caller's.
+    Threads take about `grain` tasks or more at a time. The tasks are independent, so how they are
+    shared out never changes a result. While another call has Numba's threads, this one runs on its
+    caller's.
     """
     pooled = threads != 1 and _POOL.acquire(blocking=False)
     try:

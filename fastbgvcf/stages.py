@@ -137,7 +137,7 @@ def thpd_matrix(lags: ArrayLike) -> np.ndarray:
 def brauer_radius(lags: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     """The radius of the disc about `lags[..., 0]` that holds every eigenvalue of the THPD matrix.
 
-    It is the geometric mean of the two largest off-diagonal absolute row sums. (..., n) gives (...).
+    (..., n) gives (...): the geometric mean of the two largest off-diagonal absolute row sums.
     """
     lags = _lags(lags, _LONGEST)
     radius, length = np.empty(lags.shape[:-1]), lags.shape[-1]

@@ -69,7 +69,7 @@ def cfar_cells(
 ) -> None:
     """Set `level` to the references' mean or order statistic where a bin passes, and else to 0.
 
-    `factors` and `ranks` go by the number of references, which `counts` reports. Rank 0 is the mean.
+    `factors` and `ranks` go by the number of references, which `counts` reports. Rank 0 averages.
     """
     references, arena = new_indices(open_arena(buffer), windows.train)
     values, arena = new_values(arena, max(windows.train, power.shape[1]))

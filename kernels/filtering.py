@@ -5,7 +5,6 @@ number of threads. The group's *anchor* window lies outside all of its cells and
 pays for the one eigendecomposition, and each filter steps from there on its own window.
 """
 
-
 import numpy as np
 
 from . import status

@@ -34,7 +34,7 @@ class _Translation(JITCodeLibrary):
     """LLVM code that is only ever linked into a caller."""
 
     def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout  # type: ignore[attr-defined]
+        ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass

@@ -74,9 +74,14 @@ def round_up(value: int, step: int) -> int:
 
 
 @inline
+def _address(array: np.ndarray) -> Any:
+    return np.intp(array.ctypes.data)
+
+
+@inline
 def open_arena(buffer: np.ndarray) -> Arena:
     """An arena over a buffer of doubles, which the caller keeps alive."""
-    start = np.intp(buffer.ctypes.data)
+    start = _address(buffer)
     return Arena(round_up(start, 8 * PAD), start + 8 * buffer.size)
 
 
@@ -160,12 +165,12 @@ def folded(a: Matrix, row: int, rows: int, cols: int, hop: int) -> Matrix:
 @inline
 def view_real(array: np.ndarray) -> Real:
     """A view of a C-ordered array whose rows are padded to `2 * PAD`."""
-    start, (rows, cols) = np.intp(array.ctypes.data), array.shape
+    start, (rows, cols) = _address(array), array.shape
     return Real(start, rows, cols, 8 * cols, 8, 0, start + 8 * array.size)
 
 
 @inline
 def view_complex(planes: np.ndarray, cols: int) -> Complex:
     """A view of a C-ordered (rows, 2, padded columns) array of real and imaginary parts."""
-    start, (rows, _, plane) = np.intp(planes.ctypes.data), planes.shape
+    start, (rows, _, plane) = _address(planes), planes.shape
     return Complex(start, rows, cols, 16 * plane, 8, 8 * plane, start + 8 * planes.size)

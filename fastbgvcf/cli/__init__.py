@@ -4,13 +4,14 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from fastbgvcf._version import __version__
 from fastbgvcf.cli import terminal
 from fastbgvcf.errors import InputError
 
 # Each has a one-line docstring, `add_arguments(parser)` and `run(args)`, which gives the status.
-_COMMANDS = ()
+_COMMANDS: tuple[ModuleType, ...] = ()
 
 
 def _parser() -> argparse.ArgumentParser:

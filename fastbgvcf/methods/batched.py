@@ -43,7 +43,7 @@ def window_batches(windows: Windows, batch: int) -> Iterator[tuple[int, np.ndarr
 class BatchedMethod(Method):
     @abstractmethod
     def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
-        """A solver for batches of windows, in ascending order; it also flags cells and sets radii."""
+        """A solver for batches of windows, in ascending order. It flags cells and sets radii."""
 
     def _batch(self, cells: Cells, windows: Windows, looks: int) -> int:
         """Windows in a batch."""

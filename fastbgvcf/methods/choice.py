@@ -19,7 +19,7 @@ _BLEND_CREDIT = 0.1  # a blend that helps at all may trail the best span by this
 
 
 def _probes(cells: Cells, first: int, stop: int) -> list[int]:
-    """Two places among positions `first:stop`: in the first and the last stretch of strong clutter."""
+    """Two positions in `first:stop`: in the first and the last stretch of strong clutter."""
     count = max(1, round((stop - first) / _STRETCH))
     length = (stop - first) // count
     levels = cells.level[cells.usable[first : first + count * length]].reshape(count, length)

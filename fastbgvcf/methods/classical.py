@@ -107,7 +107,7 @@ class Matched(BatchedMethod):
 
 @dataclass(frozen=True)
 class SMI(_Classical):
-    """Sample matrix inversion. Where the matrix is singular, the noise power fills its null space."""
+    """Sample matrix inversion. The noise power fills the null space of a singular matrix."""
 
     def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
         values, vectors = _sample_spectrum(training)

@@ -31,7 +31,7 @@ def model_flops(cube: Cube, span: int, cells: int) -> float:
 
 
 def table_words(cube: Cube, cells: int, vectors: int, looks: int, weighted: bool) -> int:
-    """For three tables of some cells against `looks` looks, of which `vectors` are given as such."""
+    """For three tables of some cells against `looks` looks, `vectors` of them given as such."""
     length = cube.pulses * cube.channels
     tables = 3 * complex_words(cells + 1, cells + looks + length * weighted + 8)
     snapshots = 3 * complex_words(length, cells + vectors + 8)
