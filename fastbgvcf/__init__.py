@@ -8,6 +8,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 from fastbgvcf import methods
 from fastbgvcf._version import __version__
 from fastbgvcf.compression import chirp, compress
+from fastbgvcf.detection import Hit, Map, detect, search
 from fastbgvcf.errors import InputError
 from fastbgvcf.estimates import clutter_covariance, clutter_subspace, screen
 from fastbgvcf.io import Recording, load
@@ -19,7 +20,9 @@ from fastbgvcf.sweep import Processor, process
 
 __all__ = [
     "Fallback",
+    "Hit",
     "InputError",
+    "Map",
     "Processor",
     "Radar",
     "Recording",
@@ -31,10 +34,12 @@ __all__ = [
     "clutter_covariance",
     "clutter_subspace",
     "compress",
+    "detect",
     "load",
     "methods",
     "process",
     "screen",
+    "search",
     "steering_vector",
     "thpd_matrix",
     "toeplitz_lags",

@@ -1,0 +1,87 @@
+"""Constant false-alarm rate thresholds, along range in every bin of a map."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbgvcf import checks
+from fastbgvcf.detection.maps import Search
+from fastbgvcf.errors import InputError
+from fastbgvcf.kernels.cfar import cfar_cells
+from fastbgvcf.runtime import run
+
+KINDS = ("os", "ca")
+_MOST_REFERENCES = 1024
+
+
+class Crossings(NamedTuple):
+    """The bins that pass their thresholds."""
+
+    passed: np.ndarray  # boolean, of the map's shape
+    index: np.ndarray  # ascending, into the flattened map
+    mean: np.ndarray  # each one's estimate of the interference power
+    threshold: np.ndarray
+
+
+@dataclass(frozen=True)
+class Cfar:
+    pfa: float
+    kind: str
+    references: int
+
+    def __post_init__(self) -> None:
+        checks.number("pfa", self.pfa, 1e-30, 1, strict=True)
+        if not isinstance(self.kind, str) or self.kind not in KINDS:
+            raise InputError(
+                f"cfar must be 'os' (ordered-statistic) or 'ca' (cell-averaging), got {self.kind!r}"
+            )
+        checks.integer("references", self.references, 1, _MOST_REFERENCES)
+
+    def test(self, search: Search) -> Crossings:
+        """Each bin against the same bin of the nearest usable cells outside its guards."""
+        factors, ranks, scales = _tables(self)
+        shape = search.map.statistic.shape
+        power = search.map.statistic.reshape(shape[0], -1)
+        level, counts = np.zeros_like(power), np.empty(shape[0], np.int64)
+        windows = search.windows._replace(train=int(self.references), stride=1)
+        run(
+            cfar_cells,
+            len(power),
+            (power, windows, factors, ranks, level, counts),
+            words=2 * windows.train + power.shape[1],
+            flops=windows.train * power.shape[1] * (4 + 20 * self.pfa * windows.train),
+            threads=search.cells.threads,
+            grain=16,
+        )
+        passed = level > 0
+        index = np.flatnonzero(passed)
+        levels, count = level.reshape(-1)[index], counts[index // power.shape[1]]
+        return Crossings(
+            passed.reshape(shape), index, levels / scales[count], levels * factors[count]
+        )
+
+
+@functools.lru_cache(32)
+def _tables(cfar: Cfar) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By number of references: the factor on their level, its rank, and its mean in unit noise.
+
+    Both laws are exact for independent exponential powers.
+    """
+    count = np.arange(cfar.references + 1).clip(1)
+    if cfar.kind == "ca":
+        factors = count * np.expm1(-np.log(cfar.pfa) / count)
+        return factors, np.zeros_like(count), np.ones(len(count))
+    ranks = -(-3 * count // 4)
+    # An order statistic is a sum of exponential gaps with these means, so pfa = 1 / Π(1 + a·gap).
+    place = np.arange(ranks[-1])
+    gaps = (place < ranks[:, None]) / (count[:, None] - place).clip(1)
+    factors = np.full(len(count), 1 / cfar.pfa) * count
+    for _ in range(100):  # Newton's method in log a, from above, where the law is convex
+        scaled = factors[:, None] * gaps
+        excess = np.log1p(scaled).sum(axis=1) + np.log(cfar.pfa)
+        if excess.max() < 1e-12:
+            break
+        factors *= np.exp(-excess / (scaled / (1 + scaled)).sum(axis=1))
+    return factors, ranks, gaps.sum(axis=1)
