@@ -1,6 +1,7 @@
 """Constant false-alarm rate thresholds, along range in every bin of a map."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from fastbgvcf.runtime import run
 
 KINDS = ("os", "ca")
 _MOST_REFERENCES = 1024
+_WIDE_PLANE = 32  # pulses * channels: a target leaves the median of such a plane far below it
+_PLANE_SLACK = 10  # the test within a plane passes this many times `pfa`, so it seldom decides
 
 
 class Crossings(NamedTuple):
@@ -21,7 +24,6 @@ class Crossings(NamedTuple):
 
     passed: np.ndarray  # boolean, of the map's shape
     index: np.ndarray  # ascending, into the flattened map
-    mean: np.ndarray  # each one's estimate of the interference power
     threshold: np.ndarray
 
 
@@ -42,6 +44,8 @@ class Cfar:
     def test(self, search: Search) -> Crossings:
         """Each bin against the same bin of the nearest usable cells outside its guards."""
         factors, ranks, scales = _tables(self)
+        independent = (np.arange(len(factors)) / correlation_length(search)).clip(1)
+        factors = np.interp(independent, np.arange(len(factors)), factors * scales) / scales
         shape = search.map.statistic.shape
         power = search.map.statistic.reshape(shape[0], -1)
         level, counts = np.zeros_like(power), np.empty(shape[0], np.int64)
@@ -57,10 +61,44 @@ class Cfar:
         )
         passed = level > 0
         index = np.flatnonzero(passed)
-        levels, count = level.reshape(-1)[index], counts[index // power.shape[1]]
-        return Crossings(
-            passed.reshape(shape), index, levels / scales[count], levels * factors[count]
-        )
+        cell, levels = index // power.shape[1], level.reshape(-1)[index]
+        threshold = np.maximum(levels * factors[counts[cell]], self._plane_floor(search, cell))
+        passed.reshape(-1)[index] = above = power.reshape(-1)[index] > threshold
+        return Crossings(passed.reshape(shape), index[above], threshold[above])
+
+    def _plane_floor(self, search: Search, cell: np.ndarray) -> np.ndarray | float:
+        """A burst of noise lifts a cell's whole plane, so a target must stand out of that too."""
+        statistic = search.map.statistic
+        if min(search.cells.length, statistic[0].size) < _WIDE_PLANE:
+            return 0.0
+        cells, place = np.unique(cell, return_inverse=True)
+        middle = statistic[0].size // 2
+        median = np.partition(statistic.reshape(len(statistic), -1)[cells], middle)[:, middle]
+        return median[place].astype(float) * -math.log2(_PLANE_SLACK * self.pfa)
+
+
+def correlation_length(search: Search) -> float:
+    """How many cells hold one independent power: 2 where range is sampled at twice the bandwidth.
+
+    Two exponential powers with correlation ρ lie within a factor of 3 of each other with
+    probability 1 / √(4 - 3ρ), whatever their level. Counting that is robust to targets.
+    """
+    cube, statistic = search.cells.cube, search.map.statistic
+    rows, columns = (
+        max(1, bins // length)
+        for bins, length in zip(statistic.shape[1:], (cube.pulses, cube.channels), strict=True)
+    )
+    resolved = statistic[:, ::rows, ::columns]
+    stop = 2**17 // resolved[0].size + 64
+    sample = resolved[search.cells.usable[:stop]].astype(float)
+    length = 1.0
+    for lag in range(1, min(len(sample), 16)):
+        a, b = sample[lag:], sample[:-lag]
+        close = np.count_nonzero((a < 3 * b) & (b < 3 * a)) / a.size
+        if close < 0.5 + 2 / math.sqrt(a.size):  # four standard errors
+            break
+        length += 2 * (4 - close**-2) / 3
+    return length
 
 
 @functools.lru_cache(32)

@@ -1,6 +1,5 @@
 """The list of targets."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +25,7 @@ class Hit:
     ----------
     cell : Its strongest range cell.
     doppler, spatial : In cycles per pulse and per element, from -0.5 to 0.5, between the bins.
-    snr_db : Its power after filtering, over that of the CFAR reference cells.
+    snr_db : Its statistic, over the typical one in the cells around it.
     position : Its range in cells, between them.
     extent : How many adjacent cells were merged into it.
     range_m, speed_mps, angle_deg : None where the radar's parameters do not give them.
@@ -60,7 +59,9 @@ class Sector:
     def __post_init__(self) -> None:
         if self.cells is not None:
             first, last = _pair("cells", self.cells)
-            checks.integer("the last of cells", last, checks.integer("the first of cells", first, 0))
+            checks.integer(
+                "the last of cells", last, checks.integer("the first of cells", first, 0)
+            )
         for name, limits in (("doppler", self.doppler), ("spatial", self.spatial)):
             for limit in () if limits is None else _pair(name, limits):
                 checks.number(f"each limit of {name}, in cycles,", limit, -1, 1)
@@ -75,26 +76,39 @@ class Sector:
         return inside
 
 
+def _background(search: Search, cells: np.ndarray, references: int) -> np.ndarray:
+    """The typical statistic about each of some cells, over all bins: steadier than one bin's."""
+    usable = search.cells.usable
+    means = search.map.statistic.mean(axis=(1, 2), dtype=float)[usable]
+    count = min(references + 2 * search.windows.guard + 1, len(usable))
+    starts = (np.searchsorted(usable, cells) - count // 2).clip(0, len(usable) - count)
+    starts, place = np.unique(starts, return_inverse=True)
+    return np.median(means[starts[:, None] + np.arange(count)], axis=1).clip(1e-30)[place]
+
+
 def find_hits(search: Search, cfar: Cfar, sector: Sector, radar: Radar) -> list[Hit]:
     """The sector applies last, so that a target outside it leaves no sidelobes within."""
     cube = search.cells.cube
     peaks = remove_sidelobes(search, find_peaks(search.map, cfar.test(search)))
     peaks, extents = merge_in_range(peaks, cube.pulses, cube.channels, search.windows.guard)
-    inside = sector.holds(peaks)
+    if not (inside := sector.holds(peaks)).any():
+        return []
+    peaks, extents = peaks[inside], extents[inside]
+    snr = 10 * np.log10(peaks["power"] / _background(search, peaks["cell"], cfar.references))
     hits = [
         Hit(
             cell,
             doppler,
             spatial,
-            10 * math.log10(power / mean),
+            snr_db,
             position,
             extent,
             radar.range_m(position),
             radar.speed_mps(doppler) if cube.pulses > 1 else None,
             radar.angle_deg(spatial) if cube.channels > 1 else None,
         )
-        for (cell, position, doppler, spatial, power, mean, _), extent in zip(
-            peaks[inside].tolist(), extents[inside].tolist(), strict=True
+        for (cell, position, doppler, spatial, *_), snr_db, extent in zip(
+            peaks.tolist(), snr.tolist(), extents.tolist(), strict=True
         )
     ]
     return sorted(hits, key=lambda hit: -hit.snr_db)
@@ -105,7 +119,7 @@ def detect(
     pfa: float = 1e-6,
     *,
     cfar: str = "os",
-    references: int = 40,
+    references: int = 32,
     cells: tuple[int, int] | None = None,
     doppler: tuple[float, float] | None = None,
     spatial: tuple[float, float] | None = None,

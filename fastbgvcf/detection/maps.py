@@ -113,4 +113,6 @@ def search(
 
     The others are those of `process`.
     """
-    return run_search(cube, method, (train, guard, stride), bins, exclude, skip_invalid, threads).map
+    return run_search(
+        cube, method, (train, guard, stride), bins, exclude, skip_invalid, threads
+    ).map

@@ -10,7 +10,7 @@ from fastbgvcf.steering import wrapped
 
 PEAK = np.dtype(
     [("cell", np.int64)]
-    + [(name, float) for name in ("position", "doppler", "spatial", "power", "mean", "threshold")]
+    + [(name, float) for name in ("position", "doppler", "spatial", "power", "threshold")]
 )
 
 
@@ -46,7 +46,7 @@ def find_peaks(found: Map, crossings: Crossings) -> np.ndarray:
     peaks["doppler"] = wrapped(found.doppler[row] + in_time / rows)
     peaks["spatial"] = wrapped(found.spatial[column] + in_space / columns)
     peaks["power"] = power * time_gain * space_gain
-    peaks["mean"], peaks["threshold"] = crossings.mean[top], crossings.threshold[top]
+    peaks["threshold"] = crossings.threshold[top]
     return peaks
 
 
