@@ -80,24 +80,41 @@ def load(
     """
     with reading(path):
         file = formats.absolute(path)
-        contents = formats.scan(file, max_bytes)
-        cpis, facts = plan(file, contents, variable, axes, cpi, shape, dtype)
-        for source in cpis.sources:
-            source.check_size(max_bytes)
-        source, place = cpis.locate(cpi)
-        return Recording(source.read(place), cpis, **facts)
+        found = plan(file, formats.scan(file, max_bytes), max_bytes, variable, axes, shape, dtype)
+        facts = found.facts(cpi)
+        source, place = found.cpis.locate(cpi)
+        return Recording(source.read(place), found.cpis, **facts)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to read a file, decided from its headers alone."""
+
+    cpis: Cpis
+    contents: Contents
+    names: list[str]  # of the sources' arrays, where they have names
+
+    def facts(self, cpi: int) -> dict[str, Any]:
+        """The attributes of a `Recording` of one CPI, but for the samples."""
+        count = len(self.cpis)
+        if not (isinstance(cpi, Integral) and 0 <= cpi < count):
+            raise InputError(f"{option('cpi')} must be from 0 to {count - 1} here, got {cpi!r}")
+        source = self.cpis.locate(cpi)[0]
+        name = self.names[self.cpis.sources.index(source)] if self.names else ""
+        layout = source.layout + (f"; {count} CPIs" if count > 1 else "")
+        facts = {"layout": printable(layout), "parameters": self.contents.parameters}
+        return facts | _radar_facts(self.contents, name, int(cpi), count)
 
 
 def plan(
     path: Path,
     contents: Contents | None,
+    max_bytes: float,
     variable: str | None = None,
     axes: str | Sequence[str] | None = None,
-    cpi: int = 0,
     shape: str | Sequence[int] | None = None,
     dtype: DTypeLike | None = None,
-) -> tuple[Cpis, dict[str, Any]]:
-    """Decide how to read a file, without reading samples: its CPIs, and the other attributes."""
+) -> Plan:
     order = parse_axes(axes)
     sizes = None if shape is None else raw.parse_shape(shape)
     sample = None if dtype is None else parse_dtype(dtype)
@@ -124,14 +141,10 @@ def plan(
         if sample and (sample.iiqq or (first[0] if first.names else first).kind != "u"):
             _refuse(contents.format, dtype=dtype)
         sources = variables.sources(chosen, order, sample.part if sample else None)
-    cpis = Cpis(path, tuple(sources), range(sum(source.count for source in sources)))
-    if not (isinstance(cpi, Integral) and 0 <= cpi < len(cpis)):
-        raise InputError(f"{option('cpi')} must be from 0 to {len(cpis) - 1} here, got {cpi!r}")
-    source = cpis.locate(cpi)[0]
-    name = names[sources.index(source)] if names else ""
-    layout = source.layout + (f"; {len(cpis)} CPIs" if len(cpis) > 1 else "")
-    facts = {"layout": printable(layout), "parameters": contents.parameters}
-    return cpis, facts | _radar_facts(contents, name, int(cpi), len(cpis))
+    for source in sources:
+        source.check_size(max_bytes)
+    count = sum(source.count for source in sources)
+    return Plan(Cpis(path, tuple(sources), range(count)), contents, names)
 
 
 def load_replica(path: FilePath, *, max_bytes: float = MAX_BYTES) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from textwrap import shorten
+from typing import Any
 
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import formats
@@ -19,18 +20,18 @@ from fastbgvcf.io.recording import plan
 _UNITS = {"carrier": "Hz", "prf": "Hz", "sample_rate": "Hz", "spacing": "m", "delay": "s"}
 
 
-def describe(path: FilePath, *, max_bytes: float = MAX_BYTES) -> str:
-    """List a file's format, arrays, scalars and notes, and how `load` would read it, or why not."""
+def describe(path: FilePath, *, cpi: int = 0, max_bytes: float = MAX_BYTES, **options: Any) -> str:
+    """List a file's format, arrays, scalars and notes, and how `load` would read it, or why not.
+
+    The options are those of `load`.
+    """
     with reading(path):
         file = formats.absolute(path)
-        contents = formats.scan(file, max_bytes)
-        if contents is None:
-            raise formats.unknown(file)
+        scanned = formats.scan(file, max_bytes)
+        contents = scanned or plan(file, None, max_bytes, **options).contents
         head = {"format": contents.format}
         try:
-            cpis, facts = plan(file, contents)
-            for source in cpis.sources:
-                source.check_size(max_bytes)
+            facts = plan(file, scanned, max_bytes, **options).facts(cpi)
         except InputError as error:
             head["cube"] = str(error)
         else:
