@@ -1,0 +1,120 @@
+"""The sweep of the space-time form, on n x n matrices, for cubes of full rank."""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import choice, model, screening, windows
+
+
+class Options(NamedTuple):
+    screen: bool = True
+    span: int | None = None
+    blend: float | None = None
+    rank: int | None = None
+    steps: int = 1
+    loading: float = 1.0
+    regularization: float = 1e-4
+    threshold: float = 3.0
+
+
+def _screen(cube, usable, options):
+    if not options.screen:
+        return np.zeros(len(cube), bool), None
+    return screening.screen(cube, usable, options.regularization, options.threshold)[:2]
+
+
+def group_length(train, stride, blended):
+    """How many neighbouring cells share an anchor window."""
+    cells = min(32, 4 * train // 5) if blended else min(8, train // 5)
+    return max(cells - cells % stride, stride)
+
+
+def _segments(count, train, stride):
+    """Runs of about 512 cells that hold whole groups of either kind."""
+    unit = math.lcm(group_length(train, stride, False), group_length(train, stride, True))
+    units = math.ceil(count / unit)
+    parts = np.clip(round(count / 512), 1, units)
+    edges = np.minimum(np.arange(parts + 1) * units // parts * unit, count)
+    return [range(*pair) for pair in itertools.pairwise(edges)]
+
+
+def _solve_group(cube, smoothed, looks, group, training, train, stride, options):
+    """Yield R⁻¹s for each filter of a group. One that the anchor does not suit is fitted alone."""
+    _, pulses, channels = cube.shape
+    filters, anchor = windows.blocks(group.start, group.stop, stride), training(group)
+    alone = functools.partial(
+        _solve_group, cube, smoothed, looks, training=training, train=train, stride=stride
+    )
+    if len(filters) > 1 and len(anchor) < train / 2 and len(training(group, False)) < train:
+        for tested in filters:
+            yield from alone(tested, options=options)
+        return
+    fit = model.fit_subspace(
+        smoothed[anchor], pulses - options.span + 1, options.rank, options.steps
+    )
+
+    def invert(cells):
+        mean = model.weighted_mean(smoothed[cells], fit, options.steps)
+        block, residue = model.constrain(mean, fit, options.blend, options.loading)
+        return model.precision(block, pulses, channels), residue
+
+    if options.blend:
+        inverse, _ = invert(anchor)
+        for tested in filters:
+            x = cube[training(tested)].reshape(-1, len(looks)).T
+            image = inverse @ x
+            inner = x.conj().T @ image + len(anchor) / options.blend * np.eye(x.shape[1])
+            yield inverse @ looks - image @ np.linalg.solve(inner, image.conj().T @ looks)
+        return
+    for tested in filters:
+        inverse, residue = invert(training(tested))
+        stale = residue > 1.5 and len(filters) > 1
+        yield from alone(tested, options=options) if stale else [inverse @ looks]
+
+
+def sweep(cube, steering, train=40, guard=2, stride=1, exclude=None, **options):
+    """The twin of `process`; the options are the fields of `BGVCF`."""
+    cube, options, solved = np.asarray(cube, complex), Options(**options), []
+    usable, looks = windows.usable_cells(len(cube), exclude), windows.in_columns(steering)
+    flagged, radius = _screen(cube, usable, options)
+    smoothed = functools.cache(lambda span: model.covariances(model.runs(cube, span)))
+
+    def training(tested, screened=True):
+        return windows.training(tested, usable, train, guard, flagged & screened)
+
+    for segment in _segments(len(cube), train, stride):
+        span, blend = choice.choose(cube, usable, flagged, segment, train, guard, options)
+        chosen, length = (
+            options._replace(span=span, blend=blend),
+            group_length(train, stride, blend),
+        )
+        for group in windows.blocks(segment.start, segment.stop, length):
+            solved += _solve_group(
+                cube, smoothed(span), looks, group, training, train, stride, chosen
+            )
+    solved = np.array(solved) * (1 + options.loading)  # the statistic of noise then averages 1
+    return windows.report(cube, steering, solved, stride, flagged, radius)
+
+
+def sweep_weights(cube, steering, train=40, guard=2, **options):
+    """(range, *steering.shape)."""
+    return sweep(cube, steering, train, guard, **options).weights
+
+
+def estimate(cells, **options):
+    """The subspace and the n x n covariance, from one set of training cells."""
+    options, usable = Options(**options), np.arange(len(cells))
+    flagged, _ = _screen(cells, usable, options)
+    whole, train = range(len(cells)), max(1, len(cells) - 8)
+    span, blend = choice.choose(cells, usable, flagged, whole, train, 0, options)
+    z = model.runs(cells[~flagged], span)
+    smoothed = model.covariances(z)
+    fit = model.fit_subspace(smoothed, z.shape[1], options.rank, options.steps)
+    mean = model.weighted_mean(smoothed, fit, options.steps)
+    block, _ = model.constrain(mean, fit, blend, options.loading)
+    moved = model.Fit(np.linalg.qr(mean @ fit.basis).Q, fit.noise)
+    return moved, model.full_covariance(block, cells[~flagged], blend / len(z))
