@@ -23,6 +23,7 @@ from fastbgvcf.io.npy import scan_npz
 from fastbgvcf.io.sigmf import companions
 
 FORMAT_VERSION = 1
+STAMP = ("format_version", "fastbgvcf_version", "options")
 
 
 def check_destination(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
@@ -75,11 +76,7 @@ def save_result(
     inputs: Iterable[FilePath] = (),
 ) -> None:
     """Write an .npz at exactly `path`: the arrays that are not None, versions and options."""
-    stamp = {
-        "format_version": FORMAT_VERSION,
-        "fastbgvcf_version": __version__,
-        "options": json.dumps(dict(options), default=_jsonable),
-    }
+    stamp = dict(zip(STAMP, (FORMAT_VERSION, __version__, options_text(options)), strict=True))
     if taken := sorted(stamp.keys() & arrays.keys()):
         raise InputError(f"arrays cannot be named {taken}, which a result file uses itself")
     with atomic_write(path, inputs=inputs) as file, zipfile.ZipFile(file, "w") as archive:
@@ -87,6 +84,10 @@ def save_result(
             if value is not None:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
+
+
+def options_text(options: Mapping[str, Any]) -> str:
+    return json.dumps(dict(options), default=_jsonable)
 
 
 def read_options(path: FilePath) -> dict[str, Any] | None:

@@ -1,0 +1,88 @@
+"""Where each input's result goes, and whether it is there already."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastbgvcf._version import __version__
+from fastbgvcf.cli import terminal
+from fastbgvcf.errors import InputError
+from fastbgvcf.io import check_destination, read_options, save_result
+from fastbgvcf.io.formats import absolute
+from fastbgvcf.io.results import STAMP, options_text
+from fastbgvcf.io.sigmf import companions
+
+
+def _state(path: str) -> list[list[Any]]:
+    """The name, size and time of each file of a recording."""
+    state = []
+    for file in dict.fromkeys([absolute(path), *companions(absolute(path))]):
+        with suppress(OSError):
+            state.append([file.name, file.stat().st_size, file.stat().st_mtime_ns])
+    return state
+
+
+class Destinations:
+    """`out` is one result file, or a folder with one for each input, in which work resumes."""
+
+    def __init__(
+        self, out: str | None, files: list[str], suffix: str, options: dict[str, Any], redo: bool
+    ) -> None:
+        self._out, self._suffix, self._options, self._redo = out, suffix, options, redo
+        self._extra = [options["replica"]] if options["replica"] else []
+        self.inputs = [*files, *self._extra]
+        self._names = Counter(Path(path).name.casefold() for path in files)
+        self._stamps: dict[str, dict[str, Any]] = {}
+        self._folder = None
+        if out is None:
+            return
+        if len(files) == 1 and not (os.path.isdir(out) or out.endswith(("/", os.sep))):
+            check_destination(out, self.inputs)
+            if Path(out).suffix.lower() in (".csv", ".json", ".mat", ".h5", ".npy", ".png", ".txt"):
+                raise InputError(f"--out writes an .npz, got {out}; redirect the output for text")
+        elif out.lower().endswith(".npz") and not os.path.isdir(out):
+            raise InputError(f"with several files, --out must be a folder; got {out}")
+        else:
+            self._folder = terminal.make_folder(out)
+
+    def _stamp(self, path: str) -> dict[str, Any]:
+        """The options and the input as they were before the work, in their stored form."""
+        if path not in self._stamps:
+            state = [entry for file in (path, *self._extra) for entry in _state(file)]
+            source = {"source": str(absolute(path)), "source_state": state}
+            self._stamps[path] = json.loads(options_text(self._options | source))
+        return self._stamps[path]
+
+    def _place(self, path: str, folder: Path) -> Path:
+        """A name that another input has, or has had, gets a digest of the path."""
+        name, source = Path(path).name, self._stamp(path)["source"]
+        digest = hashlib.sha256(os.fsencode(source)).hexdigest()[:8]
+        plain, unique = (folder / f"{name}{part}{self._suffix}" for part in ("", f".{digest}"))
+        owner = (read_options(plain) or {}).get("source")
+        shared = self._names[name.casefold()] > 1 or os.path.exists(unique)
+        return plain if owner == source or (owner is None and not shared) else unique
+
+    def finished(self, path: str) -> dict[str, np.ndarray] | None:
+        """The result of an earlier run of this version, with the same input and options."""
+        stamp = self._stamp(path)
+        if self._folder is None or self._redo:
+            return None
+        if read_options(place := self._place(path, self._folder)) != stamp:
+            return None
+        with np.load(place) as stored:
+            if stored["fastbgvcf_version"] != __version__:
+                return None
+            return {name: stored[name] for name in stored if name not in STAMP}
+
+    def save(self, path: str, arrays: dict[str, np.ndarray]) -> None:
+        if self._out is not None:
+            place = self._out if self._folder is None else self._place(path, self._folder)
+            # A file that is not there yet can be no input, which spares a look at each of them.
+            inputs = self.inputs if os.path.lexists(place) else [path]
+            save_result(place, arrays, self._stamp(path), inputs=inputs)

@@ -1,0 +1,26 @@
+"""Show what a file holds, and how it would be read."""
+
+import argparse
+
+from fastbgvcf.cli import terminal
+from fastbgvcf.cli.reading import LAYOUT, add_file_flags
+from fastbgvcf.errors import InputError
+from fastbgvcf.io import describe, printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="recordings or results")
+    add_file_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    status, layout = 0, {name: getattr(args, name) for name in LAYOUT}
+    for path in args.files:
+        try:
+            text = describe(path, cpi=args.cpi or 0, max_bytes=args.max_bytes, **layout)
+        except InputError as error:
+            terminal.complain(error)
+            status = 2
+        else:
+            print(f"file: {printable(path)}\n{text}")
+    return status

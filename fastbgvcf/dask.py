@@ -1,0 +1,110 @@
+"""Many CPIs on Dask: an array in, and a lazy result out, which runs on the caller's client."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastbgvcf import checks, detection
+from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.io import Recording
+from fastbgvcf.result import Sweep
+from fastbgvcf.sweep import Processor
+
+__all__ = ["detect", "from_recording", "process"]
+
+
+def _dask() -> tuple[Any, Any]:
+    return import_extra("dask", "dask", "Dask"), import_extra("dask.array", "dask", "Dask")
+
+
+def _read(cpis: Sequence[np.ndarray], number: int, shape: tuple[int, ...]) -> np.ndarray:
+    if (cube := cpis[0]).shape != shape:
+        raise InputError(f"CPI {number} has shape {cube.shape}, unlike the others' {shape}")
+    return np.ascontiguousarray(cube)[None]
+
+
+def from_recording(recording: Recording) -> Any:
+    """A lazy (cpi, range, pulse, channel) array of the samples as recorded. Workers read the file."""
+    if not isinstance(recording, Recording):
+        raise InputError(f"recording must come from load, got {type(recording).__name__}")
+    (dask, da), cpis, cube = _dask(), recording.cpis, recording.cube
+    reads = (functools.partial(_read, cpis[k : k + 1], k, cube.shape) for k in range(len(cpis)))
+    return da.concatenate(
+        [da.from_delayed(dask.delayed(read)(), (1, *cube.shape), cube.dtype) for read in reads]
+    )
+
+
+def _blocks(cubes: Any) -> tuple[list[tuple[Any, range]], tuple[int, int, int]]:
+    """Delayed runs of whole CPIs, with their numbers; and the shape of one."""
+    if not isinstance(cubes, _dask()[1].Array) or cubes.ndim not in (3, 4):
+        got = f"{type(cubes).__name__} {getattr(cubes, 'shape', '')}".strip()
+        raise InputError(f"cubes must be a Dask array ([cpi,] range, pulse, channel), got {got}")
+    checks.numbers("cubes", np.empty(0, cubes.dtype))
+    cubes = cubes[None] if cubes.ndim == 3 else cubes
+    shape = checks.cube_shape("cubes", cubes.shape[1:])
+    checks.integer("the number of CPIs in cubes", cubes.shape[0], 1)
+    if cubes.numblocks[1:] != (1, 1, 1):
+        cubes = cubes.rechunk((1, -1, -1, -1))
+    stops = np.cumsum(cubes.chunks[0]).tolist()
+    numbers = (range(stop - size, stop) for stop, size in zip(stops, cubes.chunks[0], strict=True))
+    pairs = zip(cubes.to_delayed().flat, numbers, strict=True)
+    return [pair for pair in pairs if pair[1]], shape
+
+
+def _each(work: Callable[[np.ndarray], Any], block: np.ndarray, numbers: range) -> list[Any]:
+    results = []
+    for number, cube in zip(numbers, block, strict=True):
+        try:
+            results.append(work(cube))
+        except InputError as error:
+            raise InputError(f"CPI {number}: {error}") from error
+    return results
+
+
+def _stack(sweeps: list[Sweep], name: str) -> np.ndarray:
+    return np.stack([getattr(sweep, name) for sweep in sweeps])
+
+
+def _joined(*blocks: list[Any]) -> list[Any]:
+    return [item for block in blocks for item in block]
+
+
+def process(
+    cubes: Any,
+    steering: ArrayLike,
+    *,
+    exclude: ArrayLike | None = None,
+    threads: int | None = 1,
+    **options: Any,
+) -> Sweep:
+    """`fastbgvcf.process` on each CPI of a (cpi, range, pulse, channel) Dask array.
+
+    The result holds Dask arrays with the CPI axis first, or without it for a single cube. Compute
+    the ones that you need together, with `dask.compute`, so that each CPI is filtered once. A task
+    takes `threads` threads; Dask runs many tasks.
+    """
+    (dask, da), (blocks, shape) = _dask(), _blocks(cubes)
+    plan = Processor(shape, steering, threads=threads, **options)
+    work = dask.delayed(functools.partial(plan, exclude=exclude), traverse=False)
+    sweeps = [(dask.delayed(_each)(work, block, own), len(own)) for block, own in blocks]
+    arrays = dict.fromkeys(field.name for field in fields(Sweep))
+    for name, (form, dtype) in plan._layout(checks.complex_type(cubes)).items():
+        parts = [
+            da.from_delayed(dask.delayed(_stack)(own, name), (count, *form), dtype)
+            for own, count in sweeps
+        ]
+        arrays[name] = da.concatenate(parts)[0 if cubes.ndim == 3 else ...]
+    return Sweep(**arrays)  # type: ignore[arg-type]
+
+
+def detect(cubes: Any, pfa: float = 1e-6, *, threads: int | None = 1, **options: Any) -> Any:
+    """`fastbgvcf.detect` on each CPI: a `Delayed` list of lists of hits, or a cube's one list."""
+    dask, blocks = _dask()[0], _blocks(cubes)[0]
+    find = functools.partial(detection.detect, pfa=pfa, threads=threads, **options)
+    work = dask.delayed(find, traverse=False)
+    hits = dask.delayed(_joined)(*(dask.delayed(_each)(work, *block) for block in blocks))
+    return hits[0] if cubes.ndim == 3 else hits
