@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from fastbgvcf._version import __version__
-from fastbgvcf.cli import terminal
+from fastbgvcf.cli import demo, reproduce, terminal
 from fastbgvcf.errors import InputError
 
 # Each has a one-line docstring, `add_arguments(parser)` and `run(args)`, which gives the status.
-_COMMANDS: tuple[ModuleType, ...] = ()
+_COMMANDS: tuple[ModuleType, ...] = (demo, reproduce)
 
 
 def _parser() -> argparse.ArgumentParser:

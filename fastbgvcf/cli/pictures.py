@@ -12,7 +12,8 @@ _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 _PANEL = 7.0, 3.8  # inches
 
 
-def _matplotlib() -> Any:
+def require_matplotlib() -> Any:
+    """The module `matplotlib.figure`, or an InputError that says how to install it."""
     return import_extra("matplotlib.figure", "plot", "Plotting")
 
 
@@ -28,12 +29,12 @@ def check_picture(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     """Raise now the InputError that `save_figure` would raise after the work."""
     _format(path)
     check_destination(path, inputs)
-    _matplotlib()
+    require_matplotlib()
 
 
 def new_figure(rows: int = 1, cols: int = 1) -> tuple[Any, Any]:
     """A figure and its axes, which are one, a vector or a matrix, as from `pyplot.subplots`."""
-    figure = _matplotlib().Figure((_PANEL[0] * cols, _PANEL[1] * rows), layout="constrained")
+    figure = require_matplotlib().Figure((_PANEL[0] * cols, _PANEL[1] * rows), layout="constrained")
     return figure, figure.subplots(rows, cols)
 
 
