@@ -28,7 +28,7 @@ def _read(cpis: Sequence[np.ndarray], number: int, shape: tuple[int, ...]) -> np
 
 
 def from_recording(recording: Recording) -> Any:
-    """A lazy (cpi, range, pulse, channel) array of the samples as recorded. Workers read the file."""
+    """The samples as recorded, in a lazy (cpi, range, pulse, channel) array that workers read."""
     if not isinstance(recording, Recording):
         raise InputError(f"recording must come from load, got {type(recording).__name__}")
     (dask, da), cpis, cube = _dask(), recording.cpis, recording.cube

@@ -1,17 +1,18 @@
 """The command line. Results go to standard output; progress and errors to standard error."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
 from types import ModuleType
 
 from fastbgvcf._version import __version__
-from fastbgvcf.cli import demo, reproduce, terminal
+from fastbgvcf.cli import demo, detect, info, process, reproduce, terminal
 from fastbgvcf.errors import InputError
 
 # Each has a one-line docstring, `add_arguments(parser)` and `run(args)`, which gives the status.
-_COMMANDS: tuple[ModuleType, ...] = (demo, reproduce)
+_COMMANDS: tuple[ModuleType, ...] = (demo, process, detect, info, reproduce)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,6 +31,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 2 for bad input, or 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may not fit the terminal's code
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = _parser().parse_args(argv)
     try:
         with terminal.compile_notice():

@@ -115,9 +115,7 @@ def _rows(path: str, arrays: Arrays) -> list[dict[str, Any]]:
 def _table(rows: list[dict[str, Any]], many: bool) -> str:
     """Columns that say nothing are left out."""
     idle = {"file": not many, "cpi": not any(row["cpi"] for row in rows)}
-    names = [
-        name for name in _SHOWN if not idle.get(name, all(row[name] is None for row in rows))
-    ]
+    names = [name for name in _SHOWN if not idle.get(name, all(row[name] is None for row in rows))]
     lines = [
         ["" if row[name] is None else format(row[name], _SHOWN[name]) for name in names]
         for row in rows

@@ -58,7 +58,7 @@ class _Process(Task):
         return arrays | {"cpi": np.array(cpi.number)}, (before, sweep) if drawn else None
 
     def join(self, results: list[Arrays]) -> Arrays:
-        if len({result["output"].shape + np.shape(result.get("weights")) for result in results}) > 1:
+        if len({tuple(array.shape for array in result.values()) for result in results}) > 1:
             raise InputError("its CPIs differ in shape; take one at a time with --cpi")
         if len(results) == 1:
             return results[0]

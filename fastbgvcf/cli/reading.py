@@ -81,14 +81,14 @@ class Reader:
         with reading(path):
             file, layout = formats.absolute(path), (getattr(args, name) for name in LAYOUT)
             found = plan(file, formats.scan(file, args.max_bytes), args.max_bytes, *layout)
-            cpis = []
+            cpis, line = [], found.facts(args.cpi or 0)["layout"]
             for k in range(len(found.cpis)) if args.cpi is None else [args.cpi]:
                 facts = found.facts(k)
                 radar = dataclasses.replace(facts["radar"], **self._stated)
                 replica = self._pulse(radar, facts["replica"])
                 cpis.append(Cpi(k, found.cpis[k : k + 1], radar, replica, self._taper))
-        note = "" if replica is None else f"; compressed with a pulse of {len(replica)} samples"
-        return cpis, facts["layout"] + note
+        pulse = cpis[0].replica
+        return cpis, line if pulse is None else f"{line}; compressed by a {len(pulse)}-sample pulse"
 
     def _pulse(self, radar: Radar, own: np.ndarray | None) -> np.ndarray | None:
         if self._args.chirp:

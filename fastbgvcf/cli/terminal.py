@@ -1,8 +1,9 @@
 """What the commands print: notices, progress and tables."""
 
+import itertools
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,13 @@ def say(text: str) -> None:
     """Write a line to standard error, over any progress bar."""
     wipe = "\r\x1b[K" if sys.stderr.isatty() else ""
     print(wipe + printable(text), file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    """Write results to standard output, over any progress bar."""
+    if sys.stderr.isatty():
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+    print(text, flush=True)
 
 
 def complain(cause: object) -> None:
@@ -44,14 +52,15 @@ def compile_notice() -> Any:
 
 @contextmanager
 def progress_bar(label: str, *, delay: float = 1.0) -> Iterator[Callable[[int, int], None]]:
-    """Yield `update(done, total)`, which is silent for the first `delay` seconds.
+    """Yield `update(done, total)`, which is silent until `delay` seconds after its first call.
 
     A terminal gets a bar that moves, and a log gets a line every few seconds.
     """
-    live, due = sys.stderr.isatty(), time.monotonic() + delay
+    live, due = sys.stderr.isatty(), None
 
     def update(done: int, total: int) -> None:
         nonlocal due
+        due = due or time.monotonic() + delay
         if time.monotonic() < due and not (done == total and delay == 0):
             return
         due = time.monotonic() + (0.1 if live else 3)
@@ -63,6 +72,15 @@ def progress_bar(label: str, *, delay: float = 1.0) -> Iterator[Callable[[int, i
     finally:
         if live:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def runs(cells: Iterable[int], most: int = 30) -> str:
+    """Ascending numbers as "3, 7-9"."""
+    groups = itertools.groupby(enumerate(cells), lambda pair: pair[1] - pair[0])
+    spans = [[cell for _, cell in group] for _, group in groups]
+    texts = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
+    more = f" and {sum(map(len, spans[most:]))} more" if len(spans) > most else ""
+    return ", ".join(texts[:most]) + more or "none"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

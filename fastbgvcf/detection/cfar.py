@@ -23,7 +23,7 @@ class Crossings(NamedTuple):
     """The bins that pass their thresholds."""
 
     passed: np.ndarray  # boolean, of the map's shape
-    index: np.ndarray  # ascending, into the flattened map
+    bins: np.ndarray  # ascending, into the flattened map
     threshold: np.ndarray
 
 
@@ -59,6 +59,11 @@ class Cfar:
             threads=search.cells.threads,
             grain=16,
         )
+        if len(alone := np.flatnonzero((counts == 0) & (search.cells.level > 0))):
+            raise InputError(
+                f"cell {alone[0]} has no reference cell for its threshold: all outside its guards "
+                "are blank, skipped or excluded; lower guard, or add cells or noise"
+            )
         passed = level > 0
         index = np.flatnonzero(passed)
         cell, levels = index // power.shape[1], level.reshape(-1)[index]

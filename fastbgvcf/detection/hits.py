@@ -43,7 +43,8 @@ class Hit:
 
 
 def _pair(name: str, value: Any) -> tuple[Any, Any]:
-    if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (2,):
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(value, tuple | list) or len(value) != 2:
         raise InputError(f"{name} must be a pair (low, high), got {value!r}")
     return value[0], value[1]
 
@@ -89,6 +90,8 @@ def _background(search: Search, cells: np.ndarray, references: int) -> np.ndarra
 def find_hits(search: Search, cfar: Cfar, sector: Sector, radar: Radar) -> list[Hit]:
     """The sector applies last, so that a target outside it leaves no sidelobes within."""
     cube = search.cells.cube
+    if sector.cells is not None:
+        checks.integer("the first of cells", sector.cells[0], 0, len(search.cells) - 1)
     peaks = remove_sidelobes(search, find_peaks(search.map, cfar.test(search)))
     peaks, extents = merge_in_range(peaks, cube.pulses, cube.channels, search.windows.guard)
     if not (inside := sector.holds(peaks)).any():

@@ -14,7 +14,7 @@ PEAK = np.dtype(
 )
 
 
-def _vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, ...]:
+def vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, ...]:
     """The offset, within half a bin, and the gain in power of a parabola through amplitudes."""
     left, right = np.sqrt(before / peak), np.sqrt(after / peak)
     slope, bend = (right - left) / 2, 2 - left - right
@@ -25,7 +25,7 @@ def _vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> tuple[np
 def find_peaks(found: Map, crossings: Crossings) -> np.ndarray:
     """The crossings that top their neighbours in angle and Doppler, in order of range."""
     count, rows, columns = found.statistic.shape
-    cell, row, column = np.unravel_index(crossings.index, found.statistic.shape)
+    cell, row, column = np.unravel_index(crossings.bins, found.statistic.shape)
     power = found.statistic[cell, row, column].astype(float)
     top = np.ones(len(power), np.bool_)
     for down, across in itertools.product((-1, 0, 1), repeat=2):
@@ -38,9 +38,9 @@ def find_peaks(found: Map, crossings: Crossings) -> np.ndarray:
         return found.statistic[cell + far, (row + down) % rows, (column + across) % columns]
 
     inside = ((cell > 0) & (cell < count - 1)).astype(int)  # range does not wrap
-    in_range, _ = _vertex(beside(-inside, 0, 0), power, beside(inside, 0, 0))
-    in_time, time_gain = _vertex(beside(0, -1, 0), power, beside(0, 1, 0))
-    in_space, space_gain = _vertex(beside(0, 0, -1), power, beside(0, 0, 1))
+    in_range, _ = vertex(beside(-inside, 0, 0), power, beside(inside, 0, 0))
+    in_time, time_gain = vertex(beside(0, -1, 0), power, beside(0, 1, 0))
+    in_space, space_gain = vertex(beside(0, 0, -1), power, beside(0, 0, 1))
     peaks = np.empty(len(cell), PEAK)
     peaks["cell"], peaks["position"] = cell, cell + in_range
     peaks["doppler"] = wrapped(found.doppler[row] + in_time / rows)

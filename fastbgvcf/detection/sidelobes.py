@@ -8,11 +8,12 @@ import numpy as np
 
 from fastbgvcf.cells import survey_cells
 from fastbgvcf.detection.maps import Search
-from fastbgvcf.detection.peaks import by_cell
-from fastbgvcf.detection.tmp import inverse
+from fastbgvcf.detection.peaks import by_cell, vertex
+from fastbgvcf.detection.tmp import Inverse, inverse
 from fastbgvcf.steering import steering_vector, wrapped
 
 _STRONG = 2  # times the threshold: a weaker peak has no sidelobe that could pass
+_NEARBY = np.arange(-2, 3)  # quarters of the resolution
 _SHARING = 8  # cells that share a covariance
 # A real target is not quite a steering vector. These shares of its power can stay in a bin after
 # the subtraction: anywhere, and at its own Doppler, where channel errors put theirs.
@@ -30,45 +31,78 @@ def _training(search: Search, first: int, last: int) -> np.ndarray:
     return cells.snapshots[near].reshape(-1, cells.cube.pulses, cells.cube.channels)
 
 
-def _genuine(search: Search, peaks: np.ndarray, solve) -> np.ndarray:
-    """Which of one cell's peaks still pass once the stronger ones are subtracted."""
-    pulses, channels = search.cells.cube.pulses, search.cells.cube.channels
-    x = search.cells.snapshots[peaks["cell"][0]].astype(np.complex128)
-    looks = steering_vector(peaks["doppler"], peaks["spatial"], pulses, channels).T
-    filters = solve(looks)
-    filters /= np.sqrt(abs(np.sum(looks.conj() * filters, axis=0)))
-    best = peaks["power"].argmax()
-    units = peaks["power"][best] / max(abs(filters[:, best].conj() @ x) ** 2, 1e-300)
-    # A target's slopes in Doppler and angle are fitted with it, and take up its error of position.
-    ramps = np.indices((pulses, channels)).reshape(2, -1).T / (pulses, channels)
-    shapes = np.c_[np.ones(len(x)), ramps]
-    kept, alive = np.zeros(len(peaks), np.bool_), np.ones(len(peaks), np.bool_)
-    model, solved = np.empty((2, len(x), 0), np.complex128)
-    limit = peaks["threshold"].copy()
-    while alive.any():
-        best = np.where(alive, peaks["power"], -1).argmax()
-        kept[best], alive[best] = True, False
-        added = looks[:, best, None] * shapes
-        model, solved = np.c_[model, added], np.c_[solved, solve(added)]
-        fit = np.linalg.lstsq(solved.conj().T @ model, solved.conj().T @ x, rcond=1e-10)[0]
-        apart = pulses * np.sin(np.pi * wrapped(peaks["doppler"] - peaks["doppler"][best]))
-        limit += peaks["power"][best] * (_LEFT_ANYWHERE + _LEFT_AT_DOPPLER / (apart**2).clip(1))
-        alive &= units * abs(filters.conj().T @ (x - model @ fit)) ** 2 > limit
-    return kept
+class _Subtraction:
+    """One cell's snapshot, less the targets that have been found in it."""
+
+    def __init__(self, search: Search, cell: int, solve: Inverse) -> None:
+        self.shape = search.cells.cube.pulses, search.cells.cube.channels
+        self.solve = solve
+        self.x = self.left = search.cells.snapshots[cell].astype(np.complex128)
+        self.model, self.solved = np.empty((2, len(self.x), 0), np.complex128)
+
+    def filters(self, doppler: np.ndarray, spatial: np.ndarray) -> np.ndarray:
+        """Rows whose product with a snapshot has the statistic for its squared magnitude."""
+        looks = steering_vector(doppler, spatial, *self.shape).reshape(-1, len(self.x)).T
+        solved = self.solve(looks)
+        return (solved / np.sqrt(abs(np.sum(looks.conj() * solved, axis=0)))).conj().T
+
+    def remove(self, doppler: float, spatial: float) -> None:
+        """The slopes in Doppler and angle are fitted too, and take up the error of position."""
+        ramps = np.indices(self.shape).reshape(2, -1).T / self.shape
+        look = steering_vector(doppler, spatial, *self.shape)[:, None]
+        added = np.hstack([look, look * ramps])
+        self.model = np.hstack([self.model, added])
+        self.solved = np.hstack([self.solved, self.solve(added)])
+        rows = self.solved.conj().T
+        self.left = (
+            self.x - self.model @ np.linalg.lstsq(rows @ self.model, rows @ self.x, 1e-10)[0]
+        )
+
+    def relocate(self, doppler: float, spatial: float) -> tuple[float, float, float]:
+        """The top of the peak near a place, now that no sidelobe pulls it aside; and its power."""
+        steps = [(length > 1) / (4 * length) for length in self.shape]
+        in_time, in_space = doppler + steps[0] * _NEARBY, spatial + steps[1] * _NEARBY
+        power = abs(self.filters(in_time[:, None], in_space) @ self.left) ** 2
+        power = power.reshape(len(_NEARBY), -1)
+        i, j = np.clip(np.unravel_index(power.argmax(), power.shape), 1, len(_NEARBY) - 2)
+        down, across = vertex(*power[i - 1 : i + 2, j])[0], vertex(*power[i, j - 1 : j + 2])[0]
+        place = wrapped([in_time[i] + steps[0] * down, in_space[j] + steps[1] * across])
+        return place[0], place[1], power.max()
+
+
+def _genuine(cell: _Subtraction, peaks: np.ndarray) -> np.ndarray:
+    """Those of a cell's peaks that still pass once the stronger ones are subtracted."""
+    peaks = peaks[np.argsort(-peaks["power"], kind="stable")]
+    filters, limit = cell.filters(peaks["doppler"], peaks["spatial"]), peaks["threshold"].copy()
+    units = peaks["power"][0] / max(abs(filters[0] @ cell.x) ** 2, 1e-300)
+    alive = np.ones(len(peaks), np.bool_)
+    for k, peak in enumerate(peaks):
+        if not alive[k]:
+            continue
+        if k:
+            peak["doppler"], peak["spatial"], power = cell.relocate(
+                peak["doppler"], peak["spatial"]
+            )
+            peak["power"] = units * power
+        if not alive[k + 1 :].any():
+            break
+        cell.remove(peak["doppler"], peak["spatial"])
+        apart = cell.shape[0] * np.sin(np.pi * (peaks["doppler"] - peak["doppler"]))
+        limit += peak["power"] * (_LEFT_ANYWHERE + _LEFT_AT_DOPPLER / (apart**2).clip(1))
+        alive[k + 1 :] &= (units * abs(filters @ cell.left) ** 2 > limit)[k + 1 :]
+    return peaks[alive]
 
 
 def remove_sidelobes(search: Search, peaks: np.ndarray) -> np.ndarray:
-    keep = np.ones(len(peaks), np.bool_)
-    strong = set(peaks["cell"][peaks["power"] > _STRONG * peaks["threshold"]].tolist())
-    crowded = {cell: own for cell, own in by_cell(peaks).items() if cell in strong and len(own) > 1}
-    waiting = np.array(list(crowded), int)
+    """The peaks that are left, still in order of range."""
+    members = {cell: peaks[own] for cell, own in by_cell(peaks).items()}
+    strong = np.unique(peaks["cell"][peaks["power"] > _STRONG * peaks["threshold"]])
+    waiting = np.array([cell for cell in strong if len(members[cell]) > 1], int)
     while len(waiting):
         group, waiting = np.split(waiting, [np.searchsorted(waiting, waiting[0] + _SHARING)])
-        training = _training(search, group[0], group[-1])
-        if len(training):
+        solve: Inverse = np.copy
+        if len(training := _training(search, group[0], group[-1])):
             solve = inverse(search.method, survey_cells(training, threads=search.cells.threads))
-        else:
-            solve = np.copy
         for cell in group:
-            keep[crowded[cell]] = _genuine(search, peaks[crowded[cell]], solve)
-    return peaks[keep]
+            members[cell] = _genuine(_Subtraction(search, cell, solve), members[cell])
+    return np.concatenate([peaks[:0], *members.values()])

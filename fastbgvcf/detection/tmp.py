@@ -27,3 +27,6 @@ def inverse(method, cells):
     solved = structured(x)
     mixing = np.linalg.inv(x.conj().T @ solved + len(kept) / options.blend * np.eye(len(kept)))
     return lambda looks: structured(looks) - solved @ (mixing @ (solved.conj().T @ looks))
+
+
+Inverse = object

@@ -1,0 +1,85 @@
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fastbgvcf.cli import detect, terminal
+
+ALL = "detect a.npy b.npy c.npy --json --out results"
+
+
+def cells(done):
+    return [hit["cell"] for hit in json.loads(done.out)]
+
+
+def finished(done):
+    return [line.split(":")[0] for line in done.err.splitlines() if "finished already" in line]
+
+
+def test_a_bad_file_is_reported_and_the_rest_go_on(command, cubes):
+    os.truncate("b.npy", 300)
+    done = command(ALL)
+    assert (done.status, cells(done)) == (2, [20, 40])
+    assert "error: b.npy: truncated" in done.err
+    assert sorted(os.listdir("results")) == ["a.npy.hits.npz", "c.npy.hits.npz"]
+
+
+def test_an_interrupted_run_resumes(command, cubes, monkeypatch):
+    work, seen = detect._Detect.work, []
+
+    def counted(task, cpi, drawn):
+        seen.append(cpi.stored.path.name)
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+        return work(task, cpi, drawn)
+
+    monkeypatch.setattr(detect._Detect, "work", counted)
+    assert command(ALL).status == 130
+    done = command(ALL)
+    assert seen == ["a.npy", "b.npy", "c.npy", "c.npy"]
+    assert (done.status, cells(done)) == (0, [20, 30, 40])
+    assert command(f"{ALL} --redo").out == done.out
+    assert len(seen) == 7
+
+
+def test_a_changed_input_option_or_result_is_redone(command, cubes):
+    command(ALL)
+    np.save("a.npy", cubes[2, :55])
+    os.truncate("results/b.npy.hits.npz", 900)
+    done = command(ALL)
+    assert (finished(done), cells(done)) == (["c.npy"], [40, 30, 40])
+    assert finished(command(f"{ALL} --threads 1")) == ["a.npy", "b.npy", "c.npy"]
+    assert finished(command(f"{ALL} --guard 1")) == []
+
+
+def test_inputs_of_one_name_keep_their_own_results(command, cubes):
+    for folder, name in (("x", "a.npy"), ("y", "b.npy"), ("z", "c.npy")):
+        os.mkdir(folder)
+        shutil.copy(name, f"{folder}/run.npy")
+    command("detect x/run.npy --out results/")
+    command("detect y/run.npy --out results")
+    done = command("detect x/run.npy y/run.npy z/run.npy ./z/run.npy --out results --json")
+    assert (finished(done), cells(done)) == (["x/run.npy", "y/run.npy"], [20, 30, 40])
+    assert sorted(np.load(path)["cell"][0] for path in Path("results").iterdir()) == [20, 30, 40]
+
+
+@pytest.mark.parametrize("flags", ["--out r.npz", "--out c.npy", "--plot p.png"])
+def test_one_destination_for_several_files_is_refused(command, cubes, flags):
+    done = command(f"detect a.npy b.npy {flags}")
+    assert (done.status, done.out) == (2, "")
+
+
+def test_progress_reaches_a_log(command, cubes, monkeypatch):
+    bar = terminal.progress_bar
+    monkeypatch.setattr(terminal, "progress_bar", lambda label: bar(label, delay=0))
+    assert "3/3" in command(ALL).err
+    assert "1/3" in command("detect all.npy").err
+
+
+def test_runs_of_cells():
+    assert terminal.runs([]) == "none"
+    assert terminal.runs([3, 7, 8, 9]) == "3, 7-9"
+    assert terminal.runs([0, 2, 4, 5], most=2) == "0, 2 and 2 more"

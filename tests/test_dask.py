@@ -1,0 +1,135 @@
+"""On a real cluster of two worker processes, on the loopback interface."""
+
+import json
+import os
+import signal
+import socket
+import time
+
+import numpy as np
+import pytest
+
+import fastbgvcf as fb
+from fastbgvcf import dask as lazy
+from fastbgvcf.cli import main
+from fastbgvcf.simulation import Scene, simulate
+
+dask = pytest.importorskip("dask")
+da = pytest.importorskip("dask.array")
+distributed = pytest.importorskip("distributed")
+
+LOOKS = fb.steering_vector([0.25, -0.1], 0, 8, 4)
+CUBES = np.stack([simulate(Scene(pulses=8, channels=4), seed).cube for seed in range(12)])
+
+
+@pytest.fixture(scope="module")
+def client():
+    fb.detect(CUBES[0])  # fills the cache
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    with cluster, distributed.Client(cluster) as connected:
+        yield connected
+
+
+def assert_as_local(arrays, cubes, **options):
+    sweeps = [fb.process(cube, LOOKS, **options) for cube in cubes]
+    for name, array in arrays.items():
+        if getattr(sweeps[0], name) is None:
+            assert array is None
+        else:
+            expected = np.stack([getattr(sweep, name) for sweep in sweeps])
+            np.testing.assert_array_equal(array, expected, strict=True)
+
+
+@pytest.mark.parametrize("chunks", [(1, -1, -1, -1), (5, -1, -1, -1), (4, 30, 3, -1)])
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_results_equal_the_local_ones(client, chunks, dtype):
+    options = {"train": 30, "keep_weights": True, "exclude": np.arange(72) % 9 == 0}
+    sweep = lazy.process(da.from_array(CUBES.astype(dtype), chunks), LOOKS, **options)
+    assert (sweep.output.shape, sweep.output.dtype) == ((12, 72, 2), dtype)
+    assert_as_local(dask.compute(vars(sweep))[0], CUBES.astype(dtype), **options)
+
+
+def test_one_cube_and_detection(client):
+    cube = da.from_array(CUBES[0], 20)
+    expected = fb.process(CUBES[0], LOOKS).output
+    np.testing.assert_array_equal(lazy.process(cube, LOOKS).output.compute(), expected)
+    assert lazy.detect(cube).compute() == fb.detect(CUBES[0])
+    hits = lazy.detect(da.from_array(CUBES, (5, -1, -1, -1)), 1e-5).compute()
+    assert hits == [fb.detect(cube, 1e-5) for cube in CUBES]
+    assert all(hits)
+
+
+def test_a_recording_is_read_by_the_workers_and_only_when_asked(client, tmp_path):
+    np.save(path := tmp_path / "long.npy", CUBES)
+    sweep = lazy.process(lazy.from_recording(fb.load(path)), LOOKS)
+    np.save(path, CUBES[::-1])
+    assert_as_local(dask.compute(vars(sweep))[0], CUBES[::-1])
+
+
+def test_a_bad_sample_names_its_cpi_and_cell(client):
+    cubes = CUBES.copy()
+    cubes[7, 11, 0, 0] = np.nan
+    output = lazy.process(da.from_array(cubes, (5, -1, -1, -1)), LOOKS).output
+    with pytest.raises(fb.InputError, match=r"CPI 7: .* cell 11"):
+        output.compute()
+
+
+@pytest.mark.parametrize("cubes", [CUBES, da.ones((72, 32)), da.ones((2, 72, 8, 5))])
+def test_bad_arguments_are_refused_before_any_work(cubes):
+    with pytest.raises(fb.InputError, match=r"cubes|steering"):
+        lazy.process(cubes, LOOKS)
+
+
+def test_the_command_line_uses_the_scheduler_and_resumes(client, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("many.npy", np.concatenate([CUBES] * 2))
+    np.save("bad.npy", CUBES[0] * np.nan)
+    np.save("one.npy", CUBES[1])
+    line = ["detect", "many.npy", "bad.npy", "missing.npy", "one.npy", "--json"]
+    remote = [*line, "--scheduler", client.scheduler.address, "--out", "results"]
+
+    def run(words):
+        before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        assert main(words) == 2
+        after = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        out, err = capsys.readouterr()
+        assert "error: bad.npy" in err
+        assert "error: missing.npy" in err
+        return json.loads(out), after - before
+
+    (local, none), (first, tasks), (second, fewer) = run(line), run(remote), run(remote)
+    assert local == first == second
+    assert {hit["file"] for hit in local} == {"many.npy", "one.npy"}
+    assert none == 0
+    assert tasks >= 26
+    assert fewer <= 4
+
+
+def test_a_scheduler_that_does_not_answer(tmp_path, capsys):
+    np.save(tmp_path / "a.npy", CUBES[0])
+    with socket.socket() as unheard, dask.config.set({"distributed.comm.timeouts.connect": 0.5}):
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        assert main(["detect", str(tmp_path / "a.npy"), "--scheduler", address]) == 2
+    assert "cannot reach the scheduler" in capsys.readouterr().err
+
+
+def held_once(block, note, block_id=None):
+    """The first worker to take the middle CPI says who it is, and waits to be killed."""
+    if block_id[0] == len(CUBES) // 2 and not note.exists():
+        note.with_suffix(".new").write_text(str(os.getpid()))
+        note.with_suffix(".new").rename(note)
+        time.sleep(300)
+    return block
+
+
+def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
+    note, cubes = tmp_path / "pid", da.from_array(CUBES, (1, -1, -1, -1))
+    sweep = lazy.process(cubes.map_blocks(held_once, note, meta=cubes._meta), LOOKS)
+    future = client.compute(dask.delayed(vars(sweep)))
+    while not note.exists() and not future.done():
+        time.sleep(0.05)
+    assert not future.done()
+    os.kill(int(note.read_text()), getattr(signal, "SIGKILL", signal.SIGTERM))
+    assert_as_local(future.result(timeout=240), CUBES)
