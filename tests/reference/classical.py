@@ -47,7 +47,7 @@ def gip(cells, loading_db=10.0, censor=0.15):
 
 
 def stein_shrinker(value, ratio):
-    """Donoho, Gavish and Johnstone's optimum for Stein's loss, at unit noise; ratio is n / cells."""
+    """Donoho, Gavish and Johnstone's optimum for Stein's loss, for unit noise and n / cells."""
     if value <= (1 + np.sqrt(ratio)) ** 2:
         return 1.0
     spike = np.roots([1, ratio - 1 - value, value]).max()  # value = spike + ratio·spike/(spike - 1)

@@ -49,6 +49,8 @@ def log_objective(bases, weights, basis):
 def descend(bases, weights, basis, step, iterations):
     value, slope = log_objective(bases, weights, basis)
     for _ in range(iterations):
+        if np.linalg.norm(slope) < 1e-4:  # a stationary point, where rounding would steer
+            break
         trial = np.linalg.qr(basis - step * slope / np.linalg.norm(slope)).Q
         if (found := log_objective(bases, weights, trial))[0] < value:
             basis, (value, slope) = trial, found
@@ -63,6 +65,8 @@ def fit(cells, members, screen=True, step=0.1, iterations=5, weights=None):
     if screen and (kept := cells.radius[members] < boundary(cells, members)).any():
         members, weights = members[kept], weights[kept]
     bases, values = cells.bases[members], cells.values[members].mean(axis=0)
+    if len(bases) == 1:
+        return bases[0], values[:-1], values[-1]
     side_by_side = np.hstack(bases * np.sqrt(weights)[:, None, None])
     start = stages.descending_eigh(side_by_side @ side_by_side.conj().T)[1][:, : bases.shape[2]]
     return descend(bases, weights, start, step, iterations), values[:-1], values[-1]

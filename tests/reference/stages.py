@@ -61,9 +61,10 @@ def vcf(a, b):
     """The volume that both bases span together, over the volumes of each."""
 
     def volume(columns):
-        return np.sqrt(abs(np.linalg.det(columns.conj().T @ columns)))
+        return np.prod(np.linalg.svd(columns, compute_uv=False))
 
-    return volume(np.hstack([a, b])) / (volume(a) * volume(b))
+    fits = a.shape[1] + b.shape[1] <= len(a)
+    return fits * volume(np.hstack([a, b])) / (volume(a) * volume(b))
 
 
 def descending_eigh(matrix):

@@ -1,0 +1,31 @@
+"""A grid of looks takes its own path through the tables; it must equal the same looks in a list."""
+
+import numpy as np
+import pytest
+from fastbgvcf.kernels.windows import Windows
+
+import fastbgvcf as fb
+from fastbgvcf.cells import survey_cells
+from fastbgvcf.looks import Looks
+from fastbgvcf.methods import BGVCF, LSMI
+from fastbgvcf.methods.base import Job
+from tests.compare import assert_close
+from tests.reference.scenes import clutter, with_targets
+
+
+@pytest.mark.parametrize(
+    "method", [BGVCF(), BGVCF(span=1), BGVCF(span=7), BGVCF(blend=0.9), LSMI()], ids=repr
+)
+@pytest.mark.parametrize(("dopplers", "angles", "stride"), [(1, 1, 1), (5, 8, 3), (9, 19, 1)])
+def test_a_grid_equals_its_steering_vectors(method, dopplers, angles, stride):
+    cube = with_targets(clutter(45, 7, 3)[0], [20])
+    doppler, spatial = np.linspace(-0.5, 0.4, dopplers), np.linspace(-0.3, 0.45, angles)
+    cells, looks = survey_cells(cube), Looks.of_grid(doppler, spatial, 7, 3)
+    windows = Windows(cells.usable, np.zeros(45, bool), 24, 2, stride)
+    statistic, unwanted = np.empty((45, *looks.shape)), np.empty((45, 0))
+    results = unwanted, statistic.reshape(45, -1), unwanted, np.zeros(45)
+    method._sweep(Job(cells, windows, looks, *results))
+    steering = fb.steering_vector(doppler[:, None], spatial, 7, 3)
+    expected = fb.process(cube, steering, method, 24, 2, stride).statistic
+    np.testing.assert_allclose(statistic[..., :angles], expected, rtol=1e-7)
+    assert_close(looks.columns().T.reshape(*looks.shape, -1)[:, :angles], steering)

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+from fastbgvcf.kernels.smoothing import mean_covariance
+
+from tests.compare import assert_close
+from tests.kernels.cubes import hold
+from tests.reference import model
+from tests.reference.scenes import gaussian
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize(
+    ("pulses", "channels", "span", "skip"),
+    [(1, 1, 1, 1), (8, 4, 4, 1), (5, 3, 5, 1), (16, 7, 3, 2), (13, 1, 4, 4)],
+)
+def test_weighted_mean_of_smoothed_covariances(memory, dtype, pulses, channels, span, skip):
+    cube = gaussian(0, 6, pulses, channels).astype(dtype)
+    ring, positions = hold(memory, cube, span, skip)
+    ring.weights[:] = weights = np.arange(1.0, 7.0)
+    out = memory.blank(ring.size, ring.size)
+    mean_covariance(ring, positions[1::2].copy(), out, memory.arena())
+    smoothed = model.covariances(model.runs(cube.astype(complex), span, skip))
+    assert_close(memory.get(out), np.average(smoothed[1::2], axis=0, weights=weights[1::2]), 1e-14)

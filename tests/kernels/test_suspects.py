@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from fastbgvcf.kernels.rank import Clutter
+from fastbgvcf.kernels.suspects import find_suspects
+
+from fastbgvcf.cells import survey_cells
+from tests.kernels.cubes import hold
+from tests.reference import model, screening
+from tests.reference.scenes import clutter, gaussian, with_targets
+from tests.reference.stages import descending_eigh
+
+CLEAN = clutter(48, 12, 4)[0]
+CONVOY = list(range(2, 48, 6))
+
+
+def suspects(memory, cube):
+    """The kernel's suspects, which must be the twin's."""
+    z, found = model.runs(cube, 4), np.full(len(cube), -1)
+    values, vectors = descending_eigh(model.covariances(z).mean(axis=0))
+    rank, noise = model.split_spectrum(values, z.shape[0] * z.shape[1])
+    cells, (ring, _) = survey_cells(cube), hold(memory, cube, 4)
+    decomposed = Clutter(memory.put(vectors[:, :rank]), values.copy(), noise, 0)
+    find_suspects(cells.cube, cells.usable, ring, decomposed, found, memory.arena())
+    np.testing.assert_array_equal(found, screening.suspects(z, values, vectors[:, :rank]))
+    return np.flatnonzero(found).tolist()
+
+
+@pytest.mark.parametrize("snr_db", [10, 30, 50])
+def test_a_convoy_is_suspect_whether_weaker_or_stronger_than_the_clutter(memory, snr_db):
+    assert suspects(memory, with_targets(CLEAN, CONVOY, snr_db)) == CONVOY
+
+
+@pytest.mark.parametrize("cube", [CLEAN, gaussian(0, 48, 12, 4)], ids=["clutter", "noise"])
+def test_no_suspects_without_targets(memory, cube):
+    assert suspects(memory, cube) == []
+
+
+def test_a_cell_of_stronger_clutter_is_not_suspect(memory):
+    cube = CLEAN.copy()
+    cube[[7, 30]] *= 10
+    assert suspects(memory, cube) == []
+
+
+def test_at_most_two_fifths_are_suspect(memory):
+    cube = with_targets(with_targets(CLEAN, range(11), 20), range(11, 22), 25, -0.2, 0.3)
+    assert len(suspects(memory, cube)) == 19

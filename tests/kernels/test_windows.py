@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from fastbgvcf.kernels.windows import Windows, find_training, plan_group, window_table
+
+from fastbgvcf import Fallback
+from tests.reference import windows as twin
+
+COUNT = 61
+
+
+@pytest.fixture(params=[(10, 2, 1), (7, 0, 1), (12, 3, 4), (50, 1, 7), (1, 5, 2)], ids=str)
+def windows(request):
+    rng = np.random.default_rng(0)
+    return Windows(np.flatnonzero(rng.random(COUNT) < 0.8), rng.random(COUNT) < 0.2, *request.param)
+
+
+def training_of(windows, tested):
+    return twin.training(tested, windows.usable, windows.train, windows.guard, windows.flagged)
+
+
+def test_the_far_side_supplies_the_shortfall_at_the_ends():
+    table = np.empty((12, 4), np.int64)
+    window_table(Windows(np.arange(12), np.zeros(12, bool), 4, 1, 1), 0, table)
+    expected = [[2, 3, 4, 5], [0, 4, 5, 6], [3, 4, 8, 9], [6, 7, 8, 9]]
+    assert table[[0, 2, 6, 11]].tolist() == expected
+
+
+def test_table_holds_the_nearest_usable_cells(windows):
+    filters = twin.blocks(0, COUNT, windows.stride)[2:]
+    table = np.empty((len(filters), windows.train), np.int64)
+    window_table(windows, 2, table)
+    for row, tested in zip(table, filters, strict=True):
+        expected = twin.window(tested, windows.usable, windows.train, windows.guard)
+        assert windows.usable[row[: len(expected)]].tolist() == expected.tolist()
+        assert (row[len(expected) :] == -1).all()
+
+
+@pytest.mark.parametrize(
+    ("cells", "flagged", "expected", "status"),
+    [
+        (12, [], range(2, 10), 0),
+        (12, range(2, 8), [8, 9], 0),
+        (12, range(2, 9), range(2, 10), Fallback.UNSCREENED),
+        (6, [3], [2, 4, 5], Fallback.SHORT),
+        (2, [], [], Fallback.UNTRAINED),
+    ],
+)
+def test_training_drops_flagged_cells_and_reports_fallbacks(cells, flagged, expected, status):
+    windows = Windows(np.arange(cells), np.isin(np.arange(cells), flagged), 8, 1, 1)
+    out = np.empty(8, np.int64)
+    count, found = find_training(windows, 0, 1, out)
+    assert (out[:count].tolist(), found) == (list(expected), status)
+
+
+@pytest.mark.parametrize(("first", "stop"), [(0, 8), (28, 44), (56, COUNT)])
+def test_a_plan_splits_windows_into_a_common_core_and_the_rest(memory, windows, first, stop):
+    plan, _ = plan_group(windows, first, stop, memory.arena())
+    expected = [set(training_of(windows, run)) for run in twin.blocks(first, stop, windows.stride)]
+    cells = windows.usable[plan.positions]
+    assert sorted(cells) == sorted(set.union(*expected))
+    assert set(cells[: plan.core]) == set.intersection(*expected)
+    rows = plan.own.reshape(-1, windows.train)
+    for row, count, window in zip(rows, plan.own_counts, expected, strict=True):
+        assert sorted([*cells[: plan.core], *cells[row[:count]]]) == sorted(window)
