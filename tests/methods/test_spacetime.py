@@ -1,0 +1,84 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import fastbgvcf as fb
+from fastbgvcf.methods import BGVCF
+from tests.compare import check_against_twin
+from tests.reference import model
+from tests.reference.scenes import clutter, gaussian, sinr_loss_db, with_targets
+
+
+def loss_db(method, cube, truth):
+    steering = fb.steering_vector(0.3, -0.1, *cube.shape[1:])
+    weights = fb.process(cube, steering, method, keep_weights=True).weights
+    return sinr_loss_db(weights, steering, truth)
+
+
+@pytest.mark.parametrize("stride", [1, 5])
+@pytest.mark.parametrize("jitter", [0.0, 0.02, 0.5])
+@pytest.mark.parametrize("shape", [(110, 16, 3), (60, 8, 7), (60, 12, 1), (60, 3, 5)], ids=str)
+def test_the_default_against_the_twin(shape, jitter, stride):
+    cube = with_targets(clutter(*shape, cnr_db=40, jitter=jitter)[0], [7, 40, 43], 20)
+    check_against_twin(cube, stride=stride)
+
+
+def test_each_part_of_a_long_cube_makes_its_own_choice():
+    steady, unsteady = (clutter(416, 8, 3, cnr_db=40, jitter=jitter)[0] for jitter in (0, 0.5))
+    cube = np.concatenate([steady, unsteady])
+    found = check_against_twin(cube, stride=8)
+    unblended = fb.process(cube, gaussian(1, 3, 24), BGVCF(blend=0), stride=8)
+    same = np.isclose(found.output, unblended.output).all(axis=1)
+    assert same.tolist() == [True] * 416 + [False] * 416
+
+
+def test_screening_saves_a_filter_from_targets_in_its_window():
+    cube, truth = clutter(80, 12, 8, cnr_db=50)
+    cube = with_targets(cube, range(5, 80, 12), 10)
+    assert loss_db("bgvcf", cube, truth) < 0.5
+    assert min(loss_db(name, cube, truth) for name in ("gvcf", "lsmi")) > 5
+
+
+def test_blending_saves_a_filter_from_unsteady_pulses():
+    scene = clutter(80, 12, 4, cnr_db=50, jitter=0.1)
+    assert loss_db("bgvcf", *scene) < loss_db("lsmi", *scene) + 0.5
+    assert loss_db("bgvcf", *scene) < loss_db(BGVCF(blend=0), *scene) - 3
+
+
+def test_each_step_lowers_the_objective():
+    cells = with_targets(clutter(30, 8, 4, cnr_db=20)[0], [3, 17], 18)
+    smoothed, values = model.covariances(model.runs(cells, 3)), []
+    for steps in range(5):
+        method = BGVCF(screen=False, span=3, rank=6, steps=steps)
+        values.append(model.objective(smoothed, fb.clutter_subspace(cells, method).basis))
+    assert all(after < before for before, after in itertools.pairwise(values))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("screen", 1),
+        ("span", 0),
+        ("span", 2.5),
+        ("blend", 1),
+        ("blend", -0.1),
+        ("rank", -1),
+        ("steps", -1),
+        ("loading", -1),
+        ("regularization", np.nan),
+        ("threshold", 0.5),
+    ],
+)
+def test_bad_options_are_named(name, value):
+    with pytest.raises(fb.InputError, match=f"{name} must be .* got {value}"):
+        BGVCF(**{name: value})
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [(BGVCF(span=7), "span, for 6 pulses.* got 7"), (BGVCF(span=2, rank=9), "rank .* 8, got 9")],
+)
+def test_options_too_large_for_the_cube_are_named(method, message):
+    with pytest.raises(fb.InputError, match=message):
+        fb.process(gaussian(0, 45, 6, 4), np.ones(24), method)
