@@ -54,7 +54,7 @@ def test_a_strong_target_beside_the_clutter_and_a_jammer_is_one_hit(offset):
 def test_the_first_and_last_cells_and_bins(target, cfar):
     hits = fb.detect(cube_with((*target, 15)), RARE, cfar=cfar)
     assert_found(hits, target)
-    assert -0.5 <= min(hits[0].doppler, hits[0].spatial)
+    assert min(hits[0].doppler, hits[0].spatial) >= -0.5
     assert max(hits[0].doppler, hits[0].spatial) < 0.5
 
 

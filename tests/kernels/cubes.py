@@ -1,9 +1,9 @@
 """NumPy cubes as the kernels of the space-time form take them."""
 
 import numpy as np
-from fastbgvcf.kernels.smoothing import hold_cells
 
 from fastbgvcf.cells import survey_cells
+from fastbgvcf.kernels.smoothing import hold_cells
 
 
 def hold(memory, cube, span, skip=1):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from fastbgvcf.kernels import linalg
 from scipy.linalg import cholesky, solve_triangular
 
+from fastbgvcf.kernels import linalg
 from tests.compare import assert_close
 
 SIZES = [1, 3, 4, 9, 16, 35]  # around the tile's four rows and every vector width

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from fastbgvcf.kernels.windows import Windows
 
 import fastbgvcf as fb
 from fastbgvcf.cells import survey_cells
+from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.looks import Looks
 from fastbgvcf.methods import BGVCF, LSMI
 from fastbgvcf.methods.base import Job

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from fastbgvcf.kernels.order import median, order_statistic
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from fastbgvcf.kernels.published import real_form
 from scipy.linalg import toeplitz
 
+from fastbgvcf.kernels.published import real_form
 from tests.compare import assert_close
 from tests.reference.scenes import gaussian
 from tests.reference.stages import fitted_lags

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+
+from fastbgvcf.cells import survey_cells
 from fastbgvcf.kernels.selection import probe_costs
 from fastbgvcf.kernels.subspace import Options
 from fastbgvcf.kernels.windows import Windows
-
-from fastbgvcf.cells import survey_cells
 from fastbgvcf.runtime import run
 from tests.compare import assert_close
 from tests.reference import choice, windows

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+
 from fastbgvcf.kernels.smoothing import mean_covariance
 from fastbgvcf.kernels.subspace import Options, Subspace, constrain, gradient_step, weigh_cells
-
 from tests.compare import assert_close, assert_same_span
 from tests.kernels.cubes import hold
 from tests.reference import model

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from fastbgvcf.kernels.rank import Clutter
-from fastbgvcf.kernels.suspects import find_suspects
 
 from fastbgvcf.cells import survey_cells
+from fastbgvcf.kernels.rank import Clutter
+from fastbgvcf.kernels.suspects import find_suspects
 from tests.kernels.cubes import hold
 from tests.reference import model, screening
 from tests.reference.scenes import clutter, gaussian, with_targets

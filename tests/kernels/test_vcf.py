@@ -2,10 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
-from fastbgvcf.kernels.vcf import descend, log_objective
 from scipy.linalg import subspace_angles
 
 import fastbgvcf as fb
+from fastbgvcf.kernels.vcf import descend, log_objective
 from tests.compare import assert_close
 from tests.reference import published, stages
 from tests.reference.scenes import gaussian

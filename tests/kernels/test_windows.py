@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from fastbgvcf.kernels.windows import Windows, find_training, plan_group, window_table
 
 from fastbgvcf import Fallback
+from fastbgvcf.kernels.windows import Windows, find_training, plan_group, window_table
 from tests.reference import windows as twin
 
 COUNT = 61
