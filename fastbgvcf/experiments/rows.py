@@ -33,11 +33,17 @@ class Row:
 
 
 def curves_row(
-    title: str, axis: str, x: np.ndarray, curves: dict[str, np.ndarray], plot: Callable[..., Any]
+    title: str,
+    axis: str,
+    x: np.ndarray,
+    curves: dict[str, np.ndarray],
+    plot: Callable[..., Any],
+    hidden: str = "",
 ) -> Row:
-    """Each method's curve in dB, to be drawn by `plot(curves, x, ax=ax)`."""
+    """Each method's curve in dB, to be drawn by `plot(curves, x, ax=ax)` unless `hidden`."""
+    shown = curves.keys() - {hidden}
     panels: dict[str, Callable[..., Any]] = {
-        group: partial(plot, {name: curves[name] for name in names if name in curves}, x)
+        group: partial(plot, {name: curves[name] for name in names if name in shown}, x)
         for group, names in _GROUPS.items()
     }
     return Row(title, {axis: x} | {f"{name}_db": y for name, y in curves.items()}, panels, True)

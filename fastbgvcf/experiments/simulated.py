@@ -69,6 +69,7 @@ def beampatterns(trials: int, update: Update) -> list[Row]:
             FREQUENCIES,
             {name: pattern[k] for name, pattern in patterns.items()},
             partial(plots.beampattern, along=along),
+            hidden="matched",  # its exact nulls would look like clutter notches
         )
         for k, (title, along, *_) in enumerate(slices)
     ]
