@@ -1,0 +1,289 @@
+"""The tables of docs/results.md: `python -m benchmarks.accuracy [TABLE ...] [--data DIR]`."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbgvcf import InputError, metrics, process, steering_vector
+from fastbgvcf.experiments import measured, simulated
+from fastbgvcf.experiments.rows import FORMS
+from fastbgvcf.experiments.simulated import with_snr
+from fastbgvcf.methods import BGVCF, BY_NAME, MAP
+from fastbgvcf.methods.base import Method
+from fastbgvcf.simulation import Discrete, Jammer, Scene, Target, simulate
+
+Table = Iterator[Sequence[object]]  # the header, then the rows
+SEEDS = 10
+
+
+class Case(NamedTuple):
+    """A scene, its training cells, and the most mean SINR loss in dB that the default may have."""
+
+    scene: Scene
+    train: int = 40
+    goal: float = 2.0
+
+
+def _convoy(gap: int, snr_db: float, doppler: float = 0.25) -> Scene:
+    """A target in every `gap` cells, beside the paper's second target."""
+    convoy = [Target(cell=k, doppler=doppler, spatial=0, snr_db=snr_db) for k in range(1, 72, gap)]
+    return Scene(targets=[*convoy, replace(Scene().targets[1], snr_db=snr_db)])
+
+
+def _spread(extent: int) -> Scene:
+    return Scene(targets=[Target(cell=24, doppler=0.25, spatial=0, snr_db=20, extent=extent)])
+
+
+def _traffic() -> Scene:
+    """Twelve targets that differ in Doppler, angle and power."""
+    return Scene(
+        targets=[
+            Target(cell=6 * k + 2, doppler=0.14 * k + 0.3, spatial=0.08 * k, snr_db=3 * k)
+            for k in range(12)
+        ]
+    )
+
+
+_JAMMERS = Jammer(spatial=0.2), Jammer(spatial=-0.3)
+_DISCRETES = [Discrete(cell=9 * k + 6, azimuth_deg=17 * k - 55, cnr_db=70) for k in range(7)]
+_FLAWED = Scene(clutter_motion=1.5, channel_errors=0.03, speed=120, crab_deg=6, texture_shape=1)
+
+PAPER = {
+    f"SNR {snr} dB, {train} cells": Case(with_snr(Scene(), snr), train, goal)
+    for snr, train, goal in [
+        (5, 24, 1.2),
+        (10, 24, 1.2),
+        (5, 50, 0.8),
+        (10, 50, 0.8),
+        (30, 50, 0.8),
+    ]
+}
+HARD = {
+    "10 training cells": Case(Scene(), 10),
+    "spiky clutter, shape 0.5": Case(Scene(texture_shape=0.5), goal=0.8),
+    "two 40 dB jammers": Case(Scene(jammers=_JAMMERS), goal=1.0),
+    "clutter motion, 3 m/s": Case(Scene(clutter_motion=3), goal=2.5),
+    "all flaws": Case(_FLAWED, goal=1.8),
+    "convoy, 1 cell in 6, SNR 10 dB": Case(_convoy(6, 10), goal=1.5),
+    "convoy, 1 cell in 6, SNR 30 dB": Case(_convoy(6, 30), goal=1.5),
+}
+FURTHER = {
+    "the paper's targets at SNR -5 dB": Case(with_snr(Scene(), -5)),
+    "12 unlike targets, SNR 0 to 33 dB": Case(_traffic()),
+    "target over 8 cells, SNR 20 dB": Case(_spread(8)),
+    "target over 16 cells, SNR 20 dB": Case(_spread(16)),
+    "clutter edge of 30 dB": Case(Scene(profile_db=[-30] * 36 + [0] * 36)),
+    "clutter 30 dB up in 8 cells": Case(Scene(profile_db=[-30] * 50 + [0] * 8 + [-30] * 14)),
+    "seven 70 dB discretes": Case(Scene(discretes=_DISCRETES)),
+    "crab 30°": Case(Scene(crab_deg=30)),
+    "forward-looking, 2 ambiguous rings": Case(Scene(crab_deg=90, slant_range=15e3, ambiguities=2)),
+    "ridge of slope 2.5": Case(Scene(prf=1200)),
+    "channel errors of 10%": Case(Scene(channel_errors=0.1)),
+}
+# Scenes that were searched out because screening misses targets in them.
+LIMITS = {
+    "14 channels, 16 pulses, motion 1.5 m/s": Case(
+        Scene(channels=14, pulses=16, clutter_motion=1.5)
+    ),
+    "convoy at Doppler -0.1, 1 in 6, SNR 0 dB": Case(_convoy(6, 0, -0.1)),
+    "convoy, 1 cell in 4, SNR 30 dB": Case(_convoy(4, 30)),
+    "convoy, 1 cell in 3, SNR 30 dB": Case(_convoy(3, 30)),
+    "convoy, 1 cell in 2, SNR 30 dB": Case(_convoy(2, 30)),
+    "target over 24 cells, SNR 20 dB": Case(_spread(24)),
+}
+CHANNELS, PULSES, CNRS = (4, 8, 16), (8, 16, 32, 64), (20, 40, 60)
+
+
+def losses(
+    case: Case, method: str | Method = "bgvcf", stride: int = 1, seeds: int = SEEDS
+) -> np.ndarray:
+    """(cell,) SINR loss against each cell's own covariance: the mean over seeds and targets."""
+    scene, total = case.scene, np.zeros(case.scene.cells)
+    for seed in range(seeds):
+        drawn = simulate(scene, seed)
+        looks = np.unique(drawn.steering, axis=0)
+        weights = process(drawn.cube, looks, method, case.train, 2, stride, True).weights
+        assert weights is not None
+        covariance = drawn.covariance
+        if scene.texture_shape or scene.profile_db or scene.discretes:
+            covariance = np.array([drawn.covariance_at(k) for k in range(scene.cells)])[:, None]
+        total += metrics.sinr_loss(weights, looks, covariance).mean(axis=1)
+    return total / seeds
+
+
+def margin(power: np.ndarray) -> float:
+    """Mountain-Top's target over the strongest other cell shown, three neighbours a side apart."""
+    others = [cell for cell in measured.CELLS if abs(cell - measured.TARGET) > 3]
+    return float(metrics.decibels(power[measured.TARGET] / power[others].max()))
+
+
+def _quiet(done: int, total: int) -> None:
+    pass
+
+
+def _method(name: str, scene: Scene) -> str | Method:
+    return MAP(prior=scene.prior_covariance()) if name == "map" else name
+
+
+def _stages(channels: int) -> dict[str, BGVCF]:
+    return {
+        "`blend=0`": BGVCF(blend=0),
+        "`steps=0`": BGVCF(steps=0),
+        "`loading=0`": BGVCF(loading=0),
+        "`span=4`": BGVCF(span=4),
+        "`span=4`, full rank": BGVCF(span=4, rank=4 * channels),
+    }
+
+
+def paper() -> Table:
+    """Mean SINR loss in dB of a sweep over the paper's scene."""
+    yield "method", *PAPER
+    yield "goal for bgvcf", *(case.goal for case in PAPER.values())
+    for name in BY_NAME:
+        yield name, *(losses(c, _method(name, c.scene), seeds=3).mean() for c in PAPER.values())
+
+
+def improvement() -> Table:
+    """Improvement factor under the optimum, in dB, from the curves of the paper's figure 6."""
+    rows = simulated.improvement_factor(simulated.TRIALS, _quiet)
+    doppler = rows[0].columns["doppler"]
+    places = {"all Dopplers": abs(doppler) <= 0.5, "targets": np.isin(doppler, (0.25, -0.1))}
+    yield "method", *(f"{row.title}, {place}" for row in rows for place in places)
+    for name in BY_NAME:
+        gaps = [row.columns["optimal_db"] - row.columns[f"{name}_db"] for row in rows]
+        yield name, *(gap[where].mean() for gap in gaps for where in places.values())
+
+
+def scnr() -> Table:
+    """Output SCNR in dB against the input's, from the paper's figure 7."""
+    columns = simulated.output_scnr(simulated.TRIALS, _quiet)[0].columns
+    yield "method", *(f"{level:.0f} dB" for level in columns["input_scnr_db"])
+    for name in ("optimal", *BY_NAME):
+        yield name, *columns[f"{name}_db"]
+
+
+def patterns() -> Table:
+    """Gain in dB along the spatial slice through target 1, from the paper's figure 5."""
+    columns = simulated.beampatterns(simulated.TRIALS, _quiet)[0].columns
+    spatial = columns["frequency"]
+    yield "method", "clutter notch", "highest sidelobe"
+    for name in ("optimal", *BY_NAME):
+        gain = columns[f"{name}_db"]
+        yield name, gain[spatial == 0.25][0], gain[abs(spatial) > 0.1].max()
+
+
+def screening() -> Table:
+    """Cells outside the Brauer boundary among the paper's 50 samples, over 20 draws."""
+    yield "form", "SNR (dB)", "targets flagged (%)", "others flagged (%)", "draws with all six"
+    draws = {
+        snr: [simulated.brauer_boundary(_quiet, seed, snr)[1].columns for seed in range(20)]
+        for snr in (-10, -5, 0, 5, 10)
+    }
+    for form in FORMS:
+        for snr, each in draws.items():
+            flagged, target = np.array([c[f"{form}_flagged"] for c in each]), each[0]["target"]
+            hits, others = flagged[:, target], flagged[:, ~target]
+            yield form, snr, 100 * hits.mean(), 100 * others.mean(), int(hits.all(axis=1).sum())
+
+
+def _scenes(cases: dict[str, Case]) -> Table:
+    others = "lsmi", "gip", "map"
+    yield "scene", "goal", "bgvcf", "worst cell", "stride 8", *others
+    for name, case in cases.items():
+        ours = losses(case)
+        rest = [losses(case, _method(other, case.scene)).mean() for other in others]
+        yield name, case.goal, ours.mean(), ours.max(), losses(case, stride=8).mean(), *rest
+
+
+def hard() -> Table:
+    """SINR loss in dB in scenes with goals of their own."""
+    return _scenes(HARD)
+
+
+def further() -> Table:
+    """SINR loss in dB among edges, discretes, spread targets and other geometries."""
+    return _scenes(FURTHER)
+
+
+def limits() -> Table:
+    """SINR loss in dB where screening misses targets."""
+    return _scenes(LIMITS)
+
+
+def sizes() -> Table:
+    """Mean SINR loss in dB of the default with 40 training cells, at stride 1 / stride 8."""
+    yield "channels", "pulses", *(f"CNR {cnr} dB" for cnr in CNRS)
+    for channels in CHANNELS:
+        for pulses in PULSES:
+            cases = [Case(Scene(channels=channels, pulses=pulses, cnr_db=cnr)) for cnr in CNRS]
+            pairs = [[losses(c, stride=k, seeds=3).mean() for k in (1, 8)] for c in cases]
+            yield channels, pulses, *(f"{one:.2f} / {eight:.2f}" for one, eight in pairs)
+
+
+def stages() -> Table:
+    """Mean SINR loss in dB with one stage of the default switched off."""
+    methods = {"default": BGVCF(), "`screen=False`": BGVCF(screen=False)} | _stages(
+        Scene().channels
+    )
+    yield "scene", *methods
+    for name, case in ({"paper, 50 cells": Case(Scene(), 50)} | HARD).items():
+        yield name, *(losses(case, method).mean() for method in methods.values())
+
+
+def mountaintop(cube: np.ndarray) -> Table:
+    """The target in cells 109 to 179, and the residue on the transmitter's copy of the clutter."""
+    doppler, spatial = zip(measured.LOOK, (-0.08, -0.15), strict=True)
+    looks = steering_vector(doppler, spatial, *cube.shape[1:])
+    cells = np.array(measured.CELLS)
+    clutter = [cell for cell in range(60, 240) if abs(cell - measured.TARGET) > 3]
+    methods = BY_NAME | _stages(cube.shape[2])
+    sweeps = {name: process(cube, looks, method) for name, method in methods.items()}
+    sweeps["`stride=8`"] = process(cube, looks, stride=8)
+    lsmi = np.mean(abs(sweeps["lsmi"].output[clutter, 1]) ** 2)
+    yield "method", "peak cell", "margin (dB)", "146 flagged", "others flagged", "residue (dB)"
+    for name, sweep in sweeps.items():
+        power, hit = abs(sweep.output) ** 2, sweep.flagged[measured.TARGET]
+        peak, others = cells[power[cells, 0].argmax()], sweep.flagged[cells].sum() - hit
+        residue = metrics.decibels(power[clutter, 1].mean() / lsmi)
+        yield name, peak, margin(power[:, 0]), "yes" if hit else "no", others, residue
+
+
+def show(table: Table) -> None:
+    """Print it as Markdown."""
+    for number, row in enumerate(table):
+        print("|", " | ".join(f"{x:.2f}" if isinstance(x, float) else str(x) for x in row), "|")
+        if not number:
+            print("|---" * len(row) + "|")
+    print(flush=True)
+
+
+def main() -> None:
+    tables = paper, improvement, scnr, patterns, screening, stages, hard, further, limits, sizes
+    simulations = {table.__name__: table for table in tables}
+    names = [*simulations, "mountaintop"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(names)}")
+    parser.add_argument("--data", metavar="DIR", help="the Mountain-Top folder (FASTBGVCF_DATA)")
+    args = parser.parse_args()
+    if unknown := set(args.tables) - set(names):
+        parser.error(f"TABLE must be one of {', '.join(names)}, got {', '.join(sorted(unknown))}")
+    try:
+        cube = measured.mountain_top(args.data)
+    except InputError as error:
+        parser.error(str(error))
+    for name in args.tables or names:
+        if name in simulations:
+            print(f"{name}: {simulations[name].__doc__}\n")
+            show(simulations[name]())
+        elif cube is None:
+            print(f"{name}: left out; pass --data\n")
+        else:
+            print(f"{name}: {mountaintop.__doc__}\n")
+            show(mountaintop(cube))
+
+
+if __name__ == "__main__":
+    main()
