@@ -25,8 +25,16 @@ class _PackageCache(FunctionCache):
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return sig, codegen.magic_tuple(), _SOURCES, bool(CONFIG.BOUNDSCHECK)
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged file, or an older version's that names a type now gone
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs the cache, not the result
+        with contextlib.suppress(Exception):  # a full disk costs the cache, not the result
             super().save_overload(sig, data)
 
 
@@ -47,6 +55,8 @@ def _one_process_at_a_time(folder: str) -> Iterator[None]:
 
 def enable_cache(dispatcher: Any) -> Any:
     """As `cache=True`. With nowhere to write, each process compiles for itself."""
+    if CONFIG.DISABLE_JIT:  # the kernels cannot run then, but a host program can still import them
+        return dispatcher
     with contextlib.suppress(RuntimeError):
         dispatcher._cache = cache = _PackageCache(dispatcher.py_func)
         dispatcher.compile = _one_process_at_a_time(cache.cache_path)(dispatcher.compile)
