@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from . import status
 from .jit import kernel
-from .linalg import add_diagonal
-from .looks import Job, Table, absorb, mark, report, select, tabulate, tested_cell
-from .matrix import Arena, block, new_complex, new_indices
+from .looks import Job, Table, absorb, mark, report, select, tabulate, tested_cell, weigh_rows
+from .matrix import Arena, new_complex, new_indices
 from .smoothing import hold_cells, mean_covariance
 from .subspace import constrain, fit_subspace, weigh_cells
 from .whitening import Whitener, new_whitener
@@ -39,7 +39,7 @@ def _filter_neighbours(
     for k in range(len(tested)):
         picks[training + k] = tested[k]
     shared, arena = select(table, picks, arena)
-    add_diagonal(block(shared.entries, 0, training, 0, training), inverse_weight)
+    flags = status.SINGULAR * weigh_rows(shared, training, inverse_weight)
     absorb(shared, plan.core)
     for f in range(len(plan.own_counts)):
         start = max(origin + f * windows.stride, first)
@@ -51,7 +51,7 @@ def _filter_neighbours(
         final, rest = select(shared, picks[: own + end - start], arena)
         absorb(final, own)
         report(job, final, whitener, start, end, rest)
-        mark(job.results, start, end, plan.status[f])
+        mark(job.results, start, end, plan.status[f] | flags)
 
 
 @kernel

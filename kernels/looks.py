@@ -38,6 +38,9 @@ from .subspace import Options
 from .whitening import Whitener, whiten, whiten_adjoint
 from .windows import Windows
 
+LARGEST_SINGLE = float(np.finfo(np.float32).max)
+_HEAVIEST = 1e9  # a blended cell against the model; absorbing it cancels as many digits
+
 
 class Looks(NamedTuple):
     """Steering vectors in columns, or else a grid: every Doppler tone with every spatial one."""
@@ -170,6 +173,17 @@ def tabulate(
 
 
 @kernel
+def weigh_rows(table: Table, count: int, inverse_weight: float) -> bool:
+    """Prepare the first cells for `absorb`; true if one was too strong to take its full weight."""
+    capped = False
+    for q in range(count):
+        energy = get(table.entries, q, q).real
+        put(table.entries, q, q, energy + max(inverse_weight, energy / _HEAVIEST))
+        capped |= energy / _HEAVIEST > inverse_weight
+    return capped
+
+
+@kernel
 def absorb(table: Table, count: int) -> None:
     """Add the table's first cells to the covariance; the diagonal holds their inverse weights."""
     eliminate(table.entries, count, TINY)
@@ -212,6 +226,7 @@ def report(job: Job, table: Table, whitener: Whitener, first: int, stop: int, ar
     """Write the results of cells `first:stop`, which are the table's last."""
     results, calibration = job.results, 1 + job.options.loading  # noise then averages 1
     entries, looks, length = _look_columns(table), table.gain.cols, table.filters.rows
+    largest = LARGEST_SINGLE if results.statistic.single.size else np.inf
     for look in range(looks):
         put(table.gain, 0, look, 1 / max(get(table.gain, 0, look).real, TINY))
     weights, arena = new_complex(arena, length, looks)
@@ -220,8 +235,8 @@ def report(job: Job, table: Table, whitener: Whitener, first: int, stop: int, ar
         row = entries.rows - (stop - cell)
         for look in range(looks):
             value, inverse = get(entries, row, look), get(table.gain, 0, look).real
-            power = (value.real**2 + value.imag**2) * inverse
-            write_real(results.statistic, cell, look, calibration * power)
+            power = calibration * ((value.real**2 + value.imag**2) * inverse)
+            write_real(results.statistic, cell, look, largest if power > largest else power)
         for look in range(columns(results.output) // 2):
             inverse = get(table.gain, 0, look).real
             write(results.output, cell, look, get(entries, row, look).conjugate() * inverse)

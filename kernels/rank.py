@@ -8,8 +8,9 @@ import numpy as np
 from . import status
 from .eigen import diagonalize, leading_vectors
 from .jit import kernel
-from .linalg import TINY, eliminate, scale, trace
-from .matrix import Arena, Complex, block, columns_of, new_complex, new_values
+from .linalg import TINY, clear, eliminate, trace
+from .matrix import Arena, Complex, columns_of, new_complex, new_values
+from .simd import get, put
 
 FLOOR = 1e-12  # the least noise power, against the largest eigenvalue
 
@@ -26,25 +27,43 @@ def split_spectrum(values: np.ndarray, samples: int) -> tuple[int, float]:
     """The largest rank whose eigenvalues all clear the Marchenko-Pastur edge of the rest."""
     size = len(values)
     rank = min(size - max(1, size // 8), samples - max(1, samples // 4))
+    rest = 0.0
+    for i in range(rank, size):
+        rest += values[i]
     while True:
-        noise = 0.0
-        for i in range(rank, size):
-            noise += values[i] / (size - rank)
-        noise = max(noise, FLOOR * values[0], TINY)
+        noise = max(rest / (size - rank), FLOOR * values[0], TINY)
         edge = 1.1 * (1 + math.sqrt((size - rank) / (samples - rank))) ** 2 * noise
         if rank == 0 or values[rank - 1] > edge:
             return rank, noise
-        while rank > 0 and values[rank - 1] <= edge:
-            rank -= 1
+        rank -= 1
+        rest += values[rank]
 
 
 @kernel
-def _dead_channels(covariance: Complex, channels: int, arena: Arena) -> int:
-    """How many channels are silent or copy others. More than half means noise-free data."""
+def _dead_channels(covariance: Complex, channels: int, samples: int, arena: Arena) -> int:
+    """How many channels are silent, or are made from others.
+
+    Noise-free jammers make channels depend on each other too. So at most half of those that sound
+    count as copies, and at most a quarter as other mixtures.
+    """
     spatial, arena = new_complex(arena, channels, channels)
-    scale(1.0, block(covariance, 0, channels, 0, channels), spatial)
-    dead = eliminate(spatial, channels, FLOOR * trace(spatial))
-    return dead if 2 * dead <= channels else 0
+    clear(spatial)
+    for top in range(0, covariance.rows, channels):
+        for i in range(channels):
+            for j in range(i, channels):
+                put(spatial, i, j, get(spatial, i, j) + get(covariance, top + i, top + j))
+    floor, silent, copies = FLOOR * trace(spatial), 0, 0
+    for j in range(channels):
+        power, gap = get(spatial, j, j).real, np.inf
+        for i in range(j):
+            gap = min(gap, power + get(spatial, i, i).real - 2 * get(spatial, i, j).real)
+        silent += power < floor
+        copies += gap < floor <= power
+    mixtures = eliminate(spatial, channels, floor) - silent - copies
+    if 2 * copies > channels - silent:
+        return silent
+    sounding = channels - silent - copies
+    return silent + copies + (mixtures if 0 < 4 * mixtures <= sounding <= samples // 2 else 0)
 
 
 @kernel
@@ -56,7 +75,7 @@ def find_clutter(
     basis, arena = new_complex(arena, size, size)
     values, arena = new_values(arena, size)
     # Dead channels give zero eigenvalues, which must not be taken for the noise.
-    dead = _dead_channels(covariance, channels, arena) if samples >= 2 * channels else 0
+    dead = _dead_channels(covariance, channels, samples, arena)
     live = size - dead * (size // channels)
     spectrum, _ = diagonalize(covariance, arena)
     for i in range(size):
@@ -67,6 +86,9 @@ def find_clutter(
         noise = 0.0
         for i in range(rank, live):
             noise += values[i] / (live - rank)
-    basis = columns_of(basis, 0, found if rank < 0 else min(rank, size))
+    rank = found if rank < 0 else min(rank, size)
+    while rank > 0 and values[rank - 1] <= FLOOR * values[0]:  # the null space holds no clutter
+        rank, singular = rank - 1, True
+    basis = columns_of(basis, 0, rank)
     leading_vectors(spectrum, basis)
     return Clutter(basis, values, noise, status.SINGULAR * singular), arena

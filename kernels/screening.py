@@ -4,34 +4,58 @@ import numpy as np
 
 from .brauer import fit_toeplitz
 from .jit import kernel, stage
-from .linalg import add_diagonal
+from .linalg import add_diagonal, trace
 from .matrix import PAD, Arena, new_complex, new_indices, new_values, open_arena
 from .order import median
 from .rank import find_clutter
 from .samples import Cube, read_columns
-from .smoothing import hold_cells, mean_covariance
+from .smoothing import Ring, hold_cells, mean_covariance, square_of
 from .suspects import find_suspects
 from .whitening import Whitener, new_whitener, whiten
+
+_GIANT = 1e4  # times the median cell's power
+
+
+@kernel
+def _drop_giants(ring: Ring, cells: np.ndarray, kept: np.ndarray, arena: Arena) -> int:
+    """List those of the ring's cells that are not far stronger than most; return how many."""
+    powers, _ = new_values(arena, len(cells))
+    for q in range(len(cells)):
+        powers[q] = trace(square_of(ring.rows, q, ring.size))
+    limit, count = _GIANT * median(powers), 0
+    for q in range(len(cells)):
+        kept[count] = cells[q]
+        count += powers[q] <= limit
+    return count
 
 
 @kernel
 def _pilot(cube: Cube, cells: np.ndarray, span: int, arena: Arena) -> tuple[Whitener, Arena]:
     """The whitener of the cells' mean covariance, without the suspects."""
-    count, size = len(cells), span * cube.channels
+    size = span * cube.channels
     covariance, arena = new_complex(arena, size, size)
     # Overlapping runs say much the same, so the pilot takes as few as half a dozen from a cell.
     skip = min(max((cube.pulses - span + 1) // 6, 1), span)
-    ring, positions, rest = hold_cells(cube, cells, span, skip, arena)
+    modest, arena = new_indices(arena, len(cells))
+    while True:
+        count = len(cells)
+        ring, positions, rest = hold_cells(cube, cells, span, skip, arena)
+        mean_covariance(ring, positions, covariance, rest)
+        clutter, rest = find_clutter(covariance, cube.channels, count * ring.shifts, -1, rest)
+        # A cell some 120 dB over the noise hides it, and the other cells' targets with it.
+        kept = _drop_giants(ring, cells, modest, rest) if clutter.status else count
+        if kept == count:
+            break
+        cells = modest[:kept]
     suspect, rest = new_indices(rest, count)
-    mean_covariance(ring, positions, covariance, rest)
-    clutter, rest = find_clutter(covariance, cube.channels, count * ring.shifts, -1, rest)
     find_suspects(cube, cells, ring, clutter, suspect, rest)
     kept = 0
     for q in range(count):
         positions[kept] = q
         kept += not suspect[q]
     mean_covariance(ring, positions[:kept], covariance, rest)
-    add_diagonal(covariance, 0.1 * clutter.noise)
+    # The runs can miss the last pulses, which may be all that the cells hold.
+    add_diagonal(covariance, 0.1 * clutter.noise if clutter.values[0] > 0 else 1.0)
     return new_whitener(covariance, cube.channels, arena)
 
 

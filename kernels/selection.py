@@ -18,7 +18,7 @@ from .linalg import (
     substitute,
     trace,
 )
-from .looks import Looks, absorb, tabulate
+from .looks import Looks, absorb, tabulate, weigh_rows
 from .matrix import Arena, Complex, block, new_complex, new_indices, open_arena
 from .rank import FLOOR
 from .samples import Cube, read
@@ -77,7 +77,7 @@ def _held_out_cost(
     table, arena = tabulate(whitener, cube, cells, Looks(nothing, nothing, nothing, False), arena)
     volume = log_determinant(whitener, cube.pulses)
     if training:
-        add_diagonal(block(table.entries, 0, training, 0, training), training / blend)
+        weigh_rows(table, training, training / blend)
         absorb(table, training)
         volume += 2 * log_diagonal(table.entries, 0, training) - training * math.log(
             training / blend

@@ -26,8 +26,10 @@ from .linalg import (
     upper_product,
 )
 from .matrix import Arena, Complex, new_complex
-from .rank import find_clutter
+from .rank import FLOOR, find_clutter
 from .smoothing import Ring, mean_covariance, new_packed, pack, trace_with
+
+_ROUNDING = 1e-14  # of a covariance, against its trace
 
 
 class Options(NamedTuple):
@@ -57,7 +59,11 @@ def gradient_step(
     inner, arena = new_complex(arena, basis.cols, basis.cols)
     product(covariance, basis, image)
     upper_product(basis, image, inner)
-    eliminate(inner, inner.rows, 1e-3 * noise)
+    floor = max(1e-3 * noise, _ROUNDING * trace(inner))
+    if eliminate(inner, inner.rows, floor):  # past a raised pivot, rounding can grow without bound
+        upper_product(basis, image, inner)
+        add_diagonal(inner, floor)
+        eliminate(inner, inner.rows, floor)
     adjoint(image, out)
     substitute(inner, out, False)
 
@@ -100,7 +106,7 @@ def fit_subspace(
     subspace = Subspace(clutter.basis, outside, clutter.noise, clutter.status)
     _complement(subspace.basis, outside, arena)
     moved, rest = new_complex(arena, subspace.basis.cols, size)
-    # A rank that the caller fixed can reach into the null space, where no step is defined.
+    # A rank that the caller fixed can reach far under the noise, where a step is only rounding.
     movable = moved.rows > 0 and clutter.values[moved.rows - 1] > 1e-2 * clutter.noise
     for _ in range(options.steps - 1 if movable else 0):
         weigh_cells(ring, positions, subspace, options, rest)
@@ -121,11 +127,13 @@ def constrain(covariance: Complex, subspace: Subspace, options: Options, arena: 
     outside, against the noise that is expected there.
     """
     size, rank, noise = covariance.rows, subspace.basis.cols, subspace.noise
+    power = trace(covariance)
     inside, arena = new_complex(arena, rank, size)
     gradient_step(covariance, subspace.basis, noise, inside, arena)
-    residue = trace(covariance) - squared_norm(inside)
+    # Beside a cell far stronger than the subspace has met, the difference is only rounding.
+    residue = max(power - squared_norm(inside), FLOOR * power)
     share = 1 - options.blend
     scale(share * noise, subspace.outside, covariance)
     add_upper_product(share, inside, inside, covariance)
-    add_diagonal(covariance, (options.blend + options.loading) * noise)
+    add_diagonal(covariance, max((options.blend + options.loading) * noise, _ROUNDING * power))
     return residue / (noise * max(1, size - rank))

@@ -70,7 +70,10 @@ class BatchedMethod(Method):
     def _covariance(self, cells: Cells) -> np.ndarray:
         solve = self._solver(cells, whole_window(cells), np.zeros(len(cells)))
         identity = np.eye(cells.length, dtype=np.complex128)
-        covariance = np.linalg.inv(solve(np.arange(len(cells.usable))[None], identity)[0][0])
+        inverse = solve(np.arange(len(cells.usable))[None], identity)[0][0]
+        # By eigenvalues, so that the inverse of a nearly singular matrix stays positive.
+        values, vectors = np.linalg.eigh((inverse + adjoint(inverse)) / 2)
+        covariance = vectors / np.maximum(values, 1e-16 * values[-1]) @ adjoint(vectors)
         return (covariance + adjoint(covariance)) / 2
 
 
@@ -89,7 +92,8 @@ def _report(job: Job, first: int, solved: np.ndarray, looks: np.ndarray, flags: 
     # With no training cell, a cell's own power stands for the noise.
     power = np.mean(abs(x[:count]) ** 2, axis=1)
     noise = np.where((flags[owner] & status.UNTRAINED > 0) & (power > 0), power, 1)
-    job.statistic[here] = abs(output) ** 2 * abs(gain[owner]) / noise[:, None]
+    statistic = abs(output) ** 2 * abs(gain[owner]) / noise[:, None]
+    job.statistic[here] = np.minimum(statistic, np.finfo(job.statistic.dtype).max)
     if job.output.size:
         job.output[here] = output
     if job.weights.size:

@@ -160,6 +160,11 @@ class GIP(LSMI):
             windows.flagged[members] = votes[members] > 0
             present &= ~censored
             x *= present[:, None]
+            if (hidden := training.flags > 0).any():  # a censored cell may have hidden the noise
+                kept_first = np.argsort(~present, axis=1, kind="stable")
+                rest = np.take_along_axis(np.where(present, table, -1), kept_first, axis=1)
+                again = _gather(cells, rest[hidden])
+                training.noise[hidden], training.flags[hidden] = again.noise, again.flags
             return self._solve(training, looks), training.flags
 
         return solve
