@@ -11,7 +11,7 @@ import numpy as np
 from .brauer import fit_toeplitz
 from .eigen import diagonalize, leading_vectors
 from .jit import inline, kernel, stage
-from .linalg import add_upper_product, adjoint, clear, mirror
+from .linalg import add_upper_product, adjoint, clear, mirror, scale
 from .matrix import (
     PAD,
     Complex,
@@ -106,14 +106,16 @@ def fit_windows(
     rows, arena = new_real(arena, rank, size)
     for window in range(first, stop):
         clear(projector)
-        mass = 0.0
+        basis, count, last = _basis_in(out, window, size, rank), 0, 0
         for q in range(slots.shape[1]):
             if weights[window, q] > 0:
                 adjoint(_basis_in(ring.bases, slots[window, q], size, rank), rows)
                 add_upper_product(weights[window, q], rows, rows, projector)
-                mass += weights[window, q]
+                count, last = count + 1, slots[window, q]
+        if count == 1:  # its projector would give its eigenvectors in no order
+            scale(1.0, _basis_in(ring.bases, last, size, rank), basis)
+            continue
         mirror(projector)
         spectrum, _ = diagonalize(projector, arena)
-        basis = _basis_in(out, window, size, rank)
         leading_vectors(spectrum, basis)
-        descend(bases, slots[window], weights[window], basis, step, iterations * (mass > 0), arena)
+        descend(bases, slots[window], weights[window], basis, step, iterations * (count > 0), arena)

@@ -6,7 +6,6 @@ import numpy as np
 
 from .jit import kernel, stage
 from .linalg import (
-    TINY,
     add_product,
     add_scaled,
     axpy,
@@ -25,6 +24,7 @@ from .samples import Either, columns, read
 from .simd import conj, load, mad, put, total, width, zeros
 
 SINE_FLOOR = 1e-5  # keeps the logarithm finite when an angle is zero
+_LEVEL = 1e-8  # a squared slope this small is rounding, which a step must not follow
 _DEPENDENT = 1e-12  # what is left of a unit column that lies in the span of the others
 
 
@@ -127,8 +127,10 @@ def descend(
     trial_slope, arena = new_real(arena, basis.rows, basis.cols)
     value = log_objective(bases, slots, weights, basis, slope, arena) if iterations else 0.0
     for _ in range(iterations):
+        if squared_norm(slope) < _LEVEL:
+            break
         scale(1.0, basis, trial)
-        add_scaled(-step / math.sqrt(max(squared_norm(slope), TINY)), slope, trial)
+        add_scaled(-step / math.sqrt(squared_norm(slope)), slope, trial)
         retract(trial, arena)
         trial_value = log_objective(bases, slots, weights, trial, trial_slope, arena)
         if trial_value < value:
