@@ -30,11 +30,13 @@ class Cells:
 
 
 def _mask(exclude: ArrayLike, count: int) -> np.ndarray:
-    mask = np.asarray(exclude)
+    wanted = f"exclude must be a boolean mask of shape ({count},)"
+    try:
+        mask = np.asarray(exclude)
+    except ValueError as error:
+        raise InputError(f"{wanted}: {error}") from error
     if mask.dtype != np.bool_ or mask.shape != (count,):
-        raise InputError(
-            f"exclude must be a boolean mask of shape ({count},), got {mask.dtype} {mask.shape}"
-        )
+        raise InputError(f"{wanted}, got {mask.dtype} {mask.shape}")
     return mask
 
 

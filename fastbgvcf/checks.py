@@ -15,6 +15,7 @@ MAX_CHANNELS = 256
 MAX_TRAIN = 4096
 MAX_DENSE = 4096  # rows of an n x n matrix
 MAX_ARRAY_BYTES = 8 * 2**30  # of any one array that a call creates
+MAX_STEPS = 2**32  # of arithmetic on one row or pair, which Ctrl-C cannot interrupt
 SMALLEST, LARGEST = 1e-50, 1e50  # sample magnitudes whose fourth powers a double holds
 
 
@@ -24,11 +25,18 @@ def integer(name: str, value: Any, low: int, high: int = MAX_CELLS) -> int:
     return int(value)
 
 
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer past the largest double
+        return False
+
+
 def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:
     """A finite number in a closed interval, or an open one if `strict`."""
-    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+    if isinstance(value, Real) and not isinstance(value, bool) and _is_finite(value):
         x = float(value)
         if low < x < high or (not strict and x in (low, high)):
             return x
@@ -50,6 +58,12 @@ def fits(what: str, size: float, mend: str) -> None:
             f"{what} would take {size / 2**30:.3g} GiB, over the limit of "
             f"{MAX_ARRAY_BYTES // 2**30} GiB; {mend}"
         )
+
+
+def brief(what: str, steps: int, mend: str) -> None:
+    """Refuse a task that is past the limit and cannot be split."""
+    if steps > MAX_STEPS:
+        raise InputError(f"{what} is {steps:.3g}, over the limit of {MAX_STEPS:.3g}; {mend}")
 
 
 def numbers(name: str, value: ArrayLike, rank: int = 0, *, real: bool = False) -> np.ndarray:

@@ -36,6 +36,7 @@ class Looks:
                 f"steering must have shape (..., {pulses * channels}) for {pulses} pulses and "
                 f"{channels} channels, with at least one look; got {array.shape}"
             )
+        checks.fits("the copies of steering", 64 * array.size, "use fewer looks")
         rows = checks.samples("steering", array, 1).reshape(-1, array.shape[-1])
         if not (present := abs(rows).max(axis=1) >= np.float64(checks.SMALLEST)).all():
             raise InputError(f"steering must not be zero, but look {present.argmin()} is")

@@ -52,10 +52,12 @@ def burg(
     power : (...), the mean of |x|².
     reflection : (..., order), inside the unit circle; 0 for silence.
     """
-    x = checks.samples("x", x, 1)
+    x = checks.numbers("x", x, 1)
     length = checks.integer("the length of x", x.shape[-1], 1, _LONGEST)
     order = length - 1 if order is None else checks.integer("order", order, 0, length - 1)
     psi = checks.number("regularization", regularization, 0, 1e6)
+    checks.brief("the length of x times order", length * order, "pass a lower order")
+    x = checks.samples("x", x, 1)
     power = np.empty((*x.shape[:-1], 1))
     reflection = np.empty((*x.shape[:-1], order), x.dtype)
     outputs = [either(_rows(array), writeable=True) for array in (power, reflection)]
@@ -89,22 +91,24 @@ def toeplitz_lags(
     -------
     (..., length), in the precision of `reflection`.
     """
-    reflection = checks.finite(
-        "reflection", checks.native("reflection", checks.numbers("reflection", reflection, 1))
-    )
-    power = checks.finite("power", checks.numbers("power", power, real=True))
+    reflection = checks.numbers("reflection", reflection, 1)
+    power = checks.numbers("power", power, real=True)
     *batch, order = reflection.shape
     length = checks.integer("length", order + 1 if length is None else length, 1, _LONGEST)
+    checks.brief("length times the order", length * order, "use a smaller length")
+    size = math.prod(batch) * length * checks.complex_type(reflection).itemsize
+    checks.fits("the lags", size, "use a smaller length")
+    try:
+        powers = np.array(np.broadcast_to(power, batch), np.float64).reshape(-1)
+    except ValueError as error:
+        raise InputError(f"power must have shape {tuple(batch)}, got {power.shape}") from error
+    reflection = checks.finite("reflection", checks.native("reflection", reflection))
+    checks.finite("power", power)
     if (power < 0).any():
         raise InputError(f"power must not be negative, got {power.min()}")
     if (largest := abs(reflection).max(initial=0)) > 1 + 4 * np.finfo(reflection.dtype).eps:
         raise InputError(f"reflection must lie in the unit circle, got magnitude {largest:.6g}")
     _narrowed("power", power, reflection)
-    try:
-        powers = np.array(np.broadcast_to(power, batch), np.float64).reshape(-1)
-    except ValueError as error:
-        raise InputError(f"power must have shape {tuple(batch)}, got {power.shape}") from error
-    checks.fits("the lags", powers.size * length * reflection.itemsize, "use a smaller length")
     lags = np.empty((*batch, length), reflection.dtype)
     job = powers, either(_rows(reflection)), either(_rows(lags), writeable=True)
     run(
@@ -120,7 +124,7 @@ def toeplitz_lags(
 
 
 def _lags(value: ArrayLike, longest: int) -> np.ndarray:
-    lags = checks.samples("lags", value, 1, _LARGEST_LAG)
+    lags = checks.numbers("lags", value, 1)
     checks.integer("the length of lags", lags.shape[-1], 1, longest)
     return lags
 
@@ -129,7 +133,9 @@ def thpd_matrix(lags: ArrayLike) -> np.ndarray:
     """The dense (..., n, n) Hermitian Toeplitz matrices whose first columns are `lags` (..., n)."""
     lags = _lags(lags, checks.MAX_DENSE)
     size = lags.shape[-1]
-    checks.fits("the matrices", lags.nbytes * size, "pass fewer lags at a time")
+    entry = checks.complex_type(lags).itemsize
+    checks.fits("the matrices", lags.size * size * entry, "pass fewer lags at a time")
+    lags = checks.samples("lags", lags, 1, _LARGEST_LAG)
     both = np.concatenate([lags[..., :0:-1], lags[..., :1].real, lags[..., 1:].conj()], axis=-1)
     return np.lib.stride_tricks.sliding_window_view(both, size, axis=-1)[..., ::-1, :].copy()
 
@@ -139,7 +145,7 @@ def brauer_radius(lags: ArrayLike, *, threads: int | None = None) -> np.ndarray:
 
     (..., n) gives (...): the geometric mean of the two largest off-diagonal absolute row sums.
     """
-    lags = _lags(lags, _LONGEST)
+    lags = checks.samples("lags", _lags(lags, _LONGEST), 1, _LARGEST_LAG)
     radius, length = np.empty(lags.shape[:-1]), lags.shape[-1]
     run(
         brauer_rows,
@@ -165,7 +171,7 @@ def vcf(a: ArrayLike, b: ArrayLike, *, threads: int | None = None) -> np.ndarray
     float64 (...), from 0 (the subspaces meet) to 1 (they are orthogonal). Single precision could
     not hold it: rank 40 can give 1e-54.
     """
-    a, b = checks.samples("a", a, 2), checks.samples("b", b, 2)
+    a, b = checks.numbers("a", a, 2), checks.numbers("b", b, 2)
     try:
         batch = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])[:-1]
     except ValueError:
@@ -175,11 +181,15 @@ def vcf(a: ArrayLike, b: ArrayLike, *, threads: int | None = None) -> np.ndarray
             f"a and b must be (..., n, p) and (..., n, q), got {a.shape} and {b.shape}"
         )
     size, count, flat = a.shape[-2], math.prod(batch), []
+    ranks = a.shape[-1] + b.shape[-1]
+    checks.brief("n * (p + q)² for a and b", size * ranks**2, "pass fewer columns")
+    checks.fits("the pairs of bases", 16 * count * size * ranks, "pass fewer at a time")
     for name, basis in (("a", a), ("b", b)):
         rank = checks.integer(f"the number of columns of {name}", basis.shape[-1], 1, size)
-        whole = checks.native(name, np.broadcast_to(basis, (*batch, size, rank)))
+        spread = np.broadcast_to(checks.samples(name, basis, 2), (*batch, size, rank))
+        whole = checks.native(name, spread)
         flat.append(either(whole.reshape(count, size * rank)))
-    out, ranks = np.empty(batch), a.shape[-1] + b.shape[-1]
+    out = np.empty(batch)
     run(
         vcf_pairs,
         count,

@@ -52,13 +52,16 @@ class Processor:
     ) -> None:
         self._shape = count, pulses, channels = checks.cube_shape("cube", shape)
         self._method = resolve(method)
-        self._looks = Looks.of_vectors(steering, pulses, channels)
         self._window = check_window(count, train, guard, stride, self._method)
         self._keep_weights = checks.boolean("keep_weights", keep_weights)
         self._skip_invalid = checks.boolean("skip_invalid", skip_invalid)
         self._threads = check_threads(threads)
-        entries = count * math.prod(self._looks.shape) * (pulses * channels if keep_weights else 1)
+        steering = checks.numbers("steering", steering, 1)
+        entries = (
+            count * math.prod(steering.shape[:-1]) * (pulses * channels if keep_weights else 1)
+        )
         checks.fits("the result", 16 * entries, "use fewer looks or cells, or no keep_weights")
+        self._looks = Looks.of_vectors(steering, pulses, channels)
 
     def _layout(self, dtype: np.dtype) -> dict[str, tuple[tuple[int, ...], DTypeLike]]:
         """The shape and type of each array of a result."""
@@ -105,10 +108,10 @@ class Processor:
         cube = checks.numbers("cube", cube)
         if cube.shape != self._shape:
             raise InputError(f"cube must have the planned shape {self._shape}, got {cube.shape}")
-        sweep = self._result(cube, out)
         cells = survey_cells(
             cube, exclude=exclude, skip_invalid=self._skip_invalid, threads=self._threads
         )
+        sweep = self._result(cube, out)
         radius = np.empty(0) if sweep.radius is None else sweep.radius
         weights = np.empty(0) if sweep.weights is None else sweep.weights
         sweep.flagged[:], radius[:] = False, 0
@@ -122,6 +125,7 @@ class Processor:
 
     def warm_up(self) -> "Processor":
         """Compile or load the kernels and start the threads now, not on the first cube."""
+        checks.fits("a cube to warm up on", 8 * math.prod(self._shape), "plan for fewer cells")
         noise = np.random.default_rng(0).standard_normal((*self._shape, 2), np.float32)
         self(noise.view(np.complex64)[..., 0])
         return self
