@@ -1,13 +1,15 @@
 """Running kernels: threads, scratch memory, and launches short enough for Ctrl-C."""
 
+import contextlib
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 
 from fastbgvcf import checks
 from fastbgvcf.kernels.samples import Either
@@ -15,10 +17,23 @@ from fastbgvcf.kernels.samples import Either
 _LAUNCH_FLOPS = 2e9  # for each thread: about a tenth of a second
 _KEPT_BYTES = 2**28  # of scratch memory, for each calling thread
 _POOL = threading.Lock()  # Numba's workqueue layer aborts when two threads enter it
+_STARTING = threading.RLock()  # held while this package is inside Numba's start-up lock
 _scratch = threading.local()
 
 # Called with (done, total) during long work; the command line sets it.
 progress: ContextVar[Callable[[int, int], None]] = ContextVar("progress", default=lambda *_: None)
+
+
+@contextlib.contextmanager
+def portion(first: int, stop: int, total: int) -> Iterator[None]:
+    """Report the progress of the work inside as `first:stop` of a larger total."""
+    report = progress.get()
+    token = progress.set(lambda done, whole: report(first + (stop - first) * done // whole, total))
+    try:
+        yield
+    finally:
+        progress.reset(token)
+    report(stop, total)
 
 
 def _after_fork() -> None:
@@ -32,6 +47,16 @@ def _after_fork() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
+    # A child would wait for ever on a lock that another thread held, so a fork waits instead.
+    for _lock in (_STARTING, global_compiler_lock):
+        os.register_at_fork(
+            before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+        )
+
+
+def _pool_size() -> int:
+    with _STARTING:
+        return numba.get_num_threads()
 
 
 def check_threads(threads: int | None) -> int | None:
@@ -49,7 +74,11 @@ def either(array: np.ndarray, *, writeable: bool = False) -> Either:
 
 def scratch(workers: int, words: int) -> np.ndarray:
     """A row of doubles for each worker, kept from call to call."""
-    checks.fits("the working memory", 8 * words, "use fewer looks, training cells or channels")
+    checks.fits(
+        "the working memory",
+        8 * words,
+        "lower train, guard or stride, or use fewer looks or channels",
+    )
     kept = getattr(_scratch, "buffer", np.empty(0))
     if kept.size < workers * words:
         kept = np.zeros(workers * words)
@@ -81,7 +110,7 @@ def run(
     """
     pooled = threads != 1 and _POOL.acquire(blocking=False)
     try:
-        workers = min(numba.get_num_threads(), threads or tasks) if pooled else 1
+        workers = min(_pool_size(), threads or tasks) if pooled else 1
         workers = max(1, min(workers, tasks))
         buffers = scratch(workers, words + 1024)
         launch = workers * max(1, int(_LAUNCH_FLOPS / max(flops, 1)))

@@ -26,7 +26,7 @@ def model_words(cube: Cube, span: int, slots: int) -> int:
 
 
 def model_flops(cube: Cube, span: int, cells: int) -> float:
-    size = span * cube.channels
+    size = max(span * cube.channels, 16)  # a smaller block fills the same vectors
     return 100 * size**3 + 8 * cells * cube.pulses * size**2
 
 

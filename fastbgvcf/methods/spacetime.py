@@ -20,7 +20,7 @@ from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods import sizing
 from fastbgvcf.methods.base import Job, Method, Subspace, whole_window
 from fastbgvcf.methods.choice import choose
-from fastbgvcf.runtime import complex_words, either, run, scratch
+from fastbgvcf.runtime import complex_words, either, portion, run, scratch
 
 _STRETCH = 48  # cells that share a screening pilot
 _SEGMENT = 512  # cells that share a choice of span and blend
@@ -43,6 +43,7 @@ class BGVCF(Method):
     span : Pulses in the sliding block. None chooses from the data.
     blend : Weight of the full-aperture sample covariance, in [0, 1). None chooses from the data.
     rank : Of the clutter within a block. None takes it from the Marchenko-Pastur edge.
+        It is cut to the rank of the training data.
     steps : Reweighted gradient steps on the Grassmann manifold. 0 weighs all cells alike.
     loading : Added to the diagonal, in units of the estimated noise power.
     regularization : Of Burg's recursion, in screening.
@@ -129,7 +130,9 @@ class BGVCF(Method):
         first = 0
         for options, alike in itertools.groupby(self._choose(cells, windows, bounds)):
             last = first + len(list(alike))
-            _filter(job, options, bounds[first], min(bounds[last], len(cells)))
+            stop = min(bounds[last], len(cells))
+            with portion(bounds[first], stop, len(cells)):
+                _filter(job, options, bounds[first], stop)
             first = last
 
     def _fit(self, cells: Cells) -> tuple[Subspace, np.ndarray, Options, np.ndarray]:
@@ -177,7 +180,9 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
         + sizing.table_words(cells.cube, tabled, planes.vector_count, looks, job.weights.size > 0)
     )
     size, pieces = options.span * cells.cube.channels, max(filters, group / PIECE)
-    flops = (1 + filters / 4) * sizing.model_flops(cells.cube, options.span, windows.train)
+    flops = (max(options.steps, 1) + filters / 4) * sizing.model_flops(
+        cells.cube, options.span, windows.train
+    )
     flops += 8 * pieces * cells.length * (size + tabled) * (tabled + looks)
     arrays = (either(array, writeable=True) for array in (job.output, job.statistic, job.weights))
     results = Results(next(arrays), next(arrays), next(arrays), cells.status)
