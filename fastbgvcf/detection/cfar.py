@@ -1,0 +1,130 @@
+"""Constant false-alarm rate thresholds, along range in every bin of a map."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbgvcf import checks
+from fastbgvcf.detection.maps import Search
+from fastbgvcf.errors import InputError
+from fastbgvcf.kernels.cfar import cfar_cells
+from fastbgvcf.runtime import run
+
+KINDS = ("os", "ca")
+_MOST_REFERENCES = 1024
+_WIDE_PLANE = 32  # pulses * channels: a target leaves the median of such a plane far below it
+_PLANE_SLACK = 10  # the test within a plane passes this many times `pfa`, so it seldom decides
+
+
+class Crossings(NamedTuple):
+    """The bins that pass their thresholds."""
+
+    passed: np.ndarray  # boolean, of the map's shape
+    bins: np.ndarray  # ascending, into the flattened map
+    threshold: np.ndarray
+
+
+@dataclass(frozen=True)
+class Cfar:
+    pfa: float
+    kind: str
+    references: int
+
+    def __post_init__(self) -> None:
+        checks.number("pfa", self.pfa, 1e-30, 1, strict=True)
+        if not isinstance(self.kind, str) or self.kind not in KINDS:
+            raise InputError(
+                f"cfar must be 'os' (ordered-statistic) or 'ca' (cell-averaging), got {self.kind!r}"
+            )
+        checks.integer("references", self.references, 1, _MOST_REFERENCES)
+
+    def test(self, search: Search) -> Crossings:
+        """Each bin against the same bin of the nearest usable cells outside its guards."""
+        factors, ranks, scales = _tables(self)
+        independent = (np.arange(len(factors)) / correlation_length(search)).clip(1)
+        factors = np.interp(independent, np.arange(len(factors)), factors * scales) / scales
+        shape = search.map.statistic.shape
+        power = search.map.statistic.reshape(shape[0], -1)
+        level, counts = np.zeros_like(power), np.empty(shape[0], np.int64)
+        windows = search.windows._replace(train=int(self.references), stride=1)
+        run(
+            cfar_cells,
+            len(power),
+            (power, windows, factors, ranks, level, counts),
+            words=2 * windows.train + power.shape[1],
+            flops=windows.train * power.shape[1] * (4 + 20 * self.pfa * windows.train),
+            threads=search.cells.threads,
+            grain=16,
+        )
+        if len(alone := np.flatnonzero((counts == 0) & (search.cells.level > 0))):
+            raise InputError(
+                f"cell {alone[0]} has no reference cell for its threshold: all outside its guards "
+                "are blank, skipped or excluded; lower guard, or add cells or noise"
+            )
+        passed = level > 0
+        index = np.flatnonzero(passed)
+        cell, levels = index // power.shape[1], level.reshape(-1)[index]
+        threshold = np.maximum(levels * factors[counts[cell]], self._plane_floor(search, cell))
+        passed.reshape(-1)[index] = above = power.reshape(-1)[index] > threshold
+        return Crossings(passed.reshape(shape), index[above], threshold[above])
+
+    def _plane_floor(self, search: Search, cell: np.ndarray) -> np.ndarray | float:
+        """A burst of noise lifts a cell's whole plane, so a target must stand out of that too."""
+        statistic = search.map.statistic
+        if min(search.cells.length, statistic[0].size) < _WIDE_PLANE:
+            return 0.0
+        cells, place = np.unique(cell, return_inverse=True)
+        middle = statistic[0].size // 2
+        median = np.partition(statistic.reshape(len(statistic), -1)[cells], middle)[:, middle]
+        return median[place].astype(float) * -math.log2(_PLANE_SLACK * self.pfa)
+
+
+def correlation_length(search: Search) -> float:
+    """How many cells hold one independent power: 2 where range is sampled at twice the bandwidth.
+
+    Two exponential powers with correlation ρ lie within a factor of 3 of each other with
+    probability 1 / √(4 - 3ρ), whatever their level. Counting that is robust to targets.
+    """
+    cube, statistic = search.cells.cube, search.map.statistic
+    rows, columns = (
+        max(1, bins // length)
+        for bins, length in zip(statistic.shape[1:], (cube.pulses, cube.channels), strict=True)
+    )
+    resolved = statistic[:, ::rows, ::columns]
+    stop = 2**17 // resolved[0].size + 64
+    sample = resolved[search.cells.usable[:stop]].astype(float)
+    length = 1.0
+    for lag in range(1, min(len(sample), 16)):
+        a, b = sample[lag:], sample[:-lag]
+        close = np.count_nonzero((a < 3 * b) & (b < 3 * a)) / a.size
+        if close < 0.5 + 2 / math.sqrt(a.size):  # four standard errors
+            break
+        length += 2 * (4 - close**-2) / 3
+    return length
+
+
+@functools.lru_cache(32)
+def _tables(cfar: Cfar) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By number of references: the factor on their level, its rank, and its mean in unit noise.
+
+    Both laws are exact for independent exponential powers.
+    """
+    count = np.arange(cfar.references + 1).clip(1)
+    if cfar.kind == "ca":
+        factors = count * np.expm1(-np.log(cfar.pfa) / count)
+        return factors, np.zeros_like(count), np.ones(len(count))
+    ranks = -(-3 * count // 4)
+    # An order statistic is a sum of exponential gaps with these means, so pfa = 1 / Π(1 + a·gap).
+    place = np.arange(ranks[-1])
+    gaps = (place < ranks[:, None]) / (count[:, None] - place).clip(1)
+    factors = np.full(len(count), 1 / cfar.pfa) * count
+    for _ in range(100):  # Newton's method in log a, from above, where the law is convex
+        scaled = factors[:, None] * gaps
+        excess = np.log1p(scaled).sum(axis=1) + np.log(cfar.pfa)
+        if excess.max() < 1e-12:
+            break
+        factors *= np.exp(-excess / (scaled / (1 + scaled)).sum(axis=1))
+    return factors, ranks, gaps.sum(axis=1)
