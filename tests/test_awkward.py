@@ -5,7 +5,7 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf import Fallback
-from fastbgvcf.methods import BGVCF, PublishedBGVCF
+from fastbgvcf.methods import BGVCF, MAP, PublishedBGVCF
 from tests.cubes import METHODS, assert_same, assert_sound, gaussian, look, loss, ridge, sinr
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -152,6 +152,13 @@ def test_noise_free_interference_is_removed(scene, method):
         assert has(sweep, Fallback.SINGULAR).all()
 
 
+def test_a_prior_in_far_too_small_units_still_fills_the_null_space():
+    cube = 1e14 * NOISE_FREE["steady tone"]
+    sweep = sweep_of(cube, MAP(prior=np.eye(32)), train=10)
+    assert residue(sweep, cube) < 1e-12
+    assert has(sweep, Fallback.SINGULAR).all()
+
+
 @every_method
 def test_a_tone_in_the_look_direction_passes_unchanged(method):
     amplitude = gaussian(72)
@@ -275,6 +282,7 @@ def test_a_giant_cell_spoils_only_filters_that_train_on_it_and_say_so(decibels, 
         assert not sweep.fallback.any()
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("kind", GIANTS)
 def test_a_giant_cell_does_not_hide_targets_from_the_screening(kind):
     cube = with_giant(kind, 200)
@@ -284,6 +292,7 @@ def test_a_giant_cell_does_not_hide_targets_from_the_screening(kind):
     assert mean_loss(sweep) < 0.5
 
 
+@pytest.mark.bounds
 def test_unscreened_giants_that_are_alike_do_not_break_a_blend():
     cube = with_giant("target", 300)
     cube[31] = cube[30]

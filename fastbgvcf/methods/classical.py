@@ -236,9 +236,13 @@ class MAP(BatchedMethod):
                 power = np.sum(abs(training.x) ** 2, axis=(1, 2)) / (training.count * cells.length)
                 prior = prior * power[:, None, None] + training.noise[:, None, None]
             root = np.sqrt(confidence * prior)
-            white = _solve_loaded(
-                adjoint(vectors) @ training.x / root, adjoint(vectors) @ looks / root
-            )
+            y = adjoint(vectors) @ training.x / root
+            # A prior that the data's rounding would swallow is raised until it counts.
+            excess = np.sum(abs(y) ** 2, axis=(1, 2), keepdims=True) * (1e-2 * FLOOR)
+            training.flags[excess.ravel() > 1] |= status.SINGULAR
+            raised = np.sqrt(np.maximum(excess, 1))
+            root = root * raised
+            white = _solve_loaded(y / raised, adjoint(vectors) @ looks / root)
             total = confidence + training.count[:, None, None]
             return vectors @ (white / root) * total, training.flags
 
