@@ -23,7 +23,7 @@ from .matrix import (
     round_up,
 )
 from .samples import Cube, read_columns
-from .simd import get, load, mad, put, store, total, width, zeros
+from .simd import WIDTH, get, load, mad, put, store, total, width, zeros
 
 
 class Ring(NamedTuple):
@@ -39,12 +39,13 @@ class Ring(NamedTuple):
 
 @inline
 def new_packed(arena: Arena, count: int, size: int) -> tuple[Real, Arena]:
-    return new_real(arena, count, size * round_up(size, 2 * PAD))
+    """Rows are padded to just this machine's vectors, so that a product fills all the padding."""
+    return new_real(arena, count, size * round_up(size, 2 * WIDTH))
 
 
 @inline
 def square_of(packed: Real, row: int, size: int) -> Real:
-    return folded(packed, row, size, size, round_up(size, 2 * PAD))
+    return folded(packed, row, size, size, round_up(size, 2 * WIDTH))
 
 
 @kernel

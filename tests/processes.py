@@ -9,10 +9,10 @@ import sys
 import textwrap
 from pathlib import Path
 
-import fastbgvcf.kernels
 from numba.core.dispatcher import Dispatcher
 
 import fastbgvcf
+import fastbgvcf.kernels
 
 ROOT = Path(__file__).parent.parent
 PATIENCE = 900  # seconds: only a hang takes this long, even where the kernels must compile

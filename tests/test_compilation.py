@@ -6,10 +6,12 @@ import platform
 import numba
 import numpy as np
 import pytest
-from fastbgvcf.kernels.brauer import brauer_rows
 
 import fastbgvcf as fb
 from fastbgvcf import runtime
+from fastbgvcf.kernels.brauer import brauer_rows
+from fastbgvcf.kernels.linalg import trace
+from fastbgvcf.kernels.matrix import Real
 from tests.processes import copy_package, finish, python, start
 
 # Prints a radius of 3, then how often its kernel was compiled and how often loaded.
@@ -17,7 +19,8 @@ RADIUS = """
     import fastbgvcf as fb
     from fastbgvcf.kernels.brauer import brauer_rows
 
-    print(fb.brauer_radius([5, 3j]), *(len(count) for count in brauer_rows.stats[:0:-1]))
+    radius, stats = fb.brauer_radius([5, 3j]), brauer_rows.stats
+    print(radius, len(stats.cache_misses), len(stats.cache_hits))
 """
 COMPILED, LOADED = "3.0 1 0", "3.0 0 1"
 
@@ -204,9 +207,6 @@ def test_a_kernel_that_raises_is_reported_and_the_next_call_works(threads):
 @pytest.mark.bounds
 @pytest.mark.skipif(os.environ.get("NUMBA_BOUNDSCHECK") != "1", reason="set NUMBA_BOUNDSCHECK=1")
 def test_bounds_checking_is_on_for_arrays_and_for_matrices():
-    from fastbgvcf.kernels.linalg import trace
-    from fastbgvcf.kernels.matrix import Real
-
     assert numba.config.BOUNDSCHECK
     # Both strays stay inside memory that the test owns, so without the checks they would pass.
     memory = np.ones((16, 16))
@@ -217,3 +217,26 @@ def test_bounds_checking_is_on_for_arrays_and_for_matrices():
     assert trace(Real(address, 8, 8, 128, 8, 0, address + 8 * 128)) == 8
     with pytest.raises(IndexError, match="outside the matrix"):
         trace(Real(address, 9, 9, 128, 8, 0, address + 8 * 128))
+
+
+def test_narrow_vectors_leave_no_scratch_memory_in_a_packed_covariance():
+    code = """
+        import numba
+        import numpy as np
+        from fastbgvcf.kernels.matrix import open_arena, rows_of
+        from fastbgvcf.kernels.samples import Cube
+        from fastbgvcf.kernels.simd import WIDTH
+        from fastbgvcf.kernels.smoothing import hold_cells, trace_with
+        from fastbgvcf.runtime import either
+
+        @numba.njit
+        def squared(cube, cells, buffer):
+            ring, _, _ = hold_cells(cube, cells, 1, 1, open_arena(buffer))
+            return trace_with(ring, 0, rows_of(ring.rows, 0, 1))
+
+        sizes, cells = range(1, 34), np.array([0])
+        cubes = [Cube(either(np.ones((1, size), complex)), 1, size) for size in sizes]
+        found = [squared(cube, cells, np.full(9999, np.nan)) for cube in cubes]
+        print(WIDTH, found == [size**2 for size in sizes])
+    """
+    assert python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == "4 True"

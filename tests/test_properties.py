@@ -5,13 +5,13 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from fastbgvcf.kernels.windows import Windows
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fastbgvcf as fb
 from fastbgvcf import runtime
 from fastbgvcf.cells import survey_cells
+from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.looks import Looks
 from fastbgvcf.methods import BGVCF, PublishedBGVCF, resolve, spacetime
 from fastbgvcf.methods.base import Job
