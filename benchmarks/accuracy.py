@@ -82,17 +82,19 @@ FURTHER = {
     "forward-looking, 2 ambiguous rings": Case(Scene(crab_deg=90, slant_range=15e3, ambiguities=2)),
     "ridge of slope 2.5": Case(Scene(prf=1200)),
     "channel errors of 10%": Case(Scene(channel_errors=0.1)),
-}
-# Scenes that were searched out because screening misses targets in them.
-LIMITS = {
     "14 channels, 16 pulses, motion 1.5 m/s": Case(
         Scene(channels=14, pulses=16, clutter_motion=1.5)
     ),
     "convoy at Doppler -0.1, 1 in 6, SNR 0 dB": Case(_convoy(6, 0, -0.1)),
-    "convoy, 1 cell in 4, SNR 30 dB": Case(_convoy(4, 30)),
     "convoy, 1 cell in 3, SNR 30 dB": Case(_convoy(3, 30)),
-    "convoy, 1 cell in 2, SNR 30 dB": Case(_convoy(2, 30)),
+    "convoy in spiky clutter": Case(replace(_convoy(6, 10), texture_shape=0.5)),
     "target over 24 cells, SNR 20 dB": Case(_spread(24)),
+}
+# Scenes that were searched out because screening misses targets in them.
+LIMITS = {
+    "convoy, 1 cell in 2, SNR 30 dB": Case(_convoy(2, 30)),
+    "convoy, 1 cell in 3, SNR -5 dB": Case(_convoy(3, -5)),
+    "target over 40 cells, SNR 20 dB": Case(_spread(40)),
 }
 CHANNELS, PULSES, CNRS = (4, 8, 16), (8, 16, 32, 64), (20, 40, 60)
 

@@ -5,7 +5,7 @@ import pkgutil
 # An editable install keeps `kernels/` beside this folder; extending the path lets Python find it.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-from fastbgvcf import methods
+from fastbgvcf import methods, metrics, plots, simulation
 from fastbgvcf._version import __version__
 from fastbgvcf.compression import chirp, compress
 from fastbgvcf.detection import Hit, Map, detect, search
@@ -14,6 +14,7 @@ from fastbgvcf.estimates import clutter_covariance, clutter_subspace, screen
 from fastbgvcf.io import Recording, load
 from fastbgvcf.radar import Radar
 from fastbgvcf.result import Fallback, Sweep
+from fastbgvcf.simulation import Scene, simulate
 from fastbgvcf.stages import brauer_radius, burg, thpd_matrix, toeplitz_lags, vcf
 from fastbgvcf.steering import steering_vector
 from fastbgvcf.sweep import Processor, process
@@ -26,6 +27,7 @@ __all__ = [
     "Processor",
     "Radar",
     "Recording",
+    "Scene",
     "Sweep",
     "__version__",
     "brauer_radius",
@@ -37,9 +39,13 @@ __all__ = [
     "detect",
     "load",
     "methods",
+    "metrics",
+    "plots",
     "process",
     "screen",
     "search",
+    "simulate",
+    "simulation",
     "steering_vector",
     "thpd_matrix",
     "toeplitz_lags",

@@ -1,0 +1,1 @@
+"""The compiled kernels. Only `fastbgvcf.kernels.embedded` is public."""

@@ -3,12 +3,11 @@
 import numpy as np
 
 from . import status
+from .estimate import fit_model
 from .jit import kernel
 from .looks import Job, Table, absorb, mark, report, select, tabulate, tested_cell, weigh_rows
-from .matrix import Arena, new_complex, new_indices
-from .smoothing import hold_cells, mean_covariance
-from .subspace import constrain, fit_subspace, weigh_cells
-from .whitening import Whitener, new_whitener
+from .matrix import Arena, new_indices
+from .whitening import Whitener
 from .windows import plan_group
 
 PIECE = 32  # the most cells that are tested on one table
@@ -55,25 +54,12 @@ def _filter_neighbours(
 
 
 @kernel
-def _fit_model(job: Job, anchor: np.ndarray, arena: Arena) -> tuple[Whitener, int, Arena]:
-    options, size = job.options, job.options.span * job.cube.channels
-    covariance, arena = new_complex(arena, size, size)
-    ring, positions, rest = hold_cells(job.cube, anchor, options.span, 1, arena)
-    subspace, rest = fit_subspace(ring, positions, options, rest)
-    weigh_cells(ring, positions, subspace, options, rest)
-    mean_covariance(ring, positions, covariance, rest)
-    constrain(covariance, subspace, options, rest)
-    whitener, arena = new_whitener(covariance, job.cube.channels, arena)
-    return whitener, subspace.status, arena
-
-
-@kernel
 def filter_blended(job: Job, anchor: np.ndarray, first: int, stop: int, arena: Arena) -> None:
     """Filter cells `first:stop`, on the model of the `anchor` cells.
 
     Each cell is whitened once, however many windows hold it.
     """
-    whitener, flags, arena = _fit_model(job, anchor, arena)
+    whitener, flags, arena = fit_model(job.cube, anchor, job.options, arena)
     mark(job.results, first, stop, flags)
     inverse_weight = len(anchor) / job.options.blend
     windows, stride = job.windows, job.windows.stride

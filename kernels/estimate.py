@@ -1,16 +1,16 @@
-"""The space-time estimate for one set of training cells, outside a sweep."""
+"""The space-time estimate for one set of training cells."""
 
 import numpy as np
 
 from .jit import kernel, stage
 from .linalg import adjoint, retract
-from .matrix import Complex, new_complex, open_arena
+from .matrix import Arena, Complex, new_complex, open_arena
 from .rank import find_clutter
 from .samples import Cube
 from .simd import get
 from .smoothing import fetch, hold_cells, mean_covariance, new_ring
 from .subspace import Options, constrain, fit_subspace, gradient_step, weigh_cells
-from .whitening import new_whitener
+from .whitening import Whitener, new_whitener
 
 
 @kernel
@@ -19,6 +19,22 @@ def export(a: Complex, out: np.ndarray) -> None:
     for i in range(a.rows):
         for j in range(a.cols):
             out[i, j] = get(a, i, j)
+
+
+@kernel
+def fit_model(
+    cube: Cube, cells: np.ndarray, options: Options, arena: Arena
+) -> tuple[Whitener, int, Arena]:
+    """The whitener of some cells' block-Toeplitz model, and its status."""
+    size = options.span * cube.channels
+    covariance, arena = new_complex(arena, size, size)
+    ring, positions, rest = hold_cells(cube, cells, options.span, 1, arena)
+    subspace, rest = fit_subspace(ring, positions, options, rest)
+    weigh_cells(ring, positions, subspace, options, rest)
+    mean_covariance(ring, positions, covariance, rest)
+    constrain(covariance, subspace, options, rest)
+    whitener, arena = new_whitener(covariance, cube.channels, arena)
+    return whitener, subspace.status, arena
 
 
 @kernel

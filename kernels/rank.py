@@ -10,9 +10,11 @@ from .eigen import diagonalize, leading_vectors
 from .jit import kernel
 from .linalg import TINY, clear, eliminate, trace
 from .matrix import Arena, Complex, columns_of, new_complex, new_values
+from .order import median
 from .simd import get, put
 
 FLOOR = 1e-12  # the least noise power, against the largest eigenvalue
+_FAINT = 1e-4  # the power of a failed channel, against the median one
 
 
 class Clutter(NamedTuple):
@@ -41,7 +43,7 @@ def split_spectrum(values: np.ndarray, samples: int) -> tuple[int, float]:
 
 @kernel
 def _dead_channels(covariance: Complex, channels: int, samples: int, arena: Arena) -> int:
-    """How many channels are silent, or are made from others.
+    """How many channels are silent or faint, or are made from others.
 
     Noise-free jammers make channels depend on each other too. So at most half of those that sound
     count as copies, and at most a quarter as other mixtures.
@@ -52,18 +54,24 @@ def _dead_channels(covariance: Complex, channels: int, samples: int, arena: Aren
         for i in range(channels):
             for j in range(i, channels):
                 put(spatial, i, j, get(spatial, i, j) + get(covariance, top + i, top + j))
-    floor, silent, copies = FLOOR * trace(spatial), 0, 0
+    powers, arena = new_values(arena, channels)
     for j in range(channels):
-        power, gap = get(spatial, j, j).real, np.inf
+        powers[j] = get(spatial, j, j).real
+    floor, silent, copies = FLOOR * trace(spatial), 0, 0
+    faint, weak = _FAINT * median(powers), 0
+    for j in range(channels):
+        power, gap = powers[j], np.inf
         for i in range(j):
             gap = min(gap, power + get(spatial, i, i).real - 2 * get(spatial, i, j).real)
         silent += power < floor
+        weak += floor <= power < faint and gap >= floor
         copies += gap < floor <= power
     mixtures = eliminate(spatial, channels, floor) - silent - copies
     if 2 * copies > channels - silent:
-        return silent
+        return silent + weak
     sounding = channels - silent - copies
-    return silent + copies + (mixtures if 0 < 4 * mixtures <= sounding <= samples // 2 else 0)
+    mixtures *= 0 < 4 * mixtures <= sounding <= samples // 2
+    return silent + copies + max(weak, mixtures)
 
 
 @kernel

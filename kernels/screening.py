@@ -1,5 +1,7 @@
 """Brauer screening of the space-time form, a stretch of neighbouring cells at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .brauer import fit_toeplitz
@@ -16,6 +18,14 @@ from .whitening import Whitener, new_whitener, whiten
 _GIANT = 1e4  # times the median cell's power
 
 
+class Findings(NamedTuple):
+    """By cell. `boundary` may be empty."""
+
+    flagged: np.ndarray
+    radius: np.ndarray
+    boundary: np.ndarray
+
+
 @kernel
 def _drop_giants(ring: Ring, cells: np.ndarray, kept: np.ndarray, arena: Arena) -> int:
     """List those of the ring's cells that are not far stronger than most; return how many."""
@@ -30,8 +40,15 @@ def _drop_giants(ring: Ring, cells: np.ndarray, kept: np.ndarray, arena: Arena) 
 
 
 @kernel
-def _pilot(cube: Cube, cells: np.ndarray, span: int, arena: Arena) -> tuple[Whitener, Arena]:
-    """The whitener of the cells' mean covariance, without the suspects."""
+def _pilot(
+    cube: Cube, stretch: np.ndarray, span: int, allowance: np.ndarray, arena: Arena
+) -> tuple[Whitener, float, Arena]:
+    """The whitener of the cells but the suspects, and the share of it that their clutter fills.
+
+    Strong clutter leaves more behind, so a cell's `allowance` on the boundary grows with it:
+    slowly, or it would hide that cell's target.
+    """
+    cells = stretch
     size = span * cube.channels
     covariance, arena = new_complex(arena, size, size)
     # Overlapping runs say much the same, so the pilot takes as few as half a dozen from a cell.
@@ -47,16 +64,19 @@ def _pilot(cube: Cube, cells: np.ndarray, span: int, arena: Arena) -> tuple[Whit
         if kept == count:
             break
         cells = modest[:kept]
-    suspect, rest = new_indices(rest, count)
-    find_suspects(cube, cells, ring, clutter, suspect, rest)
-    kept = 0
-    for q in range(count):
-        positions[kept] = q
-        kept += not suspect[q]
+    suspect, texture, rest = find_suspects(cube, cells, ring, clutter, rest)
+    kept, q = 0, 0
+    for k in range(len(stretch)):
+        allowance[k] = 1.0
+        if q < count and cells[q] == stretch[k]:
+            allowance[k], ring.weights[q] = texture[q] ** (1 / 3), texture[q] ** -0.5
+            positions[kept] = q
+            kept, q = kept + (not suspect[q]), q + 1
     mean_covariance(ring, positions[:kept], covariance, rest)
     # The runs can miss the last pulses, which may be all that the cells hold.
     add_diagonal(covariance, 0.1 * clutter.noise if clutter.values[0] > 0 else 1.0)
-    return new_whitener(covariance, cube.channels, arena)
+    whitener, arena = new_whitener(covariance, cube.channels, arena)
+    return whitener, clutter.basis.cols / size, arena
 
 
 @stage
@@ -66,21 +86,23 @@ def screen_stretches(
     buffer: np.ndarray,
     cube: Cube,
     usable: np.ndarray,
-    stretches: int,
+    stretches: np.ndarray,
     span: int,
     psi: float,
     threshold: float,
-    radius: np.ndarray,
-    flagged: np.ndarray,
-    boundary: np.ndarray,
+    out: Findings,
+    fill: np.ndarray,
 ) -> None:
-    """Whiten each cell by its stretch's pilot; flag a radius over `threshold` times the median."""
+    """Whiten each cell by its stretch's pilot; flag a radius over `threshold` times the median.
+
+    A stretch is a row of two positions: its first, and the one after its last.
+    """
     length = cube.pulses * cube.channels
     order = min(2 * cube.channels, length - 1)
-    batches = (len(usable) + PAD - 1) // PAD
     for k in range(first, stop):
-        cells = usable[k * batches // stretches * PAD : (k + 1) * batches // stretches * PAD]
-        pilot, arena = _pilot(cube, cells, span, open_arena(buffer))
+        cells = usable[stretches[k, 0] : stretches[k, 1]]
+        allowance, arena = new_values(open_arena(buffer), len(cells))
+        pilot, fill[k], arena = _pilot(cube, cells, span, allowance, arena)
         radii, arena = new_values(arena, len(cells))
         raw, arena = new_complex(arena, length, PAD)
         white, arena = new_complex(arena, length, PAD)
@@ -88,9 +110,9 @@ def screen_stretches(
             read_columns(cube.samples, cells[start : start + PAD], raw)
             whiten(pilot, raw, white)
             fit_toeplitz(white, order, psi, radii[start : start + PAD], arena)
-        limit = threshold * median(radii)
+        typical = median(radii)
         for q in range(len(cells)):
-            radius[cells[q]] = radii[q]
-            flagged[cells[q]] = radii[q] > limit
-            if len(boundary):
-                boundary[cells[q]] = limit
+            limit = threshold * typical * allowance[q]
+            out.flagged[cells[q]], out.radius[cells[q]] = radii[q] > limit, radii[q]
+            if len(out.boundary):
+                out.boundary[cells[q]] = limit

@@ -16,6 +16,7 @@ from .matrix import (
     columns_of,
     folded,
     new_complex,
+    new_indices,
     new_values,
     rows_of,
     transposed,
@@ -26,7 +27,7 @@ from .samples import Cube, read_columns
 from .simd import get, put
 from .smoothing import Ring
 
-RATIO = 15.0  # of a suspect's energy in some direction to the median cell's
+RATIO = 4.5  # of a suspect's energy in some direction to the median cell's
 MOST = 0.4  # share of the cells that may be suspects
 
 
@@ -99,20 +100,25 @@ def _turn_to_fourth_moments(runs: Complex, texture: np.ndarray, arena: Arena) ->
 
 @kernel
 def find_suspects(
-    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, suspect: np.ndarray, arena: Arena
-) -> None:
-    """Set `suspect` to 1 or 0 for each cell, given the decomposition of their mean covariance."""
+    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, arena: Arena
+) -> tuple[np.ndarray, np.ndarray, Arena]:
+    """For each cell, 1 if it is a suspect; and its texture: its clutter's power, at least 1.
+
+    `clutter` is the decomposition of their mean covariance.
+    """
     count = len(cells)
-    scores, arena = new_values(arena, count)
+    suspect, arena = new_indices(arena, count)
     texture, arena = new_values(arena, count)
-    runs, arena = new_complex(arena, count * ring.shifts, clutter.basis.cols)
+    scores, rest = new_values(arena, count)
+    runs, rest = new_complex(rest, count * ring.shifts, clutter.basis.cols)
     for q in range(count):
-        scores[q] = 0.0
+        scores[q], texture[q] = 0.0, 1.0
     if runs.cols:
-        _coordinates(cube, cells, ring, clutter, runs, arena)
-        _score(runs, scores, texture, arena)
-        _turn_to_fourth_moments(runs, texture, arena)
-        _score(runs, scores, texture, arena)
+        _coordinates(cube, cells, ring, clutter, runs, rest)
+        _score(runs, scores, texture, rest)
+        _turn_to_fourth_moments(runs, texture, rest)
+        _score(runs, scores, texture, rest)
     limit = max(RATIO, order_statistic(scores, count - 1 - int(MOST * count)))
     for q in range(count):
         suspect[q] = scores[q] > limit
+    return suspect, texture, arena

@@ -55,22 +55,27 @@ def _read_basis(array: Either, index: int, rows: Complex) -> bool:
     return True
 
 
+@kernel
+def vcf_pair(a: Either, b: Either, pair: int, size: int, buffer: np.ndarray) -> float:
+    """The VCF of one pair of flattened bases; -1 or -2 where `a` or `b` lacks rank."""
+    left, right = columns(a) // (2 * size), columns(b) // (2 * size)
+    rows, _ = new_complex(open_arena(buffer), left + right, size)
+    if not _read_basis(a, pair, rows_of(rows, 0, left)):
+        return -1.0
+    if not _read_basis(b, pair, rows_of(rows, left, left + right)):
+        return -2.0
+    value = 1.0 if left + right <= size else 0.0
+    for k in range(left, min(left + right, size)):
+        value *= min(_orthogonalize(rows, k, 0), 1.0)
+    return value
+
+
 @stage
 def vcf_pairs(
     first: int, stop: int, buffer: np.ndarray, a: Either, b: Either, size: int, out: np.ndarray
 ) -> None:
-    """The VCF of pairs `first:stop` of flattened bases; -1 or -2 where `a` or `b` lacks rank."""
-    left, right = columns(a) // (2 * size), columns(b) // (2 * size)
-    rows, _ = new_complex(open_arena(buffer), left + right, size)
     for pair in range(first, stop):
-        if not _read_basis(a, pair, rows_of(rows, 0, left)):
-            out[pair] = -1
-        elif not _read_basis(b, pair, rows_of(rows, left, left + right)):
-            out[pair] = -2
-        else:
-            out[pair] = left + right <= size
-            for k in range(left, min(left + right, size)):
-                out[pair] *= min(_orthogonalize(rows, k, 0), 1.0)
+        out[pair] = vcf_pair(a, b, pair, size, buffer)
 
 
 @kernel

@@ -7,12 +7,11 @@ from fastbgvcf.experiments import measured
 from fastbgvcf.simulation import Scene
 
 CASES = accuracy.PAPER | accuracy.HARD | accuracy.FURTHER | accuracy.LIMITS
-MISSED = {"spiky clutter, shape 0.5", *accuracy.LIMITS}
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_default_meets_its_goal(name, request):
-    if name in MISSED:
+    if name in accuracy.LIMITS:
         reason = "screening misses targets; see docs/results.md"
         request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
     assert losses(CASES[name]).mean() <= CASES[name].goal

@@ -84,10 +84,8 @@ def run_search(
     windows = Windows(cells.usable, np.zeros(count, np.bool_), *window)
     statistic = np.empty((count, math.prod(looks.shape)), np.float32)
     unwanted = np.empty((count, 0))
-    with np.errstate(over="ignore"):
-        method._sweep(Job(cells, windows, looks, unwanted, statistic, unwanted, np.zeros(count)))
+    method._sweep(Job(cells, windows, looks, unwanted, statistic, unwanted, np.zeros(count)))
     statistic = np.ascontiguousarray(statistic.reshape(count, *looks.shape)[..., : len(spatial)])
-    np.minimum(statistic, np.finfo(np.float32).max, out=statistic)
     found = Map(statistic, doppler, spatial, windows.flagged, cells.status)
     return Search(found, cells, windows, method)
 

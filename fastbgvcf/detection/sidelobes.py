@@ -4,12 +4,15 @@ Adaptation reshapes the sidelobes, most of all beside the clutter, so no fixed e
 Each target is fitted and subtracted under the cell's own covariance.
 """
 
+import dataclasses
+
 import numpy as np
 
 from fastbgvcf.cells import survey_cells
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.detection.peaks import by_cell, vertex
-from fastbgvcf.detection.tmp import Inverse, inverse
+from fastbgvcf.methods import BGVCF
+from fastbgvcf.methods.base import Inverse
 from fastbgvcf.steering import steering_vector, wrapped
 
 _STRONG = 2  # times the threshold: a weaker peak has no sidelobe that could pass
@@ -95,6 +98,9 @@ def _genuine(cell: _Subtraction, peaks: np.ndarray) -> np.ndarray:
 
 def remove_sidelobes(search: Search, peaks: np.ndarray) -> np.ndarray:
     """The peaks that are left, still in order of range."""
+    method = search.method
+    if isinstance(method, BGVCF):  # its training cells have been screened
+        method = dataclasses.replace(method, screen=False)
     members = {cell: peaks[own] for cell, own in by_cell(peaks).items()}
     strong = np.unique(peaks["cell"][peaks["power"] > _STRONG * peaks["threshold"]])
     waiting = np.array([cell for cell in strong if len(members[cell]) > 1], int)
@@ -102,7 +108,7 @@ def remove_sidelobes(search: Search, peaks: np.ndarray) -> np.ndarray:
         group, waiting = np.split(waiting, [np.searchsorted(waiting, waiting[0] + _SHARING)])
         solve: Inverse = np.copy
         if len(training := _training(search, group[0], group[-1])):
-            solve = inverse(search.method, survey_cells(training, threads=search.cells.threads))
+            solve = method._inverse(survey_cells(training, threads=search.cells.threads))
         for cell in group:
             members[cell] = _genuine(_Subtraction(search, cell, solve), members[cell])
     return np.concatenate([peaks[:0], *members.values()])

@@ -1,6 +1,7 @@
 """What every method provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from fastbgvcf.cells import Cells
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.looks import Looks
+
+Inverse = Callable[[np.ndarray], np.ndarray]  # R⁻¹ times some complex128 columns
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,10 @@ class Method(ABC):
     @abstractmethod
     def _covariance(self, cells: Cells) -> np.ndarray:
         """The n x n matrix that a filter trained on all the usable cells would invert."""
+
+    @abstractmethod
+    def _inverse(self, cells: Cells) -> Inverse:
+        """Its inverse, without forming it."""
 
 
 def whole_window(cells: Cells) -> Windows:

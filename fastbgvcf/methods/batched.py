@@ -9,7 +9,7 @@ from fastbgvcf import checks
 from fastbgvcf.cells import Cells
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.windows import Windows, window_table
-from fastbgvcf.methods.base import Job, Method, whole_window
+from fastbgvcf.methods.base import Inverse, Job, Method, whole_window
 from fastbgvcf.runtime import progress
 
 _BATCH_BYTES = 2**23
@@ -67,10 +67,12 @@ class BatchedMethod(Method):
             _report(job, first, solved, looks, flags)
             progress.get()(min(first + len(table) * windows.stride, len(cells)), len(cells))
 
-    def _covariance(self, cells: Cells) -> np.ndarray:
+    def _inverse(self, cells: Cells) -> Inverse:
         solve = self._solver(cells, whole_window(cells), np.zeros(len(cells)))
-        identity = np.eye(cells.length, dtype=np.complex128)
-        inverse = solve(np.arange(len(cells.usable))[None], identity)[0][0]
+        return lambda looks: solve(np.arange(len(cells.usable))[None], looks)[0][0]
+
+    def _covariance(self, cells: Cells) -> np.ndarray:
+        inverse = self._inverse(cells)(np.eye(cells.length, dtype=np.complex128))
         # By eigenvalues, so that the inverse of a nearly singular matrix stays positive.
         values, vectors = np.linalg.eigh((inverse + adjoint(inverse)) / 2)
         covariance = vectors / np.maximum(values, 1e-16 * values[-1]) @ adjoint(vectors)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,16 +14,16 @@ from fastbgvcf.kernels.blending import PIECE
 from fastbgvcf.kernels.estimate import estimate_model
 from fastbgvcf.kernels.filtering import filter_groups
 from fastbgvcf.kernels.looks import Results
-from fastbgvcf.kernels.screening import screen_stretches
+from fastbgvcf.kernels.screening import Findings
 from fastbgvcf.kernels.selection import HELD_OUT
 from fastbgvcf.kernels.subspace import Options
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods import sizing
-from fastbgvcf.methods.base import Job, Method, Subspace, whole_window
+from fastbgvcf.methods.base import Inverse, Job, Method, Subspace, whole_window
 from fastbgvcf.methods.choice import choose
-from fastbgvcf.runtime import complex_words, either, portion, run, scratch
+from fastbgvcf.methods.screening import Screener
+from fastbgvcf.runtime import either, portion, run, scratch
 
-_STRETCH = 48  # cells that share a screening pilot
 _SEGMENT = 512  # cells that share a choice of span and blend
 _LARGEST_BLOCK = 1024  # span * channels
 
@@ -31,6 +32,14 @@ def _group(windows: Windows, blended: bool) -> int:
     """How many cells share an anchor: few enough that its window stays much like their own."""
     cells = min(PIECE, 4 * windows.train // 5) if blended else min(8, windows.train // 5)
     return windows.stride * max(cells // windows.stride, 1)
+
+
+def _segments(windows: Windows) -> list[int]:
+    """The bounds of runs of cells that hold whole groups, blended or not."""
+    count, unit = len(windows.flagged), math.lcm(_group(windows, False), _group(windows, True))
+    units = -(-count // unit)
+    segments = min(max(1, round(count / _SEGMENT)), units)
+    return [k * units // segments * unit for k in range(segments + 1)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +56,7 @@ class BGVCF(Method):
     steps : Reweighted gradient steps on the Grassmann manifold. 0 weighs all cells alike.
     loading : Added to the diagonal, in units of the estimated noise power.
     regularization : Of Burg's recursion, in screening.
-    threshold : A cell is flagged at this many times the median radius of its neighbourhood.
+    threshold : A cell in typical clutter is flagged at this many times the median radius.
     """
 
     screen: bool = True
@@ -76,30 +85,29 @@ class BGVCF(Method):
     def _has_radius(self) -> bool:
         return self.screen
 
-    def _screen(
-        self, cells: Cells, radius: np.ndarray, flagged: np.ndarray, boundary: np.ndarray
-    ) -> None:
-        """Fill the arrays; `boundary` may be empty."""
-        if not (self.screen and len(cells.usable)):
-            return
-        cube, most = cells.cube, 2 * _STRETCH
-        span, stretches = sizing.pilot_span(cube), max(1, round(len(cells.usable) / _STRETCH))
-        runs = max(cube.pulses // span + 1, min(cube.pulses, 12))
-        words = (
-            sizing.model_words(cube, span, most)
-            + 4 * complex_words(most * runs, span * cube.channels)
-            + complex_words(runs, runs)
-            + complex_words(2 * cells.length + 8 * cube.channels, 8)
-        )
-        flops = 2 * sizing.model_flops(cube, span, most) + 100 * most * cells.length * cube.channels
-        limits = float(self.regularization), float(self.threshold)
-        job = cube, cells.usable, stretches, span, *limits, radius, flagged, boundary
-        run(screen_stretches, stretches, job, words=words, flops=flops, threads=cells.threads)
+    def _prepare(
+        self,
+        cells: Cells,
+        windows: Windows,
+        bounds: list[int],
+        radius: np.ndarray,
+        boundary: np.ndarray,
+    ) -> list[Options]:
+        """Screen the cells, and choose the options of each segment between `bounds`."""
+        if not self.screen:
+            return self._choose(cells, windows, bounds)
+        findings = Findings(windows.flagged, radius, boundary)
+        screener = Screener(cells, self.regularization, self.threshold, findings)
+        chosen = self._choose(cells, windows, bounds)
+        screener.revise(bounds, chosen)
+        return chosen
 
     def _screening(self, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        flagged, (radius, boundary) = np.zeros(len(cells), np.bool_), np.zeros((2, len(cells)))
-        self._screen(cells, radius, flagged, boundary)
-        return flagged, radius, boundary
+        """As in a sweep with the default window."""
+        windows = whole_window(cells)._replace(train=40, guard=2)
+        radius, boundary = np.zeros((2, len(cells)))
+        self._prepare(cells, windows, _segments(windows), radius, boundary)
+        return windows.flagged, radius, boundary
 
     def _choose(self, cells: Cells, windows: Windows, bounds: list[int]) -> list[Options]:
         pulses, channels = cells.cube.pulses, cells.cube.channels
@@ -122,13 +130,9 @@ class BGVCF(Method):
 
     def _sweep(self, job: Job) -> None:
         cells, windows = job.cells, job.windows
-        self._screen(cells, job.radius, windows.flagged, np.empty(0))
-        unit = math.lcm(_group(windows, False), _group(windows, True))
-        units = -(-len(cells) // unit)
-        segments = min(max(1, round(len(cells) / _SEGMENT)), units)
-        bounds = [k * units // segments * unit for k in range(segments + 1)]
-        first = 0
-        for options, alike in itertools.groupby(self._choose(cells, windows, bounds)):
+        bounds, first = _segments(windows), 0
+        chosen = self._prepare(cells, windows, bounds, job.radius, np.empty(0))
+        for options, alike in itertools.groupby(chosen):
             last = first + len(list(alike))
             stop = min(bounds[last], len(cells))
             with portion(bounds[first], stop, len(cells)):
@@ -138,9 +142,10 @@ class BGVCF(Method):
     def _fit(self, cells: Cells) -> tuple[Subspace, np.ndarray, Options, np.ndarray]:
         """One estimate from all the cells: the subspace, L⁻¹, the options and the kept cells."""
         windows = whole_window(cells)
-        self._screen(cells, np.zeros(len(cells)), windows.flagged, np.empty(0))
         probing = windows._replace(train=max(1, windows.train - HELD_OUT))
-        (options,) = self._choose(cells, probing, [0, len(cells)])
+        (options,) = self._prepare(
+            cells, probing, [0, len(cells)], np.zeros(len(cells)), np.empty(0)
+        )
         kept = cells.usable[~windows.flagged[cells.usable]]
         size = options.span * cells.cube.channels
         basis, inverse_factor = np.zeros((2, size, size), np.complex128)
@@ -152,18 +157,42 @@ class BGVCF(Method):
     def _subspace(self, cells: Cells) -> Subspace:
         return self._fit(cells)[0]
 
+    def _inverse(self, cells: Cells) -> Inverse:
+        _, inverse_factor, options, kept = self._fit(cells)
+        blocks = list(_block_rows(inverse_factor, cells))
+
+        def structured(looks: np.ndarray) -> np.ndarray:
+            solved = np.zeros_like(looks)
+            for rows, reach in blocks:
+                solved[reach] += rows.conj().T @ (rows @ looks[reach])
+            return solved
+
+        if not options.blend:
+            return structured
+        x = cells.snapshots[kept].astype(np.complex128).T
+        images = structured(x)
+        inner = x.conj().T @ images + len(kept) / options.blend * np.eye(len(kept))
+        mixed = np.linalg.solve(inner, images.conj().T)
+        return lambda looks: structured(looks) - images @ (mixed @ looks)
+
     def _covariance(self, cells: Cells) -> np.ndarray:
         from scipy.linalg import solve_triangular
 
         _, inverse_factor, options, kept = self._fit(cells)
-        hop, size = cells.cube.channels, len(inverse_factor)
         whitener = np.zeros((cells.length, cells.length), np.complex128)
-        whitener[:size, :size] = inverse_factor
-        for stop in range(size + hop, cells.length + 1, hop):
-            whitener[stop - hop : stop, stop - size : stop] = inverse_factor[-hop:]
+        for rows, reach in _block_rows(inverse_factor, cells):
+            whitener[reach.stop - len(rows) : reach.stop, reach] = rows
         factor = solve_triangular(whitener, np.eye(cells.length), lower=True)
         x = cells.snapshots[kept].astype(np.complex128)
         return factor @ factor.conj().T + options.blend / len(x) * (x.T @ x.conj())
+
+
+def _block_rows(inverse_factor: np.ndarray, cells: Cells) -> Iterator[tuple[np.ndarray, slice]]:
+    """For each pulse, the rows of the banded whitener, and the samples that they reach."""
+    hop = cells.cube.channels
+    for stop in range(hop, cells.length + 1, hop):
+        depth = min(stop, len(inverse_factor))
+        yield inverse_factor[depth - hop : depth, :depth], slice(stop - depth, stop)
 
 
 def _filter(job: Job, options: Options, first: int, stop: int) -> None:

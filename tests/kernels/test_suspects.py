@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fastbgvcf.cells import survey_cells
+from fastbgvcf.kernels.jit import kernel
 from fastbgvcf.kernels.rank import Clutter
 from fastbgvcf.kernels.suspects import find_suspects
 from tests.kernels.cubes import hold
@@ -13,16 +14,24 @@ CLEAN = clutter(48, 12, 4)[0]
 CONVOY = list(range(2, 48, 6))
 
 
+@kernel
+def copy_suspects(cube, cells, ring, decomposed, out, arena):
+    suspect, texture, _ = find_suspects(cube, cells, ring, decomposed, arena)
+    for q in range(len(cells)):
+        out[0, q], out[1, q] = suspect[q], texture[q]
+
+
 def suspects(memory, cube):
     """The kernel's suspects, which must be the twin's."""
-    z, found = model.runs(cube, 4), np.full(len(cube), -1)
+    z = model.runs(cube, 4)
     values, vectors = descending_eigh(model.covariances(z).mean(axis=0))
     rank, noise = model.split_spectrum(values, z.shape[0] * z.shape[1])
     cells, (ring, _) = survey_cells(cube), hold(memory, cube, 4)
     decomposed = Clutter(memory.put(vectors[:, :rank]), values.copy(), noise, 0)
-    find_suspects(cells.cube, cells.usable, ring, decomposed, found, memory.arena())
-    np.testing.assert_array_equal(found, screening.suspects(z, values, vectors[:, :rank]))
-    return np.flatnonzero(found).tolist()
+    found = np.empty((2, len(cube)))
+    copy_suspects(cells.cube, cells.usable, ring, decomposed, found, memory.arena())
+    np.testing.assert_allclose(found, screening.suspects(z, values, vectors[:, :rank]), rtol=1e-6)
+    return np.flatnonzero(found[0]).tolist()
 
 
 @pytest.mark.parametrize("snr_db", [10, 30, 50])

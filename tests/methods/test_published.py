@@ -19,14 +19,15 @@ def check_against_twin(cube, steering, *window, exclude=None, tolerance=1e-8, **
     return found
 
 
-@pytest.mark.parametrize("shape", [(45, 7, 3), (45, 2, 4), (45, 12, 6)], ids=str)
+@pytest.mark.parametrize("shape", [(45, 7, 3), (45, 4, 4), (45, 12, 6)], ids=str)
 def test_against_the_twin(shape):
     check_against_twin(clutter(*shape)[0], gaussian(1, shape[1] * shape[2]))
 
 
-def test_one_channel_against_the_twin():
+@pytest.mark.parametrize("shape", [(45, 12, 1), (45, 2, 4)], ids=str)
+def test_the_largest_rank_against_the_twin(shape):
     """At rank n / 2 some sines reach their floor, whose square leaves either side six digits."""
-    check_against_twin(clutter(45, 12, 1)[0], gaussian(1, 12), tolerance=1e-6)
+    check_against_twin(clutter(*shape)[0], gaussian(1, shape[1] * shape[2]), tolerance=1e-6)
 
 
 @pytest.mark.parametrize("exclude", [None, np.arange(45) % 4 == 0, np.arange(45) > 19])

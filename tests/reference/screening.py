@@ -23,37 +23,47 @@ def _scores(coordinates):
 
 
 def suspects(z, values, basis):
-    """The cells whose runs `z` stand out on an eigenvector, or on an axis of the fourth moments."""
+    """The cells whose runs `z` stand out on an eigenvector, or on an axis of the fourth moments.
+
+    Also gives each cell's texture.
+    """
     if not basis.size:
-        return np.zeros(len(z), bool)
+        return np.zeros(len(z), bool), np.ones(len(z))
     y = z.conj() @ (basis / np.sqrt(values[: basis.shape[1]]))
     plain, texture = _scores(y)
     second = y.conj().swapaxes(1, 2) @ y / texture[:, None, None]
-    turned, _ = _scores(y @ np.linalg.eigh(np.sum(second @ second, axis=0)).eigenvectors)
+    turned, texture = _scores(y @ np.linalg.eigh(np.sum(second @ second, axis=0)).eigenvectors)
     scores = np.maximum(plain, turned)
-    return scores > max(15, np.sort(scores)[::-1][int(0.4 * len(z))])
+    return scores > max(4.5, np.sort(scores)[::-1][int(0.4 * len(z))]), texture
 
 
-def pilot(cells):
-    """The whitener of the cells' mean covariance, without the suspects."""
+def pilot(cells, span):
+    """The whitener of the cells but the suspects, the clutter's share of it, and the textures."""
     _, pulses, channels = cells.shape
-    span = pilot_span(pulses, channels)
     z = model.runs(cells, span, np.clip((pulses - span + 1) // 6, 1, span))
     smoothed = model.covariances(z)
     values, vectors = stages.descending_eigh(smoothed.mean(axis=0))
     rank, noise = model.split_spectrum(values, z.shape[0] * z.shape[1])
-    clean = smoothed[~suspects(z, values, vectors[:, :rank])].mean(axis=0)
-    return model.whitener(clean + 0.1 * noise * np.eye(len(clean)), pulses, channels)
+    suspect, texture = suspects(z, values, vectors[:, :rank])
+    clean = np.average(smoothed, 0, ~suspect / np.sqrt(texture)) + 0.1 * noise * np.eye(len(values))
+    return model.whitener(clean, pulses, channels), rank / len(values), texture
 
 
-def screen(cube, usable, regularization=1e-4, threshold=3.0):
-    """Flags, radii and boundaries. Stretches of about 48 cells, in eights, share a pilot."""
-    radius, boundary = np.zeros((2, len(cube)))
-    order = min(2 * cube.shape[2], cube[0].size - 1)
+def screen(cube, usable, regularization=1e-4, threshold=3.0, spans=None):
+    """Flags, radii and boundaries. Stretches of about 48 cells, in eights, share a pilot.
+
+    `spans` holds each cell's filter's span, which a crowded pilot takes up to 4.
+    """
+    (_, pulses, channels), (radius, boundary) = cube.shape, np.zeros((2, len(cube)))
+    order, span = min(2 * channels, pulses * channels - 1), pilot_span(pulses, channels)
     stretches, eights = max(1, round(len(usable) / 48)), -(-len(usable) // 8)
     for cells in np.split(usable, np.arange(1, stretches) * eights // stretches * 8):
-        white = cube[cells].reshape(len(cells), -1) @ pilot(cube[cells]).T
+        whitener, fill, texture = pilot(cube[cells], span)
+        longer = 0 if spans is None else min(spans[cells[0]], 4, pulses // 2)
+        if longer > span and fill > 0.55:
+            whitener, _, texture = pilot(cube[cells], longer)
+        white = cube[cells].reshape(len(cells), -1) @ whitener.T
         lags = (stages.fitted_lags(x, order, regularization) for x in white)
         radius[cells] = [stages.brauer_radius(each) for each in lags]
-        boundary[cells] = threshold * upper_median(radius[cells])
+        boundary[cells] = threshold * upper_median(radius[cells]) * np.cbrt(texture)
     return radius > boundary, radius, boundary

@@ -21,10 +21,17 @@ class Options(NamedTuple):
     threshold: float = 3.0
 
 
-def _screen(cube, usable, options):
-    if not options.screen:
-        return np.zeros(len(cube), bool), None
-    return screening.screen(cube, usable, options.regularization, options.threshold)[:2]
+def prepare(cube, usable, segments, train, guard, options):
+    """The flags and radii, and each segment's span and blend, chosen after the first screening."""
+    screen = functools.partial(
+        screening.screen, cube, usable, options.regularization, options.threshold
+    )
+    flagged, radius = screen()[:2] if options.screen else (np.zeros(len(cube), bool), None)
+    chosen = [choice.choose(cube, usable, flagged, own, train, guard, options) for own in segments]
+    spans = np.repeat([span for span, _ in chosen], [len(own) for own in segments])
+    if options.screen and min(spans.max(), 4) > screening.pilot_span(*cube.shape[1:]):
+        flagged, radius, _ = screen(spans)
+    return flagged, radius, chosen
 
 
 def group_length(train, stride, blended):
@@ -80,18 +87,16 @@ def sweep(cube, steering, train=40, guard=2, stride=1, exclude=None, **options):
     """The twin of `process`; the options are the fields of `BGVCF`."""
     cube, options, solved = np.asarray(cube, complex), Options(**options), []
     usable, looks = windows.usable_cells(len(cube), exclude), windows.in_columns(steering)
-    flagged, radius = _screen(cube, usable, options)
+    segments = _segments(len(cube), train, stride)
+    flagged, radius, choices = prepare(cube, usable, segments, train, guard, options)
     smoothed = functools.cache(lambda span: model.covariances(model.runs(cube, span)))
 
     def training(tested, screened=True):
         return windows.training(tested, usable, train, guard, flagged & screened)
 
-    for segment in _segments(len(cube), train, stride):
-        span, blend = choice.choose(cube, usable, flagged, segment, train, guard, options)
-        chosen, length = (
-            options._replace(span=span, blend=blend),
-            group_length(train, stride, blend),
-        )
+    for segment, (span, blend) in zip(segments, choices, strict=True):
+        chosen = options._replace(span=span, blend=blend)
+        length = group_length(train, stride, blend)
         for group in windows.blocks(segment.start, segment.stop, length):
             solved += _solve_group(
                 cube, smoothed(span), looks, group, training, train, stride, chosen
@@ -108,9 +113,8 @@ def sweep_weights(cube, steering, train=40, guard=2, **options):
 def estimate(cells, **options):
     """The subspace and the n x n covariance, from one set of training cells."""
     options, usable = Options(**options), np.arange(len(cells))
-    flagged, _ = _screen(cells, usable, options)
     whole, train = range(len(cells)), max(1, len(cells) - 8)
-    span, blend = choice.choose(cells, usable, flagged, whole, train, 0, options)
+    flagged, _, [(span, blend)] = prepare(cells, usable, [whole], train, 0, options)
     z = model.runs(cells[~flagged], span)
     smoothed = model.covariances(z)
     fit = model.fit_subspace(smoothed, z.shape[1], options.rank, options.steps)

@@ -1,0 +1,54 @@
+"""The rounds of Brauer screening in the space-time form."""
+
+import numpy as np
+
+from fastbgvcf.cells import Cells
+from fastbgvcf.kernels.matrix import PAD
+from fastbgvcf.kernels.screening import Findings, screen_stretches
+from fastbgvcf.kernels.subspace import Options
+from fastbgvcf.methods import sizing
+from fastbgvcf.runtime import complex_words, run
+
+_STRETCH = 48  # cells that share a pilot
+_AMPLE_SPAN = 4
+_CROWDED = 0.55  # share of a pilot's dimensions that moving clutter fills, and still clutter not
+
+
+class Screener:
+    """Fills `flagged`, `radius`, and `boundary` unless that is empty."""
+
+    def __init__(
+        self, cells: Cells, regularization: float, threshold: float, out: Findings
+    ) -> None:
+        self._cells, self._out = cells, out
+        self._limits = float(regularization), float(threshold)
+        usable, self._span = len(cells.usable), sizing.pilot_span(cells.cube)
+        count, batches = max(1, round(usable / _STRETCH)) if usable else 0, -(-usable // PAD)
+        edges = np.arange(count + 1) * batches // max(count, 1) * PAD
+        self._stretches = np.stack([edges[:-1], edges[1:]], axis=1)
+        self._fill = self._round(self._stretches, self._span)
+
+    def _round(self, stretches: np.ndarray, span: int) -> np.ndarray:
+        cells, cube, most = self._cells, self._cells.cube, 2 * _STRETCH
+        runs, fill = max(cube.pulses // span + 1, min(cube.pulses, 12)), np.zeros(len(stretches))
+        words = (
+            sizing.model_words(cube, span, most)
+            + 4 * complex_words(most * runs, span * cube.channels)
+            + complex_words(runs, runs)
+            + complex_words(2 * cells.length + 8 * cube.channels, 8)
+        )
+        flops = 2 * sizing.model_flops(cube, span, most) + 100 * most * cells.length * cube.channels
+        job = cube, cells.usable, stretches, span, *self._limits, self._out, fill
+        run(screen_stretches, len(stretches), job, words=words, flops=flops, threads=cells.threads)
+        return fill
+
+    def revise(self, bounds: list[int], chosen: list[Options]) -> None:
+        """Screen again where the filter's span is longer, and the pilot's notch hides targets."""
+        longest = min(_AMPLE_SPAN, self._cells.cube.pulses // 2)
+        spans = [min(options.span, longest) for options in chosen]
+        for span in {span for span in spans if span > self._span}:
+            segment = (
+                np.searchsorted(bounds, self._cells.usable[self._stretches[:, 0]], "right") - 1
+            )
+            again = (np.array(spans)[segment] == span) & (self._fill > _CROWDED)
+            self._round(self._stretches[again], span)

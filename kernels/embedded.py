@@ -1,0 +1,161 @@
+"""Serial kernels to call from your own `@njit` functions, also inside `prange`.
+
+This module is the one public part of `fastbgvcf.kernels`. Arrays may have any layout and precision;
+results are double. Numba loses an exception raised in a `prange`, so bad input gives NaN.
+"""
+
+import math
+
+import numpy as np
+
+from .brauer import brauer_lanes
+from .burg import burg_lanes
+from .estimate import fit_model
+from .jit import entry, kernel
+from .linalg import clear, squared_norm
+from .matrix import PAD, Arena, Complex, new_complex, new_values, open_arena
+from .samples import Cube, Either
+from .simd import get, put
+from .subspace import Options
+from .toeplitz import levinson_lanes
+from .vcf import vcf_pair
+from .whitening import whiten, whiten_adjoint
+
+__all__ = ["brauer_radius", "burg", "toeplitz_lags", "vcf", "weights"]
+
+_LANE = 2 * PAD  # words in one row of lanes
+_SPARE = 1024
+
+
+@kernel
+def _in_first_lane(values: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
+    lanes, arena = new_complex(arena, len(values), PAD)
+    clear(lanes)
+    for i in range(len(values)):
+        put(lanes, i, 0, complex(values[i]))
+    return lanes, arena
+
+
+@kernel
+def _first_lane(lanes: Complex, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = get(lanes, i, 0)
+
+
+@kernel
+def _burg(x: np.ndarray, psi: float, out: np.ndarray, buffer: np.ndarray) -> float:
+    lanes, arena = _in_first_lane(x, open_arena(buffer))
+    power, arena = new_complex(arena, 1, PAD)
+    reflection, arena = new_complex(arena, len(out), PAD)
+    burg_lanes(lanes, psi, power, reflection, arena)
+    _first_lane(reflection, out)
+    return get(power, 0, 0).real
+
+
+@kernel
+def _levinson(power: float, reflection: np.ndarray, out: np.ndarray, buffer: np.ndarray) -> None:
+    lanes, arena = _in_first_lane(reflection, open_arena(buffer))
+    powers, arena = new_complex(arena, 1, PAD)
+    lags, arena = new_complex(arena, len(out), PAD)
+    clear(powers)
+    put(powers, 0, 0, power)
+    levinson_lanes(powers, lanes, lags, arena)
+    _first_lane(lags, out)
+
+
+@kernel
+def _brauer(lags: np.ndarray, buffer: np.ndarray) -> float:
+    lanes, arena = _in_first_lane(lags, open_arena(buffer))
+    radius, arena = new_values(arena, 1)
+    brauer_lanes(lanes, radius, arena)
+    return radius[0]
+
+
+@kernel
+def _weights(
+    cube: Cube, cells: np.ndarray, span: int, look: np.ndarray, out: np.ndarray, buffer: np.ndarray
+) -> None:
+    options = Options(span, 0.0, 1.0, -1, 1)
+    whitener, _, arena = fit_model(cube, cells, options, open_arena(buffer))
+    lanes, arena = _in_first_lane(look, arena)
+    white, arena = new_complex(arena, len(look), PAD)
+    whiten(whitener, lanes, white)
+    whiten_adjoint(whitener, white, lanes)
+    gain = squared_norm(white)
+    for i in range(len(out)):
+        out[i] = get(lanes, i, 0) * (1 / gain)
+
+
+@entry
+def _finite(array: np.ndarray) -> bool:
+    count = 0
+    for value in array.flat:
+        count += math.isfinite(value.real) and math.isfinite(value.imag)
+    return 0 < count == array.size
+
+
+@entry
+def _rows(array: np.ndarray, rows: int) -> Either:
+    """A copy in the kernels' layout."""
+    parts = np.empty((rows, 2 * array.size // rows))
+    flat = parts.reshape(-1)
+    for i, value in enumerate(array.flat):
+        flat[2 * i], flat[2 * i + 1] = value.real, value.imag
+    return Either(np.empty((0, 0), np.float32), parts)
+
+
+@entry
+def burg(x: np.ndarray, order: int, regularization: float) -> tuple[float, np.ndarray]:
+    """The power and the (order,) reflection coefficients of (n,) samples; order is below n."""
+    reflection = np.full(max(order, 0), complex(math.nan))
+    if not (0 <= order < len(x) and regularization >= 0 and _finite(x)):
+        return math.nan, reflection
+    buffer = np.empty(4 * _LANE * len(x) + _SPARE)
+    return _burg(x, float(regularization), reflection, buffer), reflection
+
+
+@entry
+def toeplitz_lags(power: float, reflection: np.ndarray, length: int) -> np.ndarray:
+    """The first `length` lags of the THPD matrix, from what `burg` returns."""
+    lags = np.full(max(length, 0), complex(math.nan))
+    valid = length > 0 and 0 <= power < math.inf
+    for value in reflection:
+        valid &= abs(value) <= 1 + 1e-6
+    if valid:
+        buffer = np.empty(_LANE * (2 * len(reflection) + length) + _SPARE)
+        _levinson(float(power), reflection, lags, buffer)
+    return lags
+
+
+@entry
+def brauer_radius(lags: np.ndarray) -> float:
+    """The Brauer radius of the Hermitian Toeplitz matrix with the (n,) first column `lags`."""
+    return _brauer(lags, np.empty(2 * _LANE * len(lags) + _SPARE)) if _finite(lags) else math.nan
+
+
+@entry
+def vcf(a: np.ndarray, b: np.ndarray) -> float:
+    """The product of the sines of the principal angles between (n, p) and (n, q) bases."""
+    size = a.shape[0]
+    if b.shape[0] != size or not (_finite(a) and _finite(b)):
+        return math.nan
+    buffer = np.empty(2 * (a.shape[1] + b.shape[1]) * (size + 2 * PAD) + _SPARE)
+    value = vcf_pair(_rows(a, 1), _rows(b, 1), 0, size, buffer)
+    return value if value >= 0 else math.nan
+
+
+@entry
+def weights(training: np.ndarray, steering: np.ndarray, span: int) -> np.ndarray:
+    """The (n,) filter toward `steering` from (cells, pulse, channel) training cells; wᴴs = 1.
+
+    It is the space-time form with a given span, no screening and no blend.
+    """
+    count, pulses, channels = training.shape
+    length, size = pulses * channels, span * channels
+    out = np.full(len(steering), complex(math.nan))
+    if len(steering) == length and 0 < span <= pulses and _finite(training) and _finite(steering):
+        matrices = (count + 32) * (size + 1) * (size + 4 * PAD)
+        buffer = np.empty(matrices + 4 * _LANE * length + _SPARE)
+        cube = Cube(_rows(training, count), pulses, channels)
+        _weights(cube, np.arange(count), span, steering, out, buffer)
+    return out

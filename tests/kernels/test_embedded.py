@@ -1,0 +1,76 @@
+"""The public kernels, called from a user's own parallel loop."""
+
+import numba
+import numpy as np
+import pytest
+
+import fastbgvcf as fb
+from fastbgvcf.kernels import embedded
+from tests.reference import spacetime, stages
+from tests.reference.scenes import clutter, gaussian
+
+
+@numba.njit(parallel=True)
+def users_loop(x, bases, order):
+    lags, radii, values = np.empty(x.shape, np.complex128), np.empty(len(x)), np.empty(len(x))
+    for k in numba.prange(len(x)):
+        power, reflection = embedded.burg(x[k], order, 1e-4)
+        lags[k] = embedded.toeplitz_lags(power, reflection, x.shape[1])
+        radii[k] = embedded.brauer_radius(lags[k])
+        values[k] = embedded.vcf(bases[k, :, :2], bases[k, :, 2:])
+    return lags, radii, values
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize(("length", "order"), [(1, 0), (9, 8), (40, 7), (300, 299)])
+def test_the_stages_inside_a_prange_match_their_twins(length, order):
+    x, bases = gaussian(0, 5, length), gaussian(1, 5, length + 5, 5)
+    lags, radii, values = users_loop(x, bases, order)
+    for k in range(len(x)):
+        expected = stages.fitted_lags(x[k], order)
+        np.testing.assert_allclose(lags[k], expected, atol=1e-10)
+        assert radii[k] == pytest.approx(stages.brauer_radius(expected))
+        assert values[k] == pytest.approx(stages.vcf(bases[k, :, :2], bases[k, :, 2:]))
+
+
+def test_bad_input_in_one_iteration_gives_nan_there_alone():
+    x, bases = gaussian(0, 4, 12), gaussian(1, 4, 12, 5)
+    x[1, 3], bases[2, :, 0], bases[3, 0, 4] = np.nan, bases[2, :, 1], np.inf
+    _, radii, values = users_loop(x, bases, 5)
+    assert np.isnan(radii).tolist() == [False, True, False, False]
+    assert np.isnan(values).tolist() == [False, False, True, True]
+    for order in (-1, 12):
+        assert np.isnan(users_loop(x, bases, order)[1]).all()
+
+
+def test_other_layouts_and_precisions():
+    x = gaussian(0, 40).astype(np.complex64)[::2]
+    x.flags.writeable = False
+    for ours, theirs in zip(
+        embedded.burg(x, 6, 0), stages.burg(x.astype(complex), 6, 0), strict=True
+    ):
+        np.testing.assert_allclose(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("shape", "span"), [((30, 8, 4), 3), ((5, 40, 1), 12), ((60, 3, 17), 3), ((40, 64, 2), 1)]
+)
+def test_weights_match_the_dense_twin(shape, span):
+    cells, look = clutter(*shape)[0], gaussian(1, shape[1] * shape[2])
+    solved = np.linalg.solve(spacetime.estimate(cells, screen=False, span=span, blend=0)[1], look)
+    np.testing.assert_allclose(
+        embedded.weights(cells, look, span), solved / np.vdot(look, solved), rtol=1e-6, atol=1e-9
+    )
+
+
+def test_weights_from_bad_input_are_nan():
+    cells, look = clutter(30, 8, 4)[0], fb.steering_vector(0.3, 0, 8, 4)
+    for arguments in [
+        (cells, look, 0),
+        (cells, look, 9),
+        (cells, look[:-1], 3),
+        (cells, look * 0, 3),
+        (cells[:0], look, 3),
+        (cells * np.nan, look, 3),
+    ]:
+        assert np.isnan(embedded.weights(*arguments)).all()
