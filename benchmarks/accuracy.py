@@ -87,13 +87,13 @@ FURTHER = {
     ),
     "convoy at Doppler -0.1, 1 in 6, SNR 0 dB": Case(_convoy(6, 0, -0.1)),
     "convoy, 1 cell in 3, SNR 30 dB": Case(_convoy(3, 30)),
+    "convoy, 1 cell in 3, SNR -5 dB": Case(_convoy(3, -5)),
     "convoy in spiky clutter": Case(replace(_convoy(6, 10), texture_shape=0.5)),
     "target over 24 cells, SNR 20 dB": Case(_spread(24)),
 }
 # Scenes that were searched out because screening misses targets in them.
 LIMITS = {
     "convoy, 1 cell in 2, SNR 30 dB": Case(_convoy(2, 30)),
-    "convoy, 1 cell in 3, SNR -5 dB": Case(_convoy(3, -5)),
     "target over 40 cells, SNR 20 dB": Case(_spread(40)),
 }
 CHANNELS, PULSES, CNRS = (4, 8, 16), (8, 16, 32, 64), (20, 40, 60)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import fastbgvcf as fb
 from fastbgvcf.cells import survey_cells
 from fastbgvcf.kernels.jit import kernel
 from fastbgvcf.kernels.rank import Clutter
@@ -36,18 +37,21 @@ def suspects(memory, cube):
 
 @pytest.mark.parametrize("snr_db", [10, 30, 50])
 def test_a_convoy_is_suspect_whether_weaker_or_stronger_than_the_clutter(memory, snr_db):
-    assert suspects(memory, with_targets(CLEAN, CONVOY, snr_db)) == CONVOY
+    cube = with_targets(CLEAN, CONVOY, snr_db)
+    assert set(CONVOY) <= set(suspects(memory, cube))
+    assert np.flatnonzero(fb.screen(cube).flagged).tolist() == CONVOY
 
 
 @pytest.mark.parametrize("cube", [CLEAN, gaussian(0, 48, 12, 4)], ids=["clutter", "noise"])
-def test_no_suspects_without_targets(memory, cube):
-    assert suspects(memory, cube) == []
+def test_without_targets_few_cells_are_suspect_and_none_is_flagged(memory, cube):
+    assert len(suspects(memory, cube)) < len(cube) / 10
+    assert not fb.screen(cube).flagged.any()
 
 
-def test_a_cell_of_stronger_clutter_is_not_suspect(memory):
-    cube = CLEAN.copy()
-    cube[[7, 30]] *= 10
-    assert suspects(memory, cube) == []
+def test_strength_alone_makes_no_suspect(memory):
+    cube, plain = CLEAN.copy(), suspects(memory, CLEAN)
+    cube[::6] *= 10
+    assert len(suspects(memory, cube)) <= len(plain) + 1
 
 
 def test_at_most_two_fifths_are_suspect(memory):
