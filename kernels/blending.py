@@ -10,7 +10,7 @@ from .matrix import Arena, new_indices
 from .whitening import Whitener
 from .windows import plan_group
 
-PIECE = 32  # the most cells that are tested on one table
+PIECE = 64  # the most cells that are tested on one table
 _SHARING = 8  # cells whose filters absorb their common training cells together
 
 

@@ -1,6 +1,7 @@
 """Regularized Burg recursion, on eight snapshots at once: one in each SIMD lane."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,27 @@ _LARGEST = 1 - 1e-12  # of a reflection coefficient: the matrix stays positive d
 
 
 @inline
-def _add_penalty(
-    poly: Complex, m: int, j: int, weight: float, power: Complex, sums: Complex
-) -> None:
-    """Add the smoothness penalty of order `m` to the numerator and the denominator."""
-    top = bottom = zeros(poly)
-    for k in range(m):
-        weighted = mul(float((k - m) ** 2), load(poly, k, j))
-        top = mad(top, weighted, load(poly, m - k, j))  # entry m is still zero
-        bottom = mad(bottom, conj(weighted), load(poly, k, j))
-    factor = mul(weight, load(power, 0, j))
-    store(sums, 0, j, mad(load(sums, 0, j), factor, top))
-    store(sums, 1, j, mad(load(sums, 1, j), mul(2.0, factor), bottom))
+def _step_up(poly: Complex, m: int, j: int, mu: Any) -> tuple[Any, Any]:
+    """Raise the predictor to order `m`, and return its two penalty sums for the next order."""
+    # Coefficients k and m - k are updated together, and k meets m + 1 - k in the next numerator.
+    top = bottom = other = outer = zeros(poly)
+    for k in range((m + 1) // 2):
+        old_low, old_high = load(poly, k, j), load(poly, m - k, j)
+        low, high = mad(old_low, mu, conj(old_high)), mad(old_high, mu, conj(old_low))
+        store(poly, k, j, low)
+        store(poly, m - k, j, high)
+        near, far = float(k) ** 2, float(m + 1 - k) ** 2
+        top = mad(top, near + far, mul(low, outer))
+        bottom = mad(bottom, far, add_squares(zeros(poly), low))
+        other, outer = mad(other, float(k + 1) ** 2, add_squares(zeros(poly), high)), high
+    k = (m + 1) // 2
+    if m % 2:
+        return mad(top, float(k) ** 2, mul(outer, outer)), mad(bottom, 1.0, other)
+    middle = load(poly, k, j)
+    middle = mad(middle, mu, conj(middle))
+    store(poly, k, j, middle)
+    bottom = mad(bottom, float(k + 1) ** 2, add_squares(zeros(poly), middle))
+    return mad(top, float(k**2 + (k + 1) ** 2), mul(middle, outer)), mad(bottom, 1.0, other)
 
 
 @inline
@@ -35,15 +45,6 @@ def _divide(sums: Complex, j: int, reflection: Complex, row: int) -> None:
         mu = get(sums, 0, lane) * (-2 / bottom if bottom > TINY else 0.0)
         square = mu.real**2 + mu.imag**2
         put(reflection, row, lane, mu * (_LARGEST / math.sqrt(square)) if square > _LARGEST else mu)
-
-
-@inline
-def _step_up(poly: Complex, m: int, j: int, reflection: Complex) -> None:
-    mu = load(reflection, m - 1, j)
-    for k in range(m // 2 + 1):
-        low, high = load(poly, k, j), load(poly, m - k, j)
-        store(poly, k, j, mad(low, mu, conj(high)))
-        store(poly, m - k, j, mad(high, mu, conj(low)))
 
 
 @kernel
@@ -77,13 +78,14 @@ def burg_lanes(x: Complex, psi: float, power: Complex, reflection: Complex, aren
                 cross = mad(cross, conj(b), f)
                 forward, backward = add_squares(forward, f), add_squares(backward, b)
                 b = mad(old_b, conj(mu), old_f)
+            energy = mad(forward, 1.0, backward)
+            if psi > 0:
+                top, bottom = _step_up(poly, m - 1, j, mu)
+                factor = mul(psi * (2 * math.pi) ** 2 * (size - m), load(power, 0, j))
+                cross, energy = mad(cross, factor, top), mad(energy, mul(2.0, factor), bottom)
             store(sums, 0, j, cross)
-            store(sums, 1, j, mad(forward, 1.0, backward))
-            if psi > 0:
-                _add_penalty(poly, m, j, psi * (2 * math.pi) ** 2 * (size - m), power, sums)
+            store(sums, 1, j, energy)
             _divide(sums, j, reflection, m - 1)
-            if psi > 0:
-                _step_up(poly, m, j, reflection)
             mu = load(reflection, m - 1, j)
 
 

@@ -4,13 +4,14 @@ import numpy as np
 
 from .jit import kernel, stage
 from .linalg import adjoint, retract
-from .matrix import Arena, Complex, new_complex, open_arena
+from .looks import Looks, absorb, tabulate, weigh_rows
+from .matrix import Arena, Complex, block, new_complex, open_arena
 from .rank import find_clutter
 from .samples import Cube
-from .simd import get
+from .simd import get, put
 from .smoothing import fetch, hold_cells, mean_covariance, new_ring
 from .subspace import Options, constrain, fit_subspace, gradient_step, weigh_cells
-from .whitening import Whitener, new_whitener
+from .whitening import Whitener, new_whitener, whiten_adjoint
 
 
 @kernel
@@ -19,6 +20,15 @@ def export(a: Complex, out: np.ndarray) -> None:
     for i in range(a.rows):
         for j in range(a.cols):
             out[i, j] = get(a, i, j)
+
+
+@kernel
+def _imported(array: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
+    a, arena = new_complex(arena, array.shape[0], array.shape[1])
+    for i in range(a.rows):
+        for j in range(a.cols):
+            put(a, i, j, array[i, j])
+    return a, arena
 
 
 @kernel
@@ -62,6 +72,28 @@ def estimate_model(
     retract(subspace.basis, arena)
     export(subspace.basis, basis)
     return rank, subspace.noise
+
+
+@kernel
+def solve_looks(
+    cube: Cube,
+    blended: np.ndarray,
+    inverse_weight: float,
+    inverse_factor: np.ndarray,
+    looks: np.ndarray,
+    buffer: np.ndarray,
+) -> None:
+    """Replace each column s of `looks` by R⁻¹s, for a model's L⁻¹ and the cells blended with it."""
+    lower, arena = _imported(inverse_factor, open_arena(buffer))
+    upper, arena = new_complex(arena, lower.rows, lower.rows)
+    vectors, arena = _imported(looks, arena)
+    adjoint(lower, upper)
+    whitener, nothing = Whitener(lower, upper, cube.channels), block(lower, 0, 0, 0, 0)
+    table, arena = tabulate(whitener, cube, blended, Looks(vectors, nothing, nothing, True), arena)
+    weigh_rows(table, len(blended), inverse_weight)
+    absorb(table, len(blended))
+    whiten_adjoint(whitener, table.filters, vectors)
+    export(vectors, looks)
 
 
 @stage

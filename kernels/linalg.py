@@ -159,6 +159,14 @@ def add_upper_product(sign: float, a: Matrix, b: Matrix, out: Matrix) -> None:
     _product(sign, a, b, out, True, True)
 
 
+@kernel
+def trapezoid_product(a: Matrix, b: Matrix, out: Matrix) -> None:
+    """`out = aᴴ b`, where `a` is the last columns of an upper triangular matrix."""
+    for j in range(0, b.cols, width(b)):
+        for i in range(0, out.rows, 4):
+            _tile(1.0, a, b, out, i, j, 0, min(a.rows, a.rows - a.cols + i + 4), False)
+
+
 @inline
 def _divide_row(a: Matrix, row: int, divisor: float, left: int, right: int) -> None:
     for j in range(left, right, width(a)):

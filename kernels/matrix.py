@@ -54,7 +54,7 @@ def is_complex(typing: Any, matrix: Any) -> Any:
 
 
 @intrinsic
-def _array_at(typing: Any, address: Any, length: Any, dtype: Any) -> Any:
+def array_at(typing: Any, address: Any, length: Any, dtype: Any) -> Any:
     """An ordinary array over arena memory."""
     kind = types.Array(dtype.dtype, 1, "C")
 
@@ -97,13 +97,13 @@ def _reserve(arena: Arena, words: int) -> tuple[int, Arena]:
 @inline
 def new_values(arena: Arena, length: int) -> tuple[np.ndarray, Arena]:
     address, rest = _reserve(arena, length)
-    return _array_at(address, length, np.float64), rest
+    return array_at(address, length, np.float64), rest
 
 
 @inline
 def new_indices(arena: Arena, length: int) -> tuple[np.ndarray, Arena]:
     address, rest = _reserve(arena, length)
-    return _array_at(address, length, np.int64), rest
+    return array_at(address, length, np.int64), rest
 
 
 @inline

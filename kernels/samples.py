@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, stage
-from .matrix import PAD, Arena, Complex, new_indices
+from .jit import inline, kernel, stage, unrolled
+from .matrix import PAD, Arena, Complex, array_at, new_indices
 from .simd import put
 
 
@@ -73,6 +73,23 @@ def read_columns(array: Either, rows: np.ndarray, out: Complex) -> None:
                 _copy_down(array.single[rows[j]], out, j, top, bottom)
             else:
                 _copy_down(array.double[rows[j]], out, j, top, bottom)
+
+
+@inline
+def _split(parts: np.ndarray, real: np.ndarray, imag: np.ndarray) -> None:
+    for i in range(len(real)):
+        real[i], imag[i] = parts[np.uintp(2 * i)], parts[np.uintp(2 * i + 1)]
+
+
+@unrolled
+def read_row(array: Either, row: int, out: Complex) -> None:
+    """Copy a row of an array to a matrix of one row."""
+    real = array_at(out.address, out.cols, np.float64)
+    imag = array_at(out.address + out.imag_step, out.cols, np.float64)
+    if array.single.size:
+        _split(array.single[row], real, imag)
+    else:
+        _split(array.double[row], real, imag)
 
 
 @kernel

@@ -45,7 +45,7 @@ def _span_costs(
     factor, arena = new_complex(arena, size, size)
     errors, arena = new_complex(arena, size, tested * shifts)
     for q in range(training):
-        smooth_cell(cube, cells[q : q + 1], hop, square_of(packed, 0, size), q > 0, arena)
+        smooth_cell(cube, cells[q], hop, square_of(packed, 0, size), q > 0, arena)
     unpack(packed, 1 / (training * shifts), factor)
     floor = max(FLOOR * trace(factor), TINY)
     add_diagonal(factor, floor)

@@ -22,7 +22,7 @@ from .matrix import (
     new_values,
     round_up,
 )
-from .samples import Cube, read_columns
+from .samples import Cube, read_row
 from .simd import WIDTH, get, load, mad, put, store, total, width, zeros
 
 
@@ -63,18 +63,15 @@ def new_ring(arena: Arena, cube: Cube, span: int, skip: int, slots: int) -> tupl
 
 
 @kernel
-def smooth_cell(
-    cube: Cube, cell: np.ndarray, hop: int, out: Real, keep: bool, arena: Arena
-) -> None:
-    """Set `out`, or add to it, the packed sum of zzᴴ over the runs z of a cell, in a list of one.
+def smooth_cell(cube: Cube, cell: int, hop: int, out: Real, keep: bool, arena: Arena) -> None:
+    """Set `out`, or add to it, the packed sum of zzᴴ over the runs z of a cell.
 
     The padding of `out` is left finite.
     """
     size, length = out.rows, cube.pulses * cube.channels
     parts, arena = new_real(arena, 4, length + 2 * PAD)
     clear(columns_of(parts, length, length + 2 * PAD))
-    as_column = Complex(parts.address, length, 1, parts.col_step, 0, parts.row_step, parts.end)
-    read_columns(cube.samples, cell, as_column)
+    read_row(cube.samples, cell, Complex(parts.address, 1, length, 0, 8, parts.row_step, parts.end))
     for j in range(0, length + 1, width(parts)):
         store(parts, 2, j, mad(load(parts, 0, j), -1.0, load(parts, 1, j)))
         store(parts, 3, j, mad(load(parts, 0, j), 1.0, load(parts, 1, j)))
@@ -98,7 +95,7 @@ def fetch(ring: Ring, cube: Cube, usable: np.ndarray, positions: np.ndarray, are
             ring.held[slot] = position
             smooth_cell(
                 cube,
-                usable[position : position + 1],
+                usable[position],
                 ring.hop,
                 square_of(ring.rows, slot, ring.size),
                 False,

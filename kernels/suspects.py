@@ -23,7 +23,7 @@ from .matrix import (
 )
 from .order import median, order_statistic
 from .rank import Clutter
-from .samples import Cube, read_columns
+from .samples import Cube, read_row
 from .simd import get, put
 from .smoothing import Ring
 
@@ -69,7 +69,7 @@ def _coordinates(
             put(axes, i, j, get(clutter.basis, i, j) * factor)
     runs = transposed(folded(snapshot, 0, shifts, size, ring.hop))
     for q in range(len(cells)):
-        read_columns(cube.samples, cells[q : q + 1], transposed(snapshot))
+        read_row(cube.samples, cells[q], snapshot)
         product(runs, axes, rows_of(out, q * shifts, (q + 1) * shifts))
 
 

@@ -14,10 +14,10 @@ from .linalg import (
     clear,
     eliminate,
     log_diagonal,
-    product,
     set_diagonal,
     substitute,
     trace,
+    trapezoid_product,
 )
 from .matrix import Arena, Complex, block, new_complex, rows_of
 
@@ -49,7 +49,7 @@ def whiten(whitener: Whitener, x: Complex, out: Complex) -> None:
         right = min(j + 32, x.cols)
         for stop in range(hop, x.rows + 1, hop):
             depth = min(stop, size)
-            product(
+            trapezoid_product(
                 block(upper, 0, depth, depth - hop, depth),
                 block(x, stop - depth, stop, j, right),
                 block(out, stop - hop, stop, j, right),

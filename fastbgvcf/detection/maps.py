@@ -13,7 +13,7 @@ from fastbgvcf.kernels.matrix import PAD
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.looks import Looks
 from fastbgvcf.methods import resolve
-from fastbgvcf.methods.base import Job, Method
+from fastbgvcf.methods.base import Job, Method, Settled
 from fastbgvcf.runtime import check_threads
 from fastbgvcf.sweep import check_window
 
@@ -45,7 +45,7 @@ class Search:
     map: Map
     cells: Cells
     windows: Windows
-    method: Method
+    settled: Settled
 
 
 def _frequencies(bins: tuple[int, int] | None, pulses: int, channels: int) -> list[np.ndarray]:
@@ -84,10 +84,11 @@ def run_search(
     windows = Windows(cells.usable, np.zeros(count, np.bool_), *window)
     statistic = np.empty((count, math.prod(looks.shape)), np.float32)
     unwanted = np.empty((count, 0))
-    method._sweep(Job(cells, windows, looks, unwanted, statistic, unwanted, np.zeros(count)))
+    job = Job(cells, windows, looks, unwanted, statistic, unwanted, np.zeros(count))
+    settled = method._sweep(job)
     statistic = np.ascontiguousarray(statistic.reshape(count, *looks.shape)[..., : len(spatial)])
     found = Map(statistic, doppler, spatial, windows.flagged, cells.status)
-    return Search(found, cells, windows, method)
+    return Search(found, cells, windows, settled)
 
 
 def search(

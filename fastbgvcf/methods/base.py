@@ -58,7 +58,7 @@ class Method(ABC):
         return True
 
     @abstractmethod
-    def _sweep(self, job: Job) -> None:
+    def _sweep(self, job: Job) -> "Settled":
         """Filter every cell."""
 
     @abstractmethod
@@ -68,6 +68,11 @@ class Method(ABC):
     @abstractmethod
     def _inverse(self, cells: Cells) -> Inverse:
         """Its inverse, without forming it."""
+
+
+# Ascending first cells, each with a method that repeats the sweep's estimate from there on, given
+# the training cells that the sweep kept.
+Settled = list[tuple[int, Method]]
 
 
 def whole_window(cells: Cells) -> Windows:

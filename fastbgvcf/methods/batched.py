@@ -9,7 +9,7 @@ from fastbgvcf import checks
 from fastbgvcf.cells import Cells
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.windows import Windows, window_table
-from fastbgvcf.methods.base import Inverse, Job, Method, whole_window
+from fastbgvcf.methods.base import Inverse, Job, Method, Settled, whole_window
 from fastbgvcf.runtime import progress
 
 _BATCH_BYTES = 2**23
@@ -51,8 +51,9 @@ class BatchedMethod(Method):
         checks.fits("one window and its looks", 4 * each, "use fewer looks or training cells")
         return max(1, _BATCH_BYTES // each)
 
-    def _sweep(self, job: Job) -> None:
+    def _sweep(self, job: Job) -> Settled:
         self._sweep_with(self._solver(job.cells, job.windows, job.radius), job)
+        return [(0, self)]
 
     def _sweep_with(self, solve: Solver, job: Job) -> None:
         cells, windows, looks = job.cells, job.windows, job.looks.columns()

@@ -14,7 +14,7 @@ from fastbgvcf.kernels.matrix import PAD
 from fastbgvcf.kernels.published import Bases, decompose_cells, fit_windows
 from fastbgvcf.kernels.rank import FLOOR
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.methods.base import Job, Subspace, whole_window
+from fastbgvcf.methods.base import Job, Settled, Subspace, whole_window
 from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, window_batches
 from fastbgvcf.runtime import complex_words, run
 
@@ -62,12 +62,13 @@ class PublishedBGVCF(BatchedMethod):
     def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
         return _Estimator(self, cells, windows, radius).solve
 
-    def _sweep(self, job: Job) -> None:
+    def _sweep(self, job: Job) -> Settled:
         estimator = _Estimator(self, job.cells, job.windows, job.radius)
         self._sweep_with(estimator.solve, job)
         estimator.decompose(len(job.cells.usable))
         if self.screen:
             estimator.flag()
+        return [(0, self)]
 
     def _screening(self, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         radius, windows = np.zeros(len(cells)), whole_window(cells)

@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from fastbgvcf import checks
 from fastbgvcf.cells import Cells
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels.blending import PIECE
-from fastbgvcf.kernels.estimate import estimate_model
+from fastbgvcf.kernels.estimate import estimate_model, solve_looks
 from fastbgvcf.kernels.filtering import filter_groups
 from fastbgvcf.kernels.looks import Results
 from fastbgvcf.kernels.screening import Findings
@@ -19,10 +18,10 @@ from fastbgvcf.kernels.selection import HELD_OUT
 from fastbgvcf.kernels.subspace import Options
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods import sizing
-from fastbgvcf.methods.base import Inverse, Job, Method, Subspace, whole_window
+from fastbgvcf.methods.base import Inverse, Job, Method, Settled, Subspace, whole_window
 from fastbgvcf.methods.choice import choose
 from fastbgvcf.methods.screening import Screener
-from fastbgvcf.runtime import either, portion, run, scratch
+from fastbgvcf.runtime import complex_words, either, portion, run, scratch
 
 _SEGMENT = 512  # cells that share a choice of span and blend
 _LARGEST_BLOCK = 1024  # span * channels
@@ -30,7 +29,9 @@ _LARGEST_BLOCK = 1024  # span * channels
 
 def _group(windows: Windows, blended: bool) -> int:
     """How many cells share an anchor: few enough that its window stays much like their own."""
-    cells = min(PIECE, 4 * windows.train // 5) if blended else min(8, windows.train // 5)
+    cells = min(8, windows.train // 5)
+    if blended:  # the anchor then has little weight, and a long stride asks for speed
+        cells = min(PIECE // 2, 4 * windows.train // 5) * (2 if windows.stride >= 4 else 1)
     return windows.stride * max(cells // windows.stride, 1)
 
 
@@ -128,16 +129,19 @@ class BGVCF(Method):
         blend = None if self.blend is None else float(self.blend)
         return choose(cells, windows, bounds, options, span, blend)
 
-    def _sweep(self, job: Job) -> None:
+    def _sweep(self, job: Job) -> Settled:
         cells, windows = job.cells, job.windows
-        bounds, first = _segments(windows), 0
+        bounds, first, settled = _segments(windows), 0, Settled()
         chosen = self._prepare(cells, windows, bounds, job.radius, np.empty(0))
         for options, alike in itertools.groupby(chosen):
             last = first + len(list(alike))
             stop = min(bounds[last], len(cells))
             with portion(bounds[first], stop, len(cells)):
                 _filter(job, options, bounds[first], stop)
+            fixed = replace(self, screen=False, span=options.span, blend=options.blend)
+            settled.append((bounds[first], fixed))
             first = last
+        return settled
 
     def _fit(self, cells: Cells) -> tuple[Subspace, np.ndarray, Options, np.ndarray]:
         """One estimate from all the cells: the subspace, L⁻¹, the options and the kept cells."""
@@ -159,40 +163,30 @@ class BGVCF(Method):
 
     def _inverse(self, cells: Cells) -> Inverse:
         _, inverse_factor, options, kept = self._fit(cells)
-        blocks = list(_block_rows(inverse_factor, cells))
+        cube, blended = cells.cube, kept if options.blend else kept[:0]
+        model = cube, blended, len(kept) / (options.blend or 1), inverse_factor
 
-        def structured(looks: np.ndarray) -> np.ndarray:
-            solved = np.zeros_like(looks)
-            for rows, reach in blocks:
-                solved[reach] += rows.conj().T @ (rows @ looks[reach])
+        def solve(looks: np.ndarray) -> np.ndarray:
+            solved, count = np.array(looks, order="C"), looks.shape[1]
+            words = sizing.model_words(cube, options.span, 0) + complex_words(*looks.shape)
+            words += sizing.table_words(cube, len(blended), count, count, True)
+            solve_looks(*model, solved, scratch(1, words + 1024)[0])
             return solved
 
-        if not options.blend:
-            return structured
-        x = cells.snapshots[kept].astype(np.complex128).T
-        images = structured(x)
-        inner = x.conj().T @ images + len(kept) / options.blend * np.eye(len(kept))
-        mixed = np.linalg.solve(inner, images.conj().T)
-        return lambda looks: structured(looks) - images @ (mixed @ looks)
+        return solve
 
     def _covariance(self, cells: Cells) -> np.ndarray:
         from scipy.linalg import solve_triangular
 
         _, inverse_factor, options, kept = self._fit(cells)
+        hop, size = cells.cube.channels, len(inverse_factor)
         whitener = np.zeros((cells.length, cells.length), np.complex128)
-        for rows, reach in _block_rows(inverse_factor, cells):
-            whitener[reach.stop - len(rows) : reach.stop, reach] = rows
+        whitener[:size, :size] = inverse_factor
+        for stop in range(size + hop, cells.length + 1, hop):
+            whitener[stop - hop : stop, stop - size : stop] = inverse_factor[-hop:]
         factor = solve_triangular(whitener, np.eye(cells.length), lower=True)
         x = cells.snapshots[kept].astype(np.complex128)
         return factor @ factor.conj().T + options.blend / len(x) * (x.T @ x.conj())
-
-
-def _block_rows(inverse_factor: np.ndarray, cells: Cells) -> Iterator[tuple[np.ndarray, slice]]:
-    """For each pulse, the rows of the banded whitener, and the samples that they reach."""
-    hop = cells.cube.channels
-    for stop in range(hop, cells.length + 1, hop):
-        depth = min(stop, len(inverse_factor))
-        yield inverse_factor[depth - hop : depth, :depth], slice(stop - depth, stop)
 
 
 def _filter(job: Job, options: Options, first: int, stop: int) -> None:

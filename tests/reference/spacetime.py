@@ -36,7 +36,7 @@ def prepare(cube, usable, segments, train, guard, options):
 
 def group_length(train, stride, blended):
     """How many neighbouring cells share an anchor window."""
-    cells = min(32, 4 * train // 5) if blended else min(8, train // 5)
+    cells = min(32, 4 * train // 5) * (1 + (stride >= 4)) if blended else min(8, train // 5)
     return max(cells - cells % stride, stride)
 
 
