@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -43,7 +44,7 @@ def _against(ours: list[Call], theirs: list[Call], seconds: float = 6) -> list[f
     return best[: len(ours)] + np.reshape(best[len(ours) :], (2, -1)).min(axis=0).tolist()
 
 
-def _applied(sweep_weights: object, cube: np.ndarray) -> np.ndarray:
+def _applied(sweep_weights: Callable[..., np.ndarray], cube: np.ndarray) -> np.ndarray:
     weights = sweep_weights(cube, LOOK)
     return np.sum(weights.conj() * cube.reshape(len(cube), -1), axis=1)
 
@@ -76,8 +77,10 @@ def sweeps(cube: np.ndarray) -> Table:
     baseline = best[-1]
     for call in slow.values():
         start = time.perf_counter()
-        outputs.append(_one_blas_thread(call)())
-        best.append(time.perf_counter() - start)
+        outputs.append(call())
+        middle = time.perf_counter()
+        _one_blas_thread(call)()
+        best.append(min(middle - start, time.perf_counter() - middle))
     rows = [
         [name, ms(seconds), times(baseline / seconds), f"{margin(np.abs(output) ** 2):.1f} dB"]
         for name, seconds, output in zip(fast | lsmi | slow, best, outputs, strict=True)
@@ -94,11 +97,13 @@ def kernels(cube: np.ndarray) -> Table:
     def in_numpy() -> list[float]:
         return [stages.brauer_radius(stages.fitted_lags(row)) for row in x[:few]]
 
-    np.testing.assert_allclose(ours(), peers.plain_numba_radii(x), rtol=1e-6)
+    np.testing.assert_allclose(ours(), peers.plain_radii(x, 1e-4), rtol=1e-6)
+    np.testing.assert_allclose(ours(), peers.fastmath_radii(x, 1e-4), rtol=1e-6)
     np.testing.assert_allclose(ours()[:few], in_numpy(), rtol=1e-6)
-    chain, plain, loop, burg, arburg = race(
+    chain, plain, relaxed, loop, burg, arburg = race(
         ours,
-        partial(peers.plain_numba_radii, x),
+        partial(peers.plain_radii, x, 1e-4),
+        partial(peers.fastmath_radii, x, 1e-4),
         in_numpy,
         partial(fb.burg, x, regularization=0),
         lambda: [spectrum.arburg(row, len(row) - 1) for row in x[:few]],
@@ -106,6 +111,7 @@ def kernels(cube: np.ndarray) -> Table:
     )
     rows = [
         ("Burg, Levinson and Brauer", chain, "plain complex Numba loop, all threads", plain),
+        ("Burg, Levinson and Brauer", chain, "the same with `fastmath=True`", relaxed),
         ("Burg, Levinson and Brauer", chain, "NumPy loop", loop * len(x) / few),
         ("Burg, not regularized", burg, "`spectrum.arburg`", arburg * len(x) / few),
     ]
@@ -189,7 +195,7 @@ def memory(cube: np.ndarray) -> Table:
 def latency(cube: np.ndarray) -> Table:
     rows: Table = [["1,000 CPIs", "median", "99th percentile", "longest"]]
     for data, stride in ((cube, 1), (cube.astype(np.complex64), 8)):
-        plan = fb.Processor(data.shape, LOOK, stride=stride).warm_up()
+        plan = fb.Processor(data.shape, LOOK, stride=stride).warm_up(data.dtype)
         out, stamps = plan(data), [time.perf_counter()]
         for _ in range(1000):
             plan(data, out=out)

@@ -2,6 +2,7 @@
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from scipy.linalg import blas, cho_factor, cho_solve
 
 TRAIN, GUARD, LOADING = 40, 2, 10.0
@@ -43,7 +44,7 @@ def gram_lsmi(cube: np.ndarray, look: np.ndarray) -> np.ndarray:
     return output
 
 
-@numba.njit(fastmath=True)
+@register_jitable
 def _plain_burg(x: np.ndarray, psi: float) -> tuple[float, np.ndarray]:
     size, power = len(x), np.vdot(x, x).real / len(x)
     f, b, mu, a = x.copy(), x.copy(), np.zeros(size, np.complex128), np.zeros(size, np.complex128)
@@ -64,13 +65,13 @@ def _plain_burg(x: np.ndarray, psi: float) -> tuple[float, np.ndarray]:
     return power, mu
 
 
-@numba.njit(fastmath=True)
+@register_jitable
 def _step_up(a: np.ndarray, m: int, step: complex) -> None:
     for k in range(m // 2 + 1):
         a[k], a[m - k] = a[k] + step * a[m - k].conjugate(), a[m - k] + step * a[k].conjugate()
 
 
-@numba.njit(fastmath=True)
+@register_jitable
 def _plain_radius(x: np.ndarray, psi: float) -> float:
     power, mu = _plain_burg(x, psi)
     lags, a = np.zeros(len(x), np.complex128), np.zeros(len(x), np.complex128)
@@ -87,10 +88,13 @@ def _plain_radius(x: np.ndarray, psi: float) -> float:
     return np.sqrt(sums[-1] * sums[-2])
 
 
-@numba.njit(parallel=True)
-def plain_numba_radii(x: np.ndarray, psi: float = 1e-4) -> np.ndarray:
-    """Full-order Burg, Levinson and Brauer in complex loops, with fast-math, on every thread."""
+def _plain_radii(x: np.ndarray, psi: float) -> np.ndarray:
+    """Full-order Burg, Levinson and Brauer in complex loops, on every thread."""
     radii = np.empty(len(x))
     for row in numba.prange(len(x)):
         radii[row] = _plain_radius(x[row], psi)
     return radii
+
+
+plain_radii = numba.njit(parallel=True)(_plain_radii)
+fastmath_radii = numba.njit(parallel=True, fastmath=True)(_plain_radii)

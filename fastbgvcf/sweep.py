@@ -123,11 +123,22 @@ class Processor:
         sweep.fallback[:] = cells.status
         return sweep
 
-    def warm_up(self) -> "Processor":
-        """Compile or load the kernels and start the threads now, not on the first cube."""
+    def warm_up(self, dtype: DTypeLike | None = None) -> "Processor":
+        """Compile or load the kernels and start the threads now, not on the first cube.
+
+        `dtype` is complex64 or complex128, if the cubes will have only one of them.
+        """
+        if dtype is not None and dtype not in (
+            np.complex64,
+            np.complex128,
+            "complex64",
+            "complex128",
+        ):
+            raise InputError(f"dtype must be complex64, complex128 or None, got {dtype!r}")
         checks.fits("a cube to warm up on", 8 * math.prod(self._shape), "plan for fewer cells")
         noise = np.random.default_rng(0).standard_normal((*self._shape, 2), np.float32)
-        self(noise.view(np.complex64)[..., 0])
+        for precision in (np.complex64, np.complex128) if dtype is None else (dtype,):
+            self(noise.view(np.complex64)[..., 0].astype(precision))
         return self
 
 

@@ -6,18 +6,18 @@ import numpy as np
 
 from .burg import burg_lanes
 from .jit import kernel, stage
-from .matrix import PAD, Arena, Complex, new_complex, open_arena
+from .matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
 from .samples import Either, columns, read_lanes
-from .simd import WIDTH, add_squares, get, load, mad, root, store, zeros
+from .simd import add_squares, get, load, mad, root, store, width, zeros
 from .toeplitz import levinson_lanes
 
 
 @kernel
-def brauer_lanes(lags: Complex, radius: np.ndarray, arena: Arena) -> None:
+def brauer_lanes(lags: Matrix, radius: np.ndarray, arena: Arena) -> None:
     """The radii of the first `len(radius)` columns of `lags`."""
     size = lags.rows
-    partial, arena = new_complex(arena, size, PAD)
-    for j in range(0, len(radius), WIDTH):
+    partial, arena = new_like(arena, lags, size, lags.cols)
+    for j in range(0, len(radius), width(lags)):
         running = zeros(lags)
         store(partial, 0, j, running)
         for m in range(1, size):
@@ -33,10 +33,10 @@ def brauer_lanes(lags: Complex, radius: np.ndarray, arena: Arena) -> None:
 
 
 @kernel
-def fit_toeplitz(x: Complex, order: int, psi: float, radius: np.ndarray, arena: Arena) -> None:
+def fit_toeplitz(x: Matrix, order: int, psi: float, radius: np.ndarray, arena: Arena) -> None:
     """Burg, Levinson and Brauer in turn: replace each column of `x` by its lags."""
-    power, arena = new_complex(arena, 1, PAD)
-    reflection, arena = new_complex(arena, order, PAD)
+    power, arena = new_like(arena, x, 1, x.cols)
+    reflection, arena = new_like(arena, x, order, x.cols)
     burg_lanes(x, psi, power, reflection, arena)
     levinson_lanes(power, reflection, x, arena)
     brauer_lanes(x, radius, arena)

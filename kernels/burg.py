@@ -1,4 +1,4 @@
-"""Regularized Burg recursion, on eight snapshots at once: one in each SIMD lane."""
+"""Regularized Burg recursion, on several snapshots at once: one in each SIMD lane."""
 
 import math
 from typing import Any
@@ -7,15 +7,15 @@ import numpy as np
 
 from .jit import inline, kernel, stage
 from .linalg import TINY, clear
-from .matrix import PAD, Arena, Complex, new_complex, open_arena
+from .matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
 from .samples import Either, columns, read_lanes, write, write_real
-from .simd import WIDTH, add_squares, conj, get, load, mad, mul, put, store, zeros
+from .simd import add_squares, conj, get, load, mad, mul, put, store, width, zeros
 
 _LARGEST = 1 - 1e-12  # of a reflection coefficient: the matrix stays positive definite
 
 
 @inline
-def _step_up(poly: Complex, m: int, j: int, mu: Any) -> tuple[Any, Any]:
+def _step_up(poly: Matrix, m: int, j: int, mu: Any) -> tuple[Any, Any]:
     """Raise the predictor to order `m`, and return its two penalty sums for the next order."""
     # Coefficients k and m - k are updated together, and k meets m + 1 - k in the next numerator.
     top = bottom = other = outer = zeros(poly)
@@ -39,8 +39,8 @@ def _step_up(poly: Complex, m: int, j: int, mu: Any) -> tuple[Any, Any]:
 
 
 @inline
-def _divide(sums: Complex, j: int, reflection: Complex, row: int) -> None:
-    for lane in range(j, j + WIDTH):
+def _divide(sums: Matrix, j: int, reflection: Matrix, row: int) -> None:
+    for lane in range(j, j + width(sums)):
         bottom = get(sums, 1, lane).real
         mu = get(sums, 0, lane) * (-2 / bottom if bottom > TINY else 0.0)
         square = mu.real**2 + mu.imag**2
@@ -48,16 +48,16 @@ def _divide(sums: Complex, j: int, reflection: Complex, row: int) -> None:
 
 
 @kernel
-def burg_lanes(x: Complex, psi: float, power: Complex, reflection: Complex, arena: Arena) -> None:
+def burg_lanes(x: Matrix, psi: float, power: Matrix, reflection: Matrix, arena: Arena) -> None:
     """The power and reflection coefficients of each column of `x`, which is overwritten."""
     size, order = x.rows, reflection.rows
-    back, arena = new_complex(arena, size, PAD)
-    poly, arena = new_complex(arena, order + 1, PAD)
-    sums, arena = new_complex(arena, 2, PAD)
+    back, arena = new_like(arena, x, size, x.cols)
+    poly, arena = new_like(arena, x, order + 1, x.cols)
+    sums, arena = new_like(arena, x, 2, x.cols)
     clear(poly)
-    for lane in range(PAD):
+    for lane in range(x.cols):
         put(poly, 0, lane, 1.0)
-    for j in range(0, x.cols, WIDTH):
+    for j in range(0, x.cols, width(x)):
         energy = zeros(x)
         for t in range(size):
             energy = add_squares(energy, load(x, t, j))

@@ -76,6 +76,16 @@ def adjoint(a: Matrix, out: Matrix) -> None:
 
 
 @kernel
+def converted(a: Matrix, model: Matrix, arena: Arena) -> tuple[Matrix, Arena]:
+    """A copy of `a` in the precision of `model`."""
+    out, arena = new_like(arena, model, a.rows, a.cols)
+    for i in range(a.rows):
+        for j in range(a.cols):
+            put(out, i, j, get(a, i, j))
+    return out, arena
+
+
+@kernel
 def mirror(a: Matrix) -> None:
     """Complete a Hermitian matrix from its upper triangle."""
     for i in range(a.rows):

@@ -2,7 +2,7 @@
 
 A matrix is a view: an address and strides, in bytes. A complex one keeps each row's real and
 imaginary parts apart. Rows are padded to whole vectors, and the padding holds anything unless a
-kernel says otherwise. Kernels that take either kind are compiled once for each.
+kernel says otherwise. Kernels that take several kinds are compiled once for each.
 
 An `Arena` is passed by value, so a callee's matrices are released when it returns.
 """
@@ -36,6 +36,10 @@ class Complex(Matrix):
     """A matrix of complex doubles."""
 
 
+class Single(Matrix):
+    """A matrix of complex singles. Its entries are read and written as doubles."""
+
+
 class Arena(NamedTuple):
     address: int
     end: int
@@ -49,14 +53,22 @@ def like(typing: Any, model: Any, fields: Any) -> Any:
 
 @intrinsic
 def is_complex(typing: Any, matrix: Any) -> Any:
-    answer = matrix.instance_class is Complex
+    answer = matrix.instance_class is not Real
     return types.boolean(matrix), lambda context, *_: context.get_constant(types.boolean, answer)
 
 
 @intrinsic
+def lanes_in_line(typing: Any, matrix: Any) -> Any:
+    """How many real or imaginary parts of a matrix fill a cache line."""
+    count = 2 * PAD if matrix.instance_class is Single else PAD
+    return types.intp(matrix), lambda *_: cgutils.intp_t(count)
+
+
+@intrinsic
 def array_at(typing: Any, address: Any, length: Any, dtype: Any) -> Any:
-    """An ordinary array over arena memory."""
-    kind = types.Array(dtype.dtype, 1, "C")
+    """An ordinary array over arena memory. A matrix, as the type, stands for that of its parts."""
+    part = types.float32 if getattr(dtype, "instance_class", None) is Single else types.float64
+    kind = types.Array(dtype.dtype if isinstance(dtype, types.NumberClass) else part, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(kind)(context, builder)
@@ -124,8 +136,11 @@ def new_complex(arena: Arena, rows: int, cols: int) -> tuple[Complex, Arena]:
 @inline
 def new_like(arena: Arena, model: Matrix, rows: int, cols: int) -> tuple[Matrix, Arena]:
     if is_complex(model):
-        both, rest = new_complex(arena, rows, cols)
-        return like(model, both[:]), rest
+        packing = lanes_in_line(model) // PAD  # parts in a word
+        a, rest = new_complex(arena, rows, (cols + packing - 1) // packing)
+        return like(
+            model, (a.address, rows, cols, a.row_step, 8 // packing, a.imag_step, a.end)
+        ), rest
     real, rest = new_real(arena, rows, cols)
     return like(model, real[:]), rest
 

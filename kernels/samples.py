@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, stage, unrolled
-from .matrix import PAD, Arena, Complex, array_at, new_indices
+from .matrix import PAD, Arena, Complex, Matrix, array_at, new_indices
 from .simd import put
 
 
@@ -54,14 +54,14 @@ def write(array: Either, row: int, index: int, value: complex) -> None:
 
 
 @inline
-def _copy_down(parts: np.ndarray, out: Complex, column: int, top: int, bottom: int) -> None:
+def _copy_down(parts: np.ndarray, out: Matrix, column: int, top: int, bottom: int) -> None:
     for i in range(top, bottom):
         real, imag = parts[np.uintp(2 * i)], parts[np.uintp(2 * i + 1)]
         put(out, i, column, complex(np.float64(real), np.float64(imag)))
 
 
 @kernel
-def read_columns(array: Either, rows: np.ndarray, out: Complex) -> None:
+def read_columns(array: Either, rows: np.ndarray, out: Matrix) -> None:
     """Copy rows of an array down the columns of a matrix; a negative row gives zeros."""
     for top in range(0, out.rows, 32):  # bands that stay in the first-level cache
         bottom = min(top + 32, out.rows)
@@ -82,10 +82,10 @@ def _split(parts: np.ndarray, real: np.ndarray, imag: np.ndarray) -> None:
 
 
 @unrolled
-def read_row(array: Either, row: int, out: Complex) -> None:
+def read_row(array: Either, row: int, out: Matrix) -> None:
     """Copy a row of an array to a matrix of one row."""
-    real = array_at(out.address, out.cols, np.float64)
-    imag = array_at(out.address + out.imag_step, out.cols, np.float64)
+    real = array_at(out.address, out.cols, out)
+    imag = array_at(out.address + out.imag_step, out.cols, out)
     if array.single.size:
         _split(array.single[row], real, imag)
     else:

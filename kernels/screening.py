@@ -4,15 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .brauer import fit_toeplitz
+from .brauer import brauer_lanes
+from .burg import burg_lanes
 from .jit import kernel, stage
-from .linalg import add_diagonal, trace
-from .matrix import PAD, Arena, new_complex, new_indices, new_values, open_arena
+from .linalg import add_diagonal, clear, converted, trace
+from .matrix import (
+    Arena,
+    Matrix,
+    block,
+    lanes_in_line,
+    new_complex,
+    new_indices,
+    new_like,
+    new_values,
+    open_arena,
+)
 from .order import median
 from .rank import find_clutter
 from .samples import Cube, read_columns
+from .simd import get, put
 from .smoothing import Ring, hold_cells, mean_covariance, square_of
 from .suspects import find_suspects
+from .toeplitz import levinson_lanes
 from .whitening import Whitener, new_whitener, whiten
 
 _GIANT = 1e4  # times the median cell's power
@@ -41,7 +54,7 @@ def _drop_giants(ring: Ring, cells: np.ndarray, kept: np.ndarray, arena: Arena) 
 
 @kernel
 def _pilot(
-    cube: Cube, stretch: np.ndarray, span: int, allowance: np.ndarray, arena: Arena
+    cube: Cube, stretch: np.ndarray, span: int, kind: Matrix, allowance: np.ndarray, arena: Arena
 ) -> tuple[Whitener, float, Arena]:
     """The whitener of the cells but the suspects, and the share of it that their clutter fills.
 
@@ -64,7 +77,7 @@ def _pilot(
         if kept == count:
             break
         cells = modest[:kept]
-    suspect, texture, rest = find_suspects(cube, cells, ring, clutter, rest)
+    suspect, texture, rest = find_suspects(cube, cells, ring, clutter, kind, rest)
     kept, q = 0, 0
     for k in range(len(stretch)):
         allowance[k] = 1.0
@@ -76,7 +89,27 @@ def _pilot(
     # The runs can miss the last pulses, which may be all that the cells hold.
     add_diagonal(covariance, 0.1 * clutter.noise if clutter.values[0] > 0 else 1.0)
     whitener, arena = new_whitener(covariance, cube.channels, arena)
-    return whitener, clutter.basis.cols / size, arena
+    upper, arena = converted(whitener.upper, kind, arena)
+    return (
+        Whitener(block(upper, 0, 0, 0, 0), upper, cube.channels),
+        clutter.basis.cols / size,
+        arena,
+    )
+
+
+@kernel
+def _radii(white: Matrix, order: int, psi: float, radii: np.ndarray, arena: Arena) -> None:
+    """Of each column. The lags are those of unit power, so that their squares stay in range."""
+    power, arena = new_like(arena, white, 1, white.cols)
+    unit, arena = new_like(arena, white, 1, white.cols)
+    reflection, arena = new_like(arena, white, order, white.cols)
+    burg_lanes(white, psi, power, reflection, arena)
+    for lane in range(white.cols):
+        put(unit, 0, lane, 1.0)
+    levinson_lanes(unit, reflection, white, arena)
+    brauer_lanes(white, radii, arena)
+    for lane in range(len(radii)):
+        radii[lane] *= get(power, 0, lane).real
 
 
 @stage
@@ -88,6 +121,7 @@ def screen_stretches(
     usable: np.ndarray,
     stretches: np.ndarray,
     span: int,
+    kind: Matrix,
     psi: float,
     threshold: float,
     out: Findings,
@@ -95,21 +129,24 @@ def screen_stretches(
 ) -> None:
     """Whiten each cell by its stretch's pilot; flag a radius over `threshold` times the median.
 
-    A stretch is a row of two positions: its first, and the one after its last.
+    A stretch is a row of two positions: its first, and the one after its last. The pilot is fitted
+    in double precision, and applied in that of `kind`.
     """
-    length = cube.pulses * cube.channels
+    length, batch = cube.pulses * cube.channels, lanes_in_line(kind)
     order = min(2 * cube.channels, length - 1)
     for k in range(first, stop):
         cells = usable[stretches[k, 0] : stretches[k, 1]]
         allowance, arena = new_values(open_arena(buffer), len(cells))
-        pilot, fill[k], arena = _pilot(cube, cells, span, allowance, arena)
+        pilot, fill[k], arena = _pilot(cube, cells, span, kind, allowance, arena)
         radii, arena = new_values(arena, len(cells))
-        raw, arena = new_complex(arena, length, PAD)
-        white, arena = new_complex(arena, length, PAD)
-        for start in range(0, len(cells), PAD):
-            read_columns(cube.samples, cells[start : start + PAD], raw)
+        raw, arena = new_like(arena, kind, length, batch)
+        white, arena = new_like(arena, kind, length, batch)
+        for start in range(0, len(cells), batch):
+            if start + batch > len(cells):
+                clear(raw)
+            read_columns(cube.samples, cells[start : start + batch], raw)
             whiten(pilot, raw, white)
-            fit_toeplitz(white, order, psi, radii[start : start + PAD], arena)
+            _radii(white, order, psi, radii[start : start + batch], arena)
         typical = median(radii)
         for q in range(len(cells)):
             limit = threshold * typical * allowance[q]

@@ -32,6 +32,7 @@ HELD_OUT = 8
 # The costs of the spans come from unconstrained fits. The subspace constraint removes about this
 # share of their estimation error, which would otherwise count against the longer spans.
 _CONSTRAINED = 0.6
+_PROMISING = 0.2  # a blend that gains less than this leaves nothing for a heavier one
 
 
 @kernel
@@ -98,14 +99,14 @@ def _blend_costs(
     costs: np.ndarray,
     arena: Arena,
 ) -> None:
-    """Climb the ladder of blends, which starts at 0, until the cost rises."""
+    """Climb the ladder of blends, which starts at 0, while the cost falls well."""
     ring, positions, arena = hold_cells(cube, cells[:training], options.span, 1, arena)
     mean, arena = new_complex(arena, ring.size, ring.size)
     model, arena = new_complex(arena, ring.size, ring.size)
     subspace, arena = fit_subspace(ring, positions, options, arena)
     mean_covariance(ring, positions, mean, arena)
     for k in range(len(blends)):
-        if k > 1 and costs[k - 1] >= costs[k - 2]:
+        if k > 1 and costs[k - 1] >= costs[k - 2] - _PROMISING:
             costs[k] = costs[k - 1]
             continue
         scale(1.0, mean, model)

@@ -1,8 +1,8 @@
 """Explicit SIMD on matrices: a `Lanes` value is two machine vectors.
 
-For a complex matrix they hold the real and the imaginary parts of `WIDTH` entries of a row; for a
-real one, twice as many entries. Left alone, LLVM would use 256-bit vectors on AVX-512 and keep
-accumulators in memory. The operations are generic LLVM, so they lower on AVX2 and ARM too.
+For a complex matrix they hold the real and the imaginary parts of `WIDTH` entries of a row; a real
+or a single-precision one gives twice as many entries. Left alone, LLVM would use 256-bit vectors on
+AVX-512 and keep sums in memory. The operations are generic LLVM, so they lower on AVX2 and ARM too.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ from numba.extending import register_model
 
 from .cache import CONFIG
 from .jit import intrinsic
-from .matrix import Complex
+from .matrix import Real, Single
 
 
 def _has_avx512() -> bool:
@@ -28,41 +28,50 @@ def _has_avx512() -> bool:
 
 WIDTH = 8 if _has_avx512() else 4
 _DOUBLE = ir.DoubleType()
-_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
-_PAIR = ir.ArrayType(_VECTOR, 2)
 _INDEX = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    def __init__(self, is_complex: bool) -> None:
-        self.is_complex = is_complex
-        self.scalar = types.complex128 if is_complex else types.float64
-        super().__init__(f"Lanes({self.scalar})")
+    def __init__(self, matrix: type) -> None:
+        self.is_complex = matrix is not Real
+        self.scalar = types.complex128 if self.is_complex else types.float64
+        single = matrix is Single
+        self.vector = ir.VectorType(*((ir.FloatType(), 2 * WIDTH) if single else (_DOUBLE, WIDTH)))
+        super().__init__(f"Lanes({matrix.__name__})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _PAIR)
+        super().__init__(manager, kind, ir.ArrayType(kind.vector, 2))
 
 
 def _lanes_of(matrix: Any) -> Lanes:
-    return Lanes(matrix.instance_class is Complex)
+    return Lanes(matrix.instance_class)
+
+
+def _cast(builder: Any, scalar: Any, kind: Any) -> Any:
+    if scalar.type == kind:
+        return scalar
+    return builder.fpext(scalar, kind) if kind == _DOUBLE else builder.fptrunc(scalar, kind)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+    mask = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
+    return builder.shuffle_vector(vector, vector, mask)
 
 
-def _splat(builder: Any, scalar: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INDEX(0))
-    return _shuffle(builder, first, [0] * WIDTH)
+def _splat(builder: Any, scalar: Any, kind: Any) -> Any:
+    scalar = _cast(builder, scalar, kind.element)
+    first = builder.insert_element(ir.Constant(kind, ir.Undefined), scalar, _INDEX(0))
+    return _shuffle(builder, first, [0] * kind.count)
 
 
 def _llvm(builder: Any, name: str, *args: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-    return builder.call(function, args)
+    kind = args[0].type
+    name = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    signature = ir.FunctionType(kind, [kind] * len(args))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
 def _halves(builder: Any, pair: Any) -> list[Any]:
@@ -73,27 +82,29 @@ def _pointers(context: Any, builder: Any, matrix: Any, args: Any, vector: bool) 
     """Where the halves of entry (i, j), or of the lanes that start there, are stored."""
     address, _, _, row_step, col_step, imag_step, end = cgutils.unpack_tuple(builder, args[0])
     i, j, word = args[1], args[2], cgutils.intp_t
-    offset = builder.add(builder.mul(i, row_step), builder.mul(j, word(8) if vector else col_step))
+    lanes = _lanes_of(matrix)
+    item = word(8 * WIDTH // lanes.vector.count)
+    offset = builder.add(builder.mul(i, row_step), builder.mul(j, item if vector else col_step))
     steps = [word(0)]
-    if matrix.instance_class is Complex:
+    if lanes.is_complex:
         steps.append(imag_step)
     elif vector:
         steps.append(word(8 * WIDTH))
     if CONFIG.BOUNDSCHECK:
-        stop = builder.add(builder.add(offset, steps[-1]), word(8 * WIDTH if vector else 8))
+        stop = builder.add(builder.add(offset, steps[-1]), word(8 * WIDTH) if vector else item)
         past = builder.icmp_signed(">", builder.add(address, stop), end)
         before = builder.icmp_signed("<", builder.or_(i, j), word(0))
         with builder.if_then(builder.or_(past, before), likely=False):
             context.call_conv.return_user_exc(builder, IndexError, ("outside the matrix",))
     start = builder.gep(builder.inttoptr(address, cgutils.voidptr_t), [offset])
-    kind = (_VECTOR if vector else _DOUBLE).as_pointer()
+    kind = (lanes.vector if vector else lanes.vector.element).as_pointer()
     return [builder.bitcast(builder.gep(start, [step]), kind) for step in steps]
 
 
 @intrinsic
 def width(typing: Any, a: Any) -> Any:
     """How many entries of `a` one `load` covers."""
-    count = WIDTH if _lanes_of(a).is_complex else 2 * WIDTH
+    count = _lanes_of(a).vector.count * (1 if _lanes_of(a).is_complex else 2)
     return types.intp(a), lambda *_: cgutils.intp_t(count)
 
 
@@ -102,7 +113,8 @@ def get(typing: Any, a: Any, i: Any, j: Any) -> Any:
     """The entry `a[i, j]`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = [builder.load(at) for at in _pointers(context, builder, a, args, False)]
+        pointers = _pointers(context, builder, a, args, False)
+        parts = [_cast(builder, builder.load(at), _DOUBLE) for at in pointers]
         return cgutils.make_anonymous_struct(builder, parts) if len(parts) == 2 else parts[0]
 
     return _lanes_of(a).scalar(a, types.intp, types.intp), generate
@@ -115,7 +127,7 @@ def put(typing: Any, a: Any, i: Any, j: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         parts = _halves(builder, args[3]) if _lanes_of(a).is_complex else [args[3]]
         for at, part in zip(_pointers(context, builder, a, args, False), parts, strict=True):
-            builder.store(part, at)
+            builder.store(_cast(builder, part, _lanes_of(a).vector.element), at)
 
     return types.void(a, types.intp, types.intp, _lanes_of(a).scalar), generate
 
@@ -125,7 +137,7 @@ def load(typing: Any, a: Any, i: Any, j: Any) -> Any:
     """The lanes `a[i, j : j + width(a)]`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        halves = [builder.load(at, align=8) for at in _pointers(context, builder, a, args, True)]
+        halves = [builder.load(at, align=4) for at in _pointers(context, builder, a, args, True)]
         return cgutils.pack_array(builder, halves)
 
     return _lanes_of(a)(a, types.intp, types.intp), generate
@@ -138,7 +150,7 @@ def store(typing: Any, a: Any, i: Any, j: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointers = _pointers(context, builder, a, args, True)
         for at, half in zip(pointers, _halves(builder, args[3]), strict=True):
-            builder.store(half, at, align=8)
+            builder.store(half, at, align=4)
 
     return types.void(a, types.intp, types.intp, _lanes_of(a)), generate
 
@@ -146,17 +158,18 @@ def store(typing: Any, a: Any, i: Any, j: Any, lanes: Any) -> Any:
 @intrinsic
 def zeros(typing: Any, a: Any) -> Any:
     """Lanes of zeros, of the kind that `a` holds."""
-    return _lanes_of(a)(a), lambda *_: ir.Constant(_PAIR, None)
+    return _lanes_of(a)(a), lambda *_: ir.Constant(ir.ArrayType(_lanes_of(a).vector, 2), None)
 
 
 def _multiply_add(builder: Any, start: Any, kind: Any, factor: Any, lanes: Any) -> Any:
+    vector = lanes.type.element
     if isinstance(kind, types.Float):
-        straight, cross = [_splat(builder, factor)] * 2, None
+        straight, cross = [_splat(builder, factor, vector)] * 2, None
     elif isinstance(kind, Lanes) and not kind.is_complex:
         straight, cross = _halves(builder, factor), None
     else:
         parts = _halves(builder, factor)
-        real, cross = parts if isinstance(kind, Lanes) else [_splat(builder, p) for p in parts]
+        real, cross = (p if isinstance(kind, Lanes) else _splat(builder, p, vector) for p in parts)
         straight = [real, real]
     x = _halves(builder, lanes)
     out = [_llvm(builder, "fmuladd", straight[h], x[h], start[h]) for h in (0, 1)]
@@ -181,7 +194,8 @@ def mul(typing: Any, factor: Any, lanes: Any) -> Any:
     """`factor * lanes`. The factor is a scalar or lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        nothing = ir.Constant(_VECTOR, [-0.0] * WIDTH)  # adding -0 is exact, so LLVM drops it
+        # Adding -0 is exact, so LLVM drops it.
+        nothing = ir.Constant(lanes.vector, [-0.0] * lanes.vector.count)
         return _multiply_add(builder, [nothing, nothing], factor, args[0], args[1])
 
     return lanes(factor, lanes), generate
@@ -226,10 +240,11 @@ def total(typing: Any, lanes: Any) -> Any:
     """The sum over the lanes."""
 
     def fold(builder: Any, vector: Any) -> Any:
-        for shift in (4, 2, 1)[WIDTH == 4 :]:
-            partner = _shuffle(builder, vector, [lane ^ shift for lane in range(WIDTH)])
+        shift = count = vector.type.count
+        while shift := shift // 2:
+            partner = _shuffle(builder, vector, [lane ^ shift for lane in range(count)])
             vector = builder.fadd(vector, partner)
-        return builder.extract_element(vector, _INDEX(0))
+        return _cast(builder, builder.extract_element(vector, _INDEX(0)), _DOUBLE)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         halves = _halves(builder, args[0])

@@ -8,15 +8,26 @@ import numpy as np
 
 from .eigen import diagonalize, leading_vectors
 from .jit import kernel
-from .linalg import TINY, add_column_norms, adjoint, clear, mirror, product, scale, upper_product
+from .linalg import (
+    TINY,
+    add_column_norms,
+    adjoint,
+    clear,
+    converted,
+    mirror,
+    product,
+    scale,
+    upper_product,
+)
 from .matrix import (
     PAD,
     Arena,
-    Complex,
+    Matrix,
     columns_of,
     folded,
     new_complex,
     new_indices,
+    new_like,
     new_values,
     rows_of,
     transposed,
@@ -32,10 +43,10 @@ MOST = 0.4  # share of the cells that may be suspects
 
 
 @kernel
-def _score(runs: Complex, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
+def _score(runs: Matrix, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
     """Raise each cell's score to its largest energy ratio, allowing for its clutter's strength."""
     cells, rank, shifts = len(scores), runs.cols, runs.rows // len(scores)
-    energy, arena = new_complex(arena, cells, rank)
+    energy, arena = new_like(arena, runs, cells, rank)
     clear(energy)
     for q in range(cells):
         add_column_norms(1.0, rows_of(runs, q * shifts, (q + 1) * shifts), energy, q)
@@ -57,12 +68,12 @@ def _score(runs: Complex, scores: np.ndarray, texture: np.ndarray, arena: Arena)
 
 @kernel
 def _coordinates(
-    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, out: Complex, arena: Arena
+    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, out: Matrix, arena: Arena
 ) -> None:
     """The conjugate coordinates of every run of every cell, in units of the clutter's own."""
     size, rank, shifts = clutter.basis.rows, clutter.basis.cols, ring.shifts
-    axes, arena = new_complex(arena, size, rank)
-    snapshot, arena = new_complex(arena, 1, cube.pulses * cube.channels)
+    axes, arena = new_like(arena, out, size, rank)
+    snapshot, arena = new_like(arena, out, 1, cube.pulses * cube.channels)
     for j in range(rank):
         factor = max(clutter.values[j], TINY) ** -0.5
         for i in range(size):
@@ -74,16 +85,16 @@ def _coordinates(
 
 
 @kernel
-def _turn_to_fourth_moments(runs: Complex, texture: np.ndarray, arena: Arena) -> None:
+def _turn_to_fourth_moments(runs: Matrix, texture: np.ndarray, arena: Arena) -> None:
     """Rotate the coordinates onto the eigenvectors of Σ (YᴴY)², over the cells' runs Y.
 
     Targets as strong as the clutter mix with its eigenvectors; these axes part them again.
     """
     rank, shifts = runs.cols, runs.rows // len(texture)
-    flipped, arena = new_complex(arena, rank, runs.rows + PAD)
-    images, arena = new_complex(arena, runs.rows, rank)
-    gram, arena = new_complex(arena, shifts, shifts)
-    fourth, arena = new_complex(arena, rank, rank)
+    flipped, arena = new_like(arena, runs, rank, runs.rows + 2 * PAD)
+    images, arena = new_like(arena, runs, runs.rows, rank)
+    gram, arena = new_like(arena, runs, shifts, shifts)
+    fourth, arena = new_like(arena, runs, rank, rank)
     axes, arena = new_complex(arena, rank, rank)
     adjoint(runs, flipped)
     for q in range(len(texture)):
@@ -93,24 +104,25 @@ def _turn_to_fourth_moments(runs: Complex, texture: np.ndarray, arena: Arena) ->
         product(gram, rows_of(runs, top, bottom), rows_of(images, top, bottom))
     upper_product(runs, images, fourth)
     mirror(fourth)
-    spectrum, arena = diagonalize(fourth, arena)
+    precise, arena = converted(fourth, axes, arena)
+    spectrum, arena = diagonalize(precise, arena)
     leading_vectors(spectrum, axes)
-    product(flipped, axes, runs)
+    product(flipped, converted(axes, runs, arena)[0], runs)
 
 
 @kernel
 def find_suspects(
-    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, arena: Arena
+    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, kind: Matrix, arena: Arena
 ) -> tuple[np.ndarray, np.ndarray, Arena]:
     """For each cell, 1 if it is a suspect; and its texture: its clutter's power, at least 1.
 
-    `clutter` is the decomposition of their mean covariance.
+    `clutter` is the decomposition of their mean covariance, and `kind` sets the precision.
     """
     count = len(cells)
     suspect, arena = new_indices(arena, count)
     texture, arena = new_values(arena, count)
     scores, rest = new_values(arena, count)
-    runs, rest = new_complex(rest, count * ring.shifts, clutter.basis.cols)
+    runs, rest = new_like(rest, kind, count * ring.shifts, clutter.basis.cols)
     for q in range(count):
         scores[q], texture[q] = 0.0, 1.0
     if runs.cols:

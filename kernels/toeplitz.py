@@ -4,22 +4,22 @@ import numpy as np
 
 from .jit import kernel, stage
 from .linalg import clear
-from .matrix import PAD, Arena, Complex, new_complex, open_arena
+from .matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
 from .samples import Either, columns, read_lanes, write
-from .simd import WIDTH, conj, get, load, mad, mul, put, store, zeros
+from .simd import conj, get, load, mad, mul, put, store, width, zeros
 
 
 @kernel
-def levinson_lanes(power: Complex, reflection: Complex, lags: Complex, arena: Arena) -> None:
+def levinson_lanes(power: Matrix, reflection: Matrix, lags: Matrix, arena: Arena) -> None:
     """Fill each column of `lags`; coefficients past the order count as zero.
 
     This is the recursion's lattice form. It never builds the predictor polynomial, whose
     coefficients grow without bound when the reflections are near 1.
     """
     order = reflection.rows
-    state, arena = new_complex(arena, order + 1, PAD)
+    state, arena = new_like(arena, lags, order + 1, lags.cols)
     clear(state)
-    for j in range(0, lags.cols, WIDTH):
+    for j in range(0, lags.cols, width(lags)):
         store(state, 0, j, load(power, 0, j))
         store(lags, 0, j, load(power, 0, j))
         for m in range(1, lags.rows):

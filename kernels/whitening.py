@@ -19,12 +19,12 @@ from .linalg import (
     trace,
     trapezoid_product,
 )
-from .matrix import Arena, Complex, block, new_complex, rows_of
+from .matrix import Arena, Complex, Matrix, block, new_complex, rows_of
 
 
 class Whitener(NamedTuple):
-    lower: Complex  # L⁻¹
-    upper: Complex  # its adjoint
+    lower: Matrix  # L⁻¹
+    upper: Matrix  # its adjoint
     channels: int
 
 
@@ -41,7 +41,7 @@ def new_whitener(covariance: Complex, channels: int, arena: Arena) -> tuple[Whit
 
 
 @kernel
-def whiten(whitener: Whitener, x: Complex, out: Complex) -> None:
+def whiten(whitener: Whitener, x: Matrix, out: Matrix) -> None:
     """`out = A x`, with a snapshot in each column."""
     upper, hop = whitener.upper, whitener.channels
     size = upper.rows

@@ -14,7 +14,8 @@ class Sweeps:
     param_names = ("cube", "dtype", "threads")
 
     def setup_cache(self) -> None:
-        fb.process(*scene("72x12x10"))
+        for dtype in PRECISIONS:
+            fb.process(*scene("72x12x10", dtype))
 
     def setup(self, size: str, dtype: str, threads: int) -> None:
         self.cube, look = scene(size, dtype)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from fastbgvcf.cells import Cells
-from fastbgvcf.kernels.matrix import PAD
+from fastbgvcf.kernels.matrix import PAD, Complex, Single
 from fastbgvcf.kernels.screening import Findings, screen_stretches
 from fastbgvcf.kernels.subspace import Options
 from fastbgvcf.methods import sizing
 from fastbgvcf.runtime import complex_words, run
 
 _STRETCH = 48  # cells that share a pilot
+_SINGLE, _DOUBLE = Single(*[0] * 7), Complex(*[0] * 7)
 _AMPLE_SPAN = 4
 _CROWDED = 0.55  # share of a pilot's dimensions that moving clutter fills, and still clutter not
 
@@ -26,6 +27,9 @@ class Screener:
         count, batches = max(1, round(usable / _STRETCH)) if usable else 0, -(-usable // PAD)
         edges = np.arange(count + 1) * batches // max(count, 1) * PAD
         self._stretches = np.stack([edges[:-1], edges[1:]], axis=1)
+        # Single-precision data are screened in single precision, unless that overflows.
+        single = cells.snapshots.dtype == np.complex64 and 1e-25 < cells.level.max() < 1e25
+        self._kinds = [_SINGLE, _DOUBLE] if single else [_DOUBLE]
         self._fill = self._round(self._stretches, self._span)
 
     def _round(self, stretches: np.ndarray, span: int) -> np.ndarray:
@@ -35,11 +39,14 @@ class Screener:
             sizing.model_words(cube, span, most)
             + 4 * complex_words(most * runs, span * cube.channels)
             + complex_words(runs, runs)
-            + complex_words(2 * cells.length + 8 * cube.channels, 8)
+            + complex_words(2 * cells.length + 8 * cube.channels, 16)
         )
         flops = 2 * sizing.model_flops(cube, span, most) + 100 * most * cells.length * cube.channels
-        job = cube, cells.usable, stretches, span, *self._limits, self._out, fill
-        run(screen_stretches, len(stretches), job, words=words, flops=flops, threads=cells.threads)
+        for kind in self._kinds:
+            job = cube, cells.usable, stretches, span, kind, *self._limits, self._out, fill
+            run(screen_stretches, len(fill), job, words=words, flops=flops, threads=cells.threads)
+            if np.isfinite(self._out.radius).all():
+                break
         return fill
 
     def revise(self, bounds: list[int], chosen: list[Options]) -> None:

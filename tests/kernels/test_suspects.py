@@ -17,7 +17,7 @@ CONVOY = list(range(2, 48, 6))
 
 @kernel
 def copy_suspects(cube, cells, ring, decomposed, out, arena):
-    suspect, texture, _ = find_suspects(cube, cells, ring, decomposed, arena)
+    suspect, texture, _ = find_suspects(cube, cells, ring, decomposed, decomposed.basis, arena)
     for q in range(len(cells)):
         out[0, q], out[1, q] = suspect[q], texture[q]
 

@@ -28,7 +28,7 @@ def span_costs(training, tested, longest):
 
 
 def blend_costs(training, tested, span, rank=None, loading=1.0):
-    """For each of `BLENDS`. Once a cost has risen, it stands for the heavier blends too."""
+    """For each of `BLENDS`. A cost that has not fallen by 0.2 stands for the heavier blends too."""
     z, x = model.runs(training, span), tested.reshape(len(tested), -1).T
     smoothed = model.covariances(z)
     fit, costs = model.fit_subspace(smoothed, z.shape[1], rank), []
@@ -37,7 +37,7 @@ def blend_costs(training, tested, span, rank=None, loading=1.0):
         covariance = model.full_covariance(block, training, blend / len(training))
         energy = np.sum(x.conj() * np.linalg.solve(covariance, x), axis=0).real
         costs.append(np.linalg.slogdet(covariance).logabsdet / len(x) + np.log(energy).mean())
-        if len(costs) > 1 and costs[-1] >= costs[-2]:
+        if len(costs) > 1 and costs[-1] >= costs[-2] - 0.2:
             break
     return np.pad(costs, (0, len(BLENDS) - len(costs)), mode="edge")
 
