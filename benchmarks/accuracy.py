@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.tables import publish
 from fastbgvcf import InputError, metrics, process, steering_vector
 from fastbgvcf.experiments import measured, simulated
 from fastbgvcf.experiments.rows import FORMS
@@ -253,15 +254,6 @@ def mountaintop(cube: np.ndarray) -> Table:
         yield name, peak, margin(power[:, 0]), "yes" if hit else "no", others, residue
 
 
-def show(table: Table) -> None:
-    """Print it as Markdown."""
-    for number, row in enumerate(table):
-        print("|", " | ".join(f"{x:.2f}" if isinstance(x, float) else str(x) for x in row), "|")
-        if not number:
-            print("|---" * len(row) + "|")
-    print(flush=True)
-
-
 def main() -> None:
     tables = paper, improvement, scnr, patterns, screening, stages, hard, further, limits, sizes
     simulations = {table.__name__: table for table in tables}
@@ -269,6 +261,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(names)}")
     parser.add_argument("--data", metavar="DIR", help="the Mountain-Top folder (FASTBGVCF_DATA)")
+    parser.add_argument("--write", action="store_true", help="put the tables in the docs")
     args = parser.parse_args()
     if unknown := set(args.tables) - set(names):
         parser.error(f"TABLE must be one of {', '.join(names)}, got {', '.join(sorted(unknown))}")
@@ -278,13 +271,11 @@ def main() -> None:
         parser.error(str(error))
     for name in args.tables or names:
         if name in simulations:
-            print(f"{name}: {simulations[name].__doc__}\n")
-            show(simulations[name]())
+            publish("results.md", name, simulations[name](), args.write)
         elif cube is None:
             print(f"{name}: left out; pass --data\n")
         else:
-            print(f"{name}: {mountaintop.__doc__}\n")
-            show(mountaintop(cube))
+            publish("results.md", name, mountaintop(cube), args.write)
 
 
 if __name__ == "__main__":

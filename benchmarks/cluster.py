@@ -12,7 +12,8 @@ from distributed import Client, LocalCluster
 import fastbgvcf as fb
 import fastbgvcf.dask
 from benchmarks.suites.inputs import scene
-from benchmarks.timing import ms, publish, race, times
+from benchmarks.tables import publish
+from benchmarks.timing import ms, race, times
 
 CPIS = 128
 

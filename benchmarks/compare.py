@@ -22,7 +22,8 @@ import fastbgvcf as fb
 from benchmarks import peers
 from benchmarks.accuracy import margin
 from benchmarks.suites.inputs import noise, scene
-from benchmarks.timing import Call, Table, ms, publish, race, times
+from benchmarks.tables import Table, publish
+from benchmarks.timing import Call, ms, race, times
 from fastbgvcf.methods import BGVCF
 from fastbgvcf.simulation import Scene, Target, simulate
 from tests.reference import published, spacetime, stages

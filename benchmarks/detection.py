@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 import fastbgvcf as fb
-from benchmarks.timing import DOCS, Table, publish
+from benchmarks.tables import DOCS, Table, publish
 from fastbgvcf.cli.pictures import new_figure, save_figure
 from fastbgvcf.detection.cfar import KINDS, Cfar
 from fastbgvcf.detection.maps import run_search

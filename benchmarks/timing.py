@@ -1,13 +1,9 @@
-"""Timing on a noisy machine, and writing tables into the docs."""
+"""Timing on a noisy machine."""
 
-import re
 import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 
-DOCS = Path(__file__).parent.parent / "docs"
 Call = Callable[[], object]
-Table = list[Sequence[str]]  # the header first
 
 
 def race(*calls: Call, seconds: float = 3.0) -> list[float]:
@@ -31,17 +27,3 @@ def ms(seconds: float) -> str:
 
 def times(ratio: float) -> str:
     return f"{ratio:,.{2 if ratio < 3 else 1 if ratio < 30 else 0}f}x"
-
-
-def publish(page: str, name: str, table: Table, write: bool) -> None:
-    """Print a table; with `write`, also put it between its markers in a page of the docs."""
-    lines = [table[0], ["---"] * len(table[0]), *table[1:]]
-    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    print(text, flush=True)
-    if write:
-        pattern = rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)"
-        old = (DOCS / page).read_text("utf-8")
-        new, count = re.subn(pattern, lambda match: match[1] + text + match[2], old)
-        if count != 1:
-            raise SystemExit(f"{page} must have one pair of markers for {name}")
-        (DOCS / page).write_text(new, "utf-8")

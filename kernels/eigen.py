@@ -1,6 +1,7 @@
 """Hermitian eigendecomposition: Householder reduction, then implicit QL.
 
-It comes in two calls, because how many vectors are wanted depends on the values.
+It comes in two calls, because how many vectors are wanted depends on the values. QL's rotations are
+recorded, and replayed on just those vectors.
 """
 
 import math
@@ -9,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .jit import inline, kernel
-from .linalg import axpy, clear, clear_padding, set_diagonal
-from .matrix import Arena, Matrix, Real, new_like, new_real, new_values
+from .linalg import axpy, clear, clear_padding
+from .matrix import Arena, Matrix, Real, new_indices, new_like, new_real, new_values
 from .simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
 
 _NEGLIGIBLE = 1e-11  # an off-diagonal entry, against its neighbours on the diagonal
@@ -20,7 +21,8 @@ class Spectrum(NamedTuple):
     values: np.ndarray  # descending
     reflectors: Matrix  # row i holds the conjugate of Householder vector i
     scales: Matrix  # one row: the reflectors' factors
-    rotations: Real  # rows: the eigenvectors of the tridiagonal matrix
+    turns: np.ndarray  # QL's rotations in order: the upper row, cosine and sine of each
+    places: np.ndarray  # where each value stood on the diagonal
 
 
 @inline
@@ -74,18 +76,18 @@ def _tridiagonalize(a: Matrix, scales: Matrix, diagonal: np.ndarray, beside: np.
 
 
 @kernel
-def _ql_sweep(d: np.ndarray, e: np.ndarray, top: int, bottom: int, rotations: Real) -> None:
-    """One QL step with Wilkinson's shift on rows `top` to `bottom` of a tridiagonal matrix."""
+def _ql_sweep(d: np.ndarray, e: np.ndarray, top: int, bottom: int, turns: np.ndarray) -> int:
+    """One QL step with Wilkinson's shift on rows `top` to `bottom`; returns the words recorded."""
     slope = (d[top + 1] - d[top]) / (2 * e[top])
     g = d[bottom] - d[top] + e[top] / (slope + math.copysign(math.sqrt(slope * slope + 1), slope))
-    sine, cosine, moved = 1.0, 1.0, 0.0
+    sine, cosine, moved, used = 1.0, 1.0, 0.0, 0
     for i in range(bottom - 1, top - 1, -1):
         f, b = sine * e[i], cosine * e[i]
         square = f * f + g * g
         if square == 0:
             d[i + 1] -= moved
             e[i + 1] = e[bottom] = 0.0
-            return
+            return used
         # The root and the division start together; in a row they would set the pace.
         e[i + 1] = radius = math.sqrt(square)
         inverse = 1 / square
@@ -95,22 +97,20 @@ def _ql_sweep(d: np.ndarray, e: np.ndarray, top: int, bottom: int, rotations: Re
         moved = sine * turn
         d[i + 1] = g + moved
         g = cosine * turn - b
-        for j in range(0, rotations.cols, width(rotations)):
-            upper, lower = load(rotations, i, j), load(rotations, i + 1, j)
-            store(rotations, i + 1, j, mad(mul(cosine, lower), sine, upper))
-            store(rotations, i, j, mad(mul(cosine, upper), -sine, lower))
+        turns[used], turns[used + 1], turns[used + 2] = i, cosine, sine
+        used += 3
     d[top] -= moved
     e[top], e[bottom] = g, 0.0
+    return used
 
 
 @kernel
-def _solve_tridiagonal(d: np.ndarray, e: np.ndarray, rotations: Real) -> None:
-    size, largest = len(d), 0.0
+def _solve_tridiagonal(d: np.ndarray, e: np.ndarray, turns: np.ndarray) -> int:
+    size, largest, used = len(d), 0.0, 0
     for i in range(size):
         largest = max(largest, abs(d[i]))
-    set_diagonal(rotations, 1.0)
     for top in range(size):
-        for _ in range(60):
+        while used + 3 * size <= len(turns):
             bottom = top
             while bottom < size - 1 and abs(e[bottom]) > (
                 _NEGLIGIBLE * (abs(d[bottom]) + abs(d[bottom + 1])) + 1e-17 * largest
@@ -118,16 +118,18 @@ def _solve_tridiagonal(d: np.ndarray, e: np.ndarray, rotations: Real) -> None:
                 bottom += 1
             if bottom == top:
                 break
-            _ql_sweep(d, e, top, bottom, rotations)
-    for i in range(size):
-        best = i
-        for k in range(i + 1, size):
-            best = k if d[k] > d[best] else best
-        d[i], d[best] = d[best], d[i]
-        for j in range(0, size, width(rotations)):
-            lanes = load(rotations, i, j)
-            store(rotations, i, j, load(rotations, best, j))
-            store(rotations, best, j, lanes)
+            used += _ql_sweep(d, e, top, bottom, turns[used:])
+    return used
+
+
+@kernel
+def _sort_descending(values: np.ndarray, places: np.ndarray) -> None:
+    for i in range(len(values)):
+        value, k = values[i], i
+        while k > 0 and values[k - 1] < value:
+            values[k], places[k] = values[k - 1], places[k - 1]
+            k -= 1
+        values[k], places[k] = value, i
 
 
 @kernel
@@ -135,23 +137,47 @@ def diagonalize(a: Matrix, arena: Arena) -> tuple[Spectrum, Arena]:
     """The eigenvalues of a Hermitian matrix, given whole. It is overwritten."""
     size = a.rows
     scales, arena = new_like(arena, a, 2, size)
-    rotations, arena = new_real(arena, size, size)
     values, arena = new_values(arena, size)
     beside, arena = new_values(arena, size)
+    places, arena = new_indices(arena, size)
+    turns, _ = new_values(arena, 3 * 4 * size * (size + 16))  # about size² are needed
     clear_padding(a)
     _tridiagonalize(a, scales, values, beside)
-    _solve_tridiagonal(values, beside, rotations)
-    return Spectrum(values, a, scales, rotations), arena
+    turns, arena = new_values(arena, _solve_tridiagonal(values, beside, turns))
+    _sort_descending(values, places)
+    return Spectrum(values, a, scales, turns, places), arena
 
 
 @kernel
-def leading_vectors(spectrum: Spectrum, out: Matrix) -> None:
+def _replay(turns: np.ndarray, vectors: Real) -> None:
+    """Apply the rotations' transposes, last first. A sweep's next row stays in registers."""
+    for j in range(0, vectors.cols, width(vectors)):
+        row, upper = 0, load(vectors, 0, j)
+        for k in range(len(turns) - 3, -1, -3):
+            at = np.uintp(k)
+            i, cosine, sine = int(turns[at]), turns[at + np.uintp(1)], turns[at + np.uintp(2)]
+            if i != row:
+                store(vectors, row, j, upper)
+                upper = load(vectors, i, j)
+            row, lower = i + 1, load(vectors, i + 1, j)
+            store(vectors, i, j, mad(mul(sine, lower), cosine, upper))
+            upper = mad(mul(cosine, lower), -sine, upper)
+        store(vectors, row, j, upper)
+
+
+@kernel
+def leading_vectors(spectrum: Spectrum, out: Matrix, arena: Arena) -> None:
     """Fill the columns of `out` with the leading eigenvectors."""
     size, reflectors = out.rows, spectrum.reflectors
-    clear(out)
+    real, arena = new_real(arena, size, out.cols)
+    clear(real)
     for j in range(out.cols):
-        for i in range(size):
-            put(out, i, j, get(spectrum.rotations, j, i))
+        put(real, spectrum.places[j], j, 1.0)
+    _replay(spectrum.turns, real)
+    clear(out)
+    for i in range(size):
+        for j in range(out.cols):
+            put(out, i, j, get(real, i, j))
     for i in range(size - 2, -1, -1):
         for j in range(0, out.cols, width(out)):
             image = mul(-get(spectrum.scales, 0, i), _mix_rows(reflectors, i, out, j))

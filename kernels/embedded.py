@@ -154,7 +154,7 @@ def weights(training: np.ndarray, steering: np.ndarray, span: int) -> np.ndarray
     length, size = pulses * channels, span * channels
     out = np.full(len(steering), complex(math.nan))
     if len(steering) == length and 0 < span <= pulses and _finite(training) and _finite(steering):
-        matrices = (count + 32) * (size + 1) * (size + 4 * PAD)
+        matrices = (count + 44) * (size + 1) * (size + 4 * PAD)
         buffer = np.empty(matrices + 4 * _LANE * length + _SPARE)
         cube = Cube(_rows(training, count), pulses, channels)
         _weights(cube, np.arange(count), span, steering, out, buffer)

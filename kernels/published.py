@@ -80,8 +80,8 @@ def decompose_cells(
             cell, slot = usable[start + lane], (start + lane) % len(ring.values)
             power[cell], radius[cell] = get(lags, 0, lane).real, radii[lane]
             real_form(lags, lane, matrix)
-            spectrum, _ = diagonalize(matrix, arena)
-            leading_vectors(spectrum, _basis_in(ring.bases, slot, size, rank))
+            spectrum, rest = diagonalize(matrix, arena)
+            leading_vectors(spectrum, _basis_in(ring.bases, slot, size, rank), rest)
             for k in range(rank):
                 ring.values[slot, k] = spectrum.values[k]
             ring.values[slot, rank] = spectrum.values[size - 1]
@@ -116,6 +116,6 @@ def fit_windows(
             scale(1.0, _basis_in(ring.bases, last, size, rank), basis)
             continue
         mirror(projector)
-        spectrum, _ = diagonalize(projector, arena)
-        leading_vectors(spectrum, basis)
+        spectrum, rest = diagonalize(projector, arena)
+        leading_vectors(spectrum, basis, rest)
         descend(bases, slots[window], weights[window], basis, step, iterations * (count > 0), arena)

@@ -85,7 +85,7 @@ def find_clutter(
     # Dead channels give zero eigenvalues, which must not be taken for the noise.
     dead = _dead_channels(covariance, channels, samples, arena)
     live = size - dead * (size // channels)
-    spectrum, _ = diagonalize(covariance, arena)
+    spectrum, rest = diagonalize(covariance, arena)
     for i in range(size):
         values[i] = spectrum.values[i]
     found, noise = split_spectrum(values[:live], samples)
@@ -98,5 +98,5 @@ def find_clutter(
     while rank > 0 and values[rank - 1] <= FLOOR * values[0]:  # the null space holds no clutter
         rank, singular = rank - 1, True
     basis = columns_of(basis, 0, rank)
-    leading_vectors(spectrum, basis)
+    leading_vectors(spectrum, basis, rest)
     return Clutter(basis, values, noise, status.SINGULAR * singular), arena

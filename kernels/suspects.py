@@ -106,7 +106,7 @@ def _turn_to_fourth_moments(runs: Matrix, texture: np.ndarray, arena: Arena) -> 
     mirror(fourth)
     precise, arena = converted(fourth, axes, arena)
     spectrum, arena = diagonalize(precise, arena)
-    leading_vectors(spectrum, axes)
+    leading_vectors(spectrum, axes, arena)
     product(flipped, converted(axes, runs, arena)[0], runs)
 
 

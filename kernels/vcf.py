@@ -82,7 +82,10 @@ def vcf_pairs(
 def log_objective(
     bases: Real, slots: np.ndarray, weights: np.ndarray, basis: Real, slope: Real, arena: Arena
 ) -> float:
-    """log Σ w·VCF(A, U) over stacked orthonormal bases A, with its tangent gradient in `slope`."""
+    """log Σ w·VCF(A, U) over stacked orthonormal bases A, with its tangent gradient in `slope`.
+
+    A `slope` with no rows asks for the value alone.
+    """
     size, rank = basis.rows, basis.cols
     cosines, arena = new_real(arena, rank, rank)
     sines, arena = new_real(arena, rank, rank)
@@ -104,15 +107,16 @@ def log_objective(
             largest, mass = value, mass * math.exp(largest - value)
         share = math.exp(value - largest)
         mass += share
-        if share > 1e-17:
+        if share > 1e-14 and slope.rows:
             set_diagonal(inverse, 1.0)
             substitute(sines, inverse, True)
             product(inverse, inverse, sines)
             product(transposed(cosines), sines, inverse)
             add_product(-share, transposed(other), inverse, slope)
-    scale(1 / mass, slope, slope)
-    product(basis, slope, cosines)
-    add_product(-1.0, transposed(basis), cosines, slope)
+    if slope.rows:
+        scale(1 / mass, slope, slope)
+        product(basis, slope, cosines)
+        add_product(-1.0, transposed(basis), cosines, slope)
     return largest + math.log(mass)
 
 
@@ -131,13 +135,14 @@ def descend(
     trial, arena = new_real(arena, basis.rows, basis.cols)
     trial_slope, arena = new_real(arena, basis.rows, basis.cols)
     value = log_objective(bases, slots, weights, basis, slope, arena) if iterations else 0.0
-    for _ in range(iterations):
+    for left in range(iterations - 1, -1, -1):
         if squared_norm(slope) < _LEVEL:
             break
         scale(1.0, basis, trial)
         add_scaled(-step / math.sqrt(squared_norm(slope)), slope, trial)
         retract(trial, arena)
-        trial_value = log_objective(bases, slots, weights, trial, trial_slope, arena)
+        wanted = rows_of(trial_slope, 0, basis.rows if left else 0)
+        trial_value = log_objective(bases, slots, weights, trial, wanted, arena)
         if trial_value < value:
             scale(1.0, trial, basis)
             value, slope, trial_slope = trial_value, trial_slope, slope

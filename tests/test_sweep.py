@@ -120,6 +120,9 @@ def test_single_precision_in_gives_the_rounded_double_result(method):
     single, double = sweep(method, cube), sweep(method, cube.astype(complex))
     for found, kinds in ((single, "FfF"), (double, "DdD")):
         assert [a.dtype.char for a in (found.output, found.statistic, found.weights)] == list(kinds)
+    if isinstance(method, BGVCF) and method.screen:  # only its screening is in single precision
+        assert_close(single.radius, double.radius, 1e-3)
+        single = dataclasses.replace(single, radius=double.radius)
     assert_same_sweep(single, double, 2e-7)
 
 

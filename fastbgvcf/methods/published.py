@@ -102,7 +102,7 @@ class _Estimator:
                 f"got {len(self.weights)}"
             )
         self.width = self.rank + -self.rank % (2 * PAD)
-        self.words = 4 * complex_words(size, size)
+        self.words = 10 * complex_words(size, size)
         batch = method._batch(cells, windows, 0)
         slots = windows.train + 2 * windows.guard + (batch + 1) * windows.stride
         slots = max(1, min(slots, len(cells.usable)))

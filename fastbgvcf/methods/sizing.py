@@ -22,7 +22,7 @@ def model_words(cube: Cube, span: int, slots: int) -> int:
     """For a ring of `slots` cells and a subspace fit."""
     size = span * cube.channels
     ring = (slots + 4) * (size * (size + 16) + 32)
-    return ring + 12 * complex_words(size, size) + complex_words(4, cube.pulses * cube.channels)
+    return ring + 18 * complex_words(size, size) + complex_words(4, cube.pulses * cube.channels)
 
 
 def model_flops(cube: Cube, span: int, cells: int) -> float:

@@ -16,9 +16,9 @@ SPECTRA = {
 
 
 def check_decomposition(memory, matrix, count):
-    spectrum, _ = diagonalize(memory.put(matrix), memory.arena())
+    spectrum, rest = diagonalize(memory.put(matrix), memory.arena())
     out = memory.put(np.full_like(matrix[:, :count], np.nan))
-    leading_vectors(spectrum, out)
+    leading_vectors(spectrum, out, rest)
     vectors = memory.get(out)
     assert_close(spectrum.values, np.linalg.eigvalsh(matrix)[::-1], 1e-13)
     assert_close(vectors.conj().T @ vectors, np.eye(count), 1e-13)

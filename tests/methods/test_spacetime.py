@@ -25,12 +25,12 @@ def test_the_default_against_the_twin(shape, jitter, stride):
 
 
 def test_each_part_of_a_long_cube_makes_its_own_choice():
-    steady, unsteady = (clutter(416, 8, 3, cnr_db=40, jitter=jitter)[0] for jitter in (0, 0.5))
+    steady, unsteady = (clutter(448, 8, 3, cnr_db=40, jitter=jitter)[0] for jitter in (0, 0.5))
     cube = np.concatenate([steady, unsteady])
     found = check_against_twin(cube, stride=8)
     unblended = fb.process(cube, gaussian(1, 3, 24), BGVCF(blend=0), stride=8)
     same = np.isclose(found.output, unblended.output).all(axis=1)
-    assert same.tolist() == [True] * 416 + [False] * 416
+    assert same.tolist() == [True] * 448 + [False] * 448
 
 
 def test_screening_saves_a_filter_from_targets_in_its_window():
