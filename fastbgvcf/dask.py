@@ -1,6 +1,8 @@
 """Many CPIs on Dask: an array in, and a lazy result out, which runs on the caller's client."""
 
+import copy
 import functools
+import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
@@ -9,10 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf import checks, detection
+from fastbgvcf.detection.cfar import Cfar
+from fastbgvcf.detection.hits import Sector
 from fastbgvcf.errors import InputError, import_extra
 from fastbgvcf.io import Recording
+from fastbgvcf.methods import resolve
 from fastbgvcf.result import Sweep
-from fastbgvcf.sweep import Processor
+from fastbgvcf.sweep import Processor, check_window
 
 __all__ = ["detect", "from_recording", "process"]
 
@@ -89,7 +94,7 @@ def process(
     """
     (dask, da), (blocks, shape) = _dask(), _blocks(cubes)
     plan = Processor(shape, steering, threads=threads, **options)
-    work = dask.delayed(functools.partial(plan, exclude=exclude), traverse=False)
+    work = dask.delayed(functools.partial(plan, exclude=copy.deepcopy(exclude)), traverse=False)
     sweeps = [(dask.delayed(_each)(work, block, own), len(own)) for block, own in blocks]
     arrays = dict.fromkeys(field.name for field in fields(Sweep))
     for name, (form, dtype) in plan._layout(checks.complex_type(cubes)).items():
@@ -103,8 +108,14 @@ def process(
 
 def detect(cubes: Any, pfa: float = 1e-6, *, threads: int | None = 1, **options: Any) -> Any:
     """`fastbgvcf.detect` on each CPI: a `Delayed` list of lists of hits, or a cube's one list."""
-    dask, blocks = _dask()[0], _blocks(cubes)[0]
-    find = functools.partial(detection.detect, pfa=pfa, threads=threads, **options)
+    dask, (blocks, shape) = _dask()[0], _blocks(cubes)
+    given = inspect.signature(detection.detect).bind(cubes, pfa, **options)
+    given.apply_defaults()
+    pick = given.arguments.__getitem__
+    Cfar(*map(pick, ("pfa", "cfar", "references")))
+    Sector(*map(pick, ("cells", "doppler", "spatial")))
+    check_window(shape[0], pick("train"), pick("guard"), pick("stride"), resolve(pick("method")))
+    find = functools.partial(detection.detect, pfa=pfa, threads=threads, **copy.deepcopy(options))
     work = dask.delayed(find, traverse=False)
     hits = dask.delayed(_joined)(*(dask.delayed(_each)(work, *block) for block in blocks))
     return hits[0] if cubes.ndim == 3 else hits

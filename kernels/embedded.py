@@ -108,7 +108,7 @@ def _rows(array: np.ndarray, rows: int) -> Either:
 def burg(x: np.ndarray, order: int, regularization: float) -> tuple[float, np.ndarray]:
     """The power and the (order,) reflection coefficients of (n,) samples; order is below n."""
     reflection = np.full(max(order, 0), complex(math.nan))
-    if not (0 <= order < len(x) and regularization >= 0 and _finite(x)):
+    if not (0 <= order < len(x) and 0 <= regularization < math.inf and _finite(x)):
         return math.nan, reflection
     buffer = np.empty(4 * _LANE * len(x) + _SPARE)
     return _burg(x, float(regularization), reflection, buffer), reflection

@@ -14,7 +14,7 @@ from .order import median
 from .simd import get, put
 
 FLOOR = 1e-12  # the least noise power, against the largest eigenvalue
-_FAINT = 1e-4  # the power of a failed channel, against the median one
+FAINT = 1e-4  # the power of a failed channel, against the median one
 
 
 class Clutter(NamedTuple):
@@ -58,7 +58,7 @@ def _dead_channels(covariance: Complex, channels: int, samples: int, arena: Aren
     for j in range(channels):
         powers[j] = get(spatial, j, j).real
     floor, silent, copies = FLOOR * trace(spatial), 0, 0
-    faint, weak = _FAINT * median(powers), 0
+    faint, weak = FAINT * median(powers), 0
     for j in range(channels):
         power, gap = powers[j], np.inf
         for i in range(j):

@@ -133,3 +133,14 @@ def test_a_worker_killed_mid_run_changes_nothing(client, tmp_path):
     assert not future.done()
     os.kill(int(note.read_text()), getattr(signal, "SIGKILL", signal.SIGTERM))
     assert_as_local(future.result(timeout=240), CUBES)
+
+
+def test_options_are_checked_and_copied_at_the_call(client):
+    cubes, mask = da.from_array(CUBES[:2], (1, -1, -1, -1)), np.zeros(72, bool)
+    with pytest.raises(fb.InputError, match="pfa"):
+        lazy.detect(cubes, 5)
+    with pytest.raises(TypeError, match="trian"):
+        lazy.detect(cubes, trian=5)
+    sweep = lazy.process(cubes, LOOKS, exclude=mask)
+    mask[:20] = True
+    assert_as_local(dask.compute(vars(sweep))[0], CUBES[:2])

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from types import ModuleType
@@ -24,6 +25,7 @@ def _parser() -> argparse.ArgumentParser:
     for module in _COMMANDS:
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        command._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e-6 is no flag
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     return parser

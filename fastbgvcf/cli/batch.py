@@ -2,8 +2,10 @@
 
 import argparse
 import collections
+import contextlib
 import contextvars
 import functools
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -72,17 +74,29 @@ class _File:
     waiting: int = 0  # CPIs
     results: list[Arrays] = field(default_factory=list)
     arrays: Arrays | None = None
-    error: str | None = None
+    failed: list[int] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
+@contextlib.contextmanager
+def _noted(file: _File, where: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        file.errors.append(f"{file.path}: {where}{error}")
+    except MemoryError:
+        file.errors.append(f"{file.path}: {where}too large for the free memory")
 
 
 class Batch:
-    """Iterating yields each good file's path and result, in order. A bad file sets `status`."""
+    """Iterating yields each file's path and result, in order. A bad file or CPI sets `status`."""
 
     def __init__(self, args: argparse.Namespace, task: Task) -> None:
         self._args, self._task, self._reader = args, task, Reader(args)
-        self.files = list({absolute(path): path for path in args.files}.values())
+        files = list({os.path.realpath(absolute(path)): path for path in args.files}.values())
         options = task.options() | task.filter.options() | self._reader.options()
-        self._out = Destinations(args.out, self.files, task.suffix, options, args.redo or args.plot)
+        self._out = Destinations(args.out, files, task.suffix, options, args.redo or args.plot)
+        self.files = [path for path in files if not self._out.holds(path)] or files
         if args.plot:
             if len(self.files) > 1:
                 raise InputError("--plot draws one file, but there are several")
@@ -102,7 +116,7 @@ class Batch:
                     cpis, layout = self._reader.open(path)
                 terminal.say(f"{path}: {layout if cpis else 'finished already'}")
             except InputError as error:
-                file.error = str(error)
+                file.errors.append(str(error))
             file.waiting = len(cpis)
             for k, cpi in enumerate(cpis):
                 self._queue.append((file, cpi))
@@ -112,24 +126,20 @@ class Batch:
                 yield int
 
     def _collect(self, file: _File, cpi: Cpi, outcome: Call) -> None:
+        """A bad CPI is reported, and the file's others are kept."""
         file.waiting -= 1
-        if file.error:
-            return
-        where = f"CPI {cpi.number}: " if cpi.number or file.waiting else ""
-        try:
+        file.failed.append(cpi.number)
+        with _noted(file, f"CPI {cpi.number}: " if cpi.number or file.waiting else ""):
             arrays, drawing = outcome()
             file.results.append(arrays)
-            where = ""
+            file.failed.pop()
             if drawing is not None:
                 figure = self._task.draw(drawing, f"{absolute(file.path).name}, CPI {cpi.number}")
                 save_figure(figure, self._args.plot, self._out.inputs)
-            if not file.waiting:
+        if file.results and not file.waiting:
+            with _noted(file, ""):
                 file.arrays = self._task.join(file.results)
-                self._out.save(file.path, file.arrays)
-        except InputError as error:
-            file.error = f"{file.path}: {where}{error}"
-        except MemoryError:
-            file.error = f"{file.path}: {where}too large for the free memory"
+                self._out.save(file.path, file.arrays, file.failed)
 
     def __iter__(self) -> Iterator[tuple[str, Arrays]]:
         many, done = len(self.files) > 1, 0
@@ -149,10 +159,11 @@ class Batch:
                         update(len(file.results), len(file.results) + file.waiting)
                     continue
                 done += 1
-                if file.error or file.arrays is None:
-                    terminal.complain(file.error)
+                if file.errors:
+                    more = f" (and {len(file.errors) - 1} more)" * (len(file.errors) > 1)
+                    terminal.complain(file.errors[0] + more)
                     self.status = 2
-                else:
+                if file.arrays is not None:
                     if note := fallback_note(file.arrays["fallback"]):
                         terminal.say(f"{file.path}: cells that fell back: {note}")
                     yield file.path, file.arrays

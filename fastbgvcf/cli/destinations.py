@@ -14,7 +14,9 @@ from fastbgvcf._version import __version__
 from fastbgvcf.cli import terminal
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import check_destination, read_options, save_result
+from fastbgvcf.io.contents import reading
 from fastbgvcf.io.formats import absolute
+from fastbgvcf.io.npy import scan_npz
 from fastbgvcf.io.results import STAMP, options_text
 from fastbgvcf.io.sigmf import companions
 
@@ -26,6 +28,15 @@ def _state(path: str) -> list[list[Any]]:
         with suppress(OSError):
             state.append([file.name, file.stat().st_size, file.stat().st_mtime_ns])
     return state
+
+
+def _holds_other_arrays(path: str) -> bool:
+    with suppress(InputError), reading(path):
+        contents = scan_npz(absolute(path))
+        return "format_version" not in contents.parameters and any(
+            len(array.shape) > 1 for array in contents.arrays.values()
+        )
+    return False
 
 
 class Destinations:
@@ -42,14 +53,22 @@ class Destinations:
         self._folder = None
         if out is None:
             return
-        if len(files) == 1 and not (os.path.isdir(out) or out.endswith(("/", os.sep))):
-            check_destination(out, self.inputs)
-            if Path(out).suffix.lower() in (".csv", ".json", ".mat", ".h5", ".npy", ".png", ".txt"):
-                raise InputError(f"--out writes an .npz, got {out}; redirect the output for text")
-        elif out.lower().endswith(".npz") and not os.path.isdir(out):
+        suffix = Path(out).suffix.lower()
+        if os.path.isdir(out) or out.endswith(("/", os.sep)) or (out and not suffix):
+            self._folder = terminal.make_folder(out)
+        elif len(files) > 1:
             raise InputError(f"with several files, --out must be a folder; got {out}")
         else:
-            self._folder = terminal.make_folder(out)
+            check_destination(out, self.inputs)
+            if suffix != ".npz":
+                raise InputError(f"--out writes an .npz, got {out}; redirect the output for text")
+            if _holds_other_arrays(out):
+                raise InputError(f"{out} holds arrays and is no result; choose another --out")
+
+    def holds(self, path: str) -> bool:
+        """Whether a path is one of the folder's own results, which a wildcard can pick up."""
+        ours = self._folder is not None and absolute(path).parent == absolute(self._folder)
+        return ours and path.endswith((".hits.npz", ".sweep.npz"))
 
     def _stamp(self, path: str) -> dict[str, Any]:
         """The options and the input as they were before the work, in their stored form."""
@@ -80,9 +99,11 @@ class Destinations:
                 return None
             return {name: stored[name] for name in stored if name not in STAMP}
 
-    def save(self, path: str, arrays: dict[str, np.ndarray]) -> None:
+    def save(self, path: str, arrays: dict[str, np.ndarray], failed: list[int]) -> None:
+        """A result that lacks the `failed` CPIs says so, and does not count as finished."""
         if self._out is not None:
             place = self._out if self._folder is None else self._place(path, self._folder)
             # A file that is not there yet can be no input, which spares a look at each of them.
             inputs = self.inputs if os.path.lexists(place) else [path]
-            save_result(place, arrays, self._stamp(path), inputs=inputs)
+            options = self._stamp(path) | ({"failed_cpis": failed} if failed else {})
+            save_result(place, arrays, options, inputs=inputs)

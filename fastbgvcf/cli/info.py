@@ -2,6 +2,7 @@
 
 import argparse
 
+from fastbgvcf import checks
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.reading import LAYOUT, add_file_flags
 from fastbgvcf.errors import InputError
@@ -15,9 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     status, layout = 0, {name: getattr(args, name) for name in LAYOUT}
+    cpi = checks.integer("--cpi", args.cpi or 0, 0)
     for path in args.files:
         try:
-            text = describe(path, cpi=args.cpi or 0, max_bytes=args.max_bytes, **layout)
+            text = describe(path, cpi=cpi, max_bytes=args.max_bytes, **layout)
         except InputError as error:
             terminal.complain(error)
             status = 2

@@ -67,8 +67,9 @@ class Reader:
         self._args = args
         self._stated = {name: x for name in _RADAR if (x := getattr(args, name)) is not None}
         Radar(**self._stated)
-        self._replica = args.replica and load_replica(args.replica, max_bytes=args.max_bytes)
-        self._taper = args.taper and _taper(args.taper)
+        self._taper, self._replica = None if args.taper is None else _taper(args.taper), None
+        if args.replica is not None:
+            self._replica = load_replica(args.replica, max_bytes=args.max_bytes)
 
     def options(self) -> dict[str, Any]:
         """What a result depends on."""
@@ -97,7 +98,7 @@ class Reader:
             duration, bandwidth = self._args.chirp
             return chirp(duration, bandwidth, radar.sample_rate)
         replica = self._replica if self._args.replica else None if self._args.no_compress else own
-        if replica is None and self._taper:
+        if replica is None and self._taper is not None:
             raise InputError("--taper needs a pulse to compress with; give --chirp or --replica")
         return replica
 

@@ -42,14 +42,15 @@ class Cfar:
         checks.integer("references", self.references, 1, _MOST_REFERENCES)
 
     def test(self, search: Search) -> Crossings:
-        """Each bin against the same bin of the nearest usable cells outside its guards."""
+        """Each bin against the same bin of the nearest clean cells outside its guards."""
         factors, ranks, scales = _tables(self)
         independent = (np.arange(len(factors)) / correlation_length(search)).clip(1)
         factors = np.interp(independent, np.arange(len(factors)), factors * scales) / scales
         shape = search.map.statistic.shape
         power = search.map.statistic.reshape(shape[0], -1)
         level, counts = np.zeros_like(power), np.empty(shape[0], np.int64)
-        windows = search.windows._replace(train=int(self.references), stride=1)
+        usable = reference_cells(search)
+        windows = search.windows._replace(usable=usable, train=int(self.references), stride=1)
         run(
             cfar_cells,
             len(power),
@@ -80,6 +81,13 @@ class Cfar:
         middle = statistic[0].size // 2
         median = np.partition(statistic.reshape(len(statistic), -1)[cells], middle)[:, middle]
         return median[place].astype(float) * -math.log2(_PLANE_SLACK * self.pfa)
+
+
+def reference_cells(search: Search) -> np.ndarray:
+    """The usable cells but the flagged ones, whose targets would mask their neighbours'."""
+    usable = search.windows.usable
+    clean = usable[~search.windows.flagged[usable]]
+    return clean if len(clean) > max(len(usable) // 4, 4 * search.windows.guard + 1) else usable
 
 
 def correlation_length(search: Search) -> float:

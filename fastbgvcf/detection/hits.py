@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf import checks
-from fastbgvcf.detection.cfar import Cfar
+from fastbgvcf.detection.cfar import Cfar, reference_cells
 from fastbgvcf.detection.maps import Search, run_search
 from fastbgvcf.detection.merging import merge_in_range
 from fastbgvcf.detection.peaks import find_peaks
@@ -79,7 +79,7 @@ class Sector:
 
 def _background(search: Search, cells: np.ndarray, references: int) -> np.ndarray:
     """The typical statistic about each of some cells, over all bins: steadier than one bin's."""
-    usable = search.cells.usable
+    usable = reference_cells(search)
     means = search.map.statistic.mean(axis=(1, 2), dtype=float)[usable]
     count = min(references + 2 * search.windows.guard + 1, len(usable))
     starts = (np.searchsorted(usable, cells) - count // 2).clip(0, len(usable) - count)
@@ -141,9 +141,9 @@ def detect(
     Parameters
     ----------
     pfa : The probability of a false alarm in each tested bin.
-    cfar : "os" compares a bin with its references' upper quartile, which other targets do not
-        raise; "ca" with their mean.
-    references : The nearest usable cells, outside the guards, that set each bin's threshold.
+    cfar : "os" compares a bin with its references' upper quartile, which a few unflagged targets
+        do not raise; "ca" with their mean.
+    references : The nearest unflagged cells, outside the guards, that set each bin's threshold.
     cells, doppler, spatial : The sector to report, each as (low, high) with both ends included.
         Frequencies wrap: (0.4, -0.4) is the fifth of the circle around 0.5.
     radar : Gives the hits a range, speed and angle.

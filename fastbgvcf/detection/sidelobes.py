@@ -9,6 +9,7 @@ import numpy as np
 from fastbgvcf.cells import survey_cells
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.detection.peaks import by_cell, vertex
+from fastbgvcf.kernels.rank import FAINT
 from fastbgvcf.methods.base import Inverse
 from fastbgvcf.steering import steering_vector, wrapped
 
@@ -45,10 +46,14 @@ class _Subtraction:
         self.solve = solve
         self.x = self.left = search.cells.snapshots[cell].astype(np.complex128)
         self.model, self.solved = np.empty((2, len(self.x), 0), np.complex128)
+        power = np.sum(abs(self.x.reshape(self.shape)) ** 2, axis=0)
+        self.heard = np.tile(power >= FAINT * np.median(power), self.shape[0])[:, None]
         self.ramps = np.indices(self.shape).reshape(2, -1).T / self.shape
 
     def looks(self, doppler: np.ndarray, spatial: np.ndarray) -> np.ndarray:
-        return steering_vector(doppler, spatial, *self.shape).reshape(-1, len(self.x)).T
+        """In columns. A dead channel holds no target."""
+        vectors = steering_vector(doppler, spatial, *self.shape)
+        return vectors.reshape(-1, len(self.x)).T * self.heard
 
     def filters(self, looks: np.ndarray) -> np.ndarray:
         """Columns whose inner product with a snapshot has the statistic for its power."""

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fastbgvcf.cli import detect, terminal
+from fastbgvcf.io import read_options
 
 ALL = "detect a.npy b.npy c.npy --json --out results"
 
@@ -83,3 +84,26 @@ def test_runs_of_cells():
     assert terminal.runs([]) == "none"
     assert terminal.runs([3, 7, 8, 9]) == "3, 7-9"
     assert terminal.runs([0, 2, 4, 5], most=2) == "0, 2 and 2 more"
+
+
+def test_a_bad_cpi_is_reported_and_the_others_are_kept_but_not_finished(command, cubes):
+    cubes[1, 5] = np.nan
+    np.save("all.npy", cubes)
+    for _ in range(2):
+        done = command("detect all.npy --json --out results")
+        assert (done.status, cells(done), finished(done)) == (2, [20, 40], [])
+        assert "all.npy: CPI 1" in done.err
+    assert read_options("results/all.npy.hits.npz")["failed_cpis"] == [1]
+
+
+def test_a_recording_is_never_the_destination(command, cubes):
+    np.savez("x.npz", cube=cubes[0])
+    assert command("detect --out x.npz a.npy").status == 2
+    np.testing.assert_array_equal(np.load("x.npz")["cube"], cubes[0])
+
+
+def test_results_beside_their_inputs_are_not_read_as_inputs(command, cubes):
+    command("detect a.npy b.npy --out .")
+    os.mkdir("sub")
+    done = command("detect a.npy sub/../a.npy a.npy.hits.npz b.npy --out . --json")
+    assert (done.status, cells(done)) == (0, [20, 30])

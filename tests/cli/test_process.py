@@ -53,6 +53,7 @@ def test_matlab_axes_and_raw_samples(command, cubes):
     ("flags", "taper"),
     [
         ("--chirp 8e-6 5e5 --sample-rate 1e6", None),
+        ("--chirp 8e-6 5e5 --sample-rate 1e6 --delay -1e-6 --spatial -1e-1", None),
         ("--replica pulse.npy --taper kaiser,3", ("kaiser", 3)),
     ],
 )
@@ -99,6 +100,7 @@ def test_a_plot_keeps_a_files_name_as_text(command, cubes):
         ("--prf -1", "prf"),
         ("--chirp 1e-5 1e5", "--sample-rate"),
         ("--taper hamming", "--chirp or --replica"),
+        ("--replica=", "error"),
         ("--replica b.npy", "one vector"),
         ("--max-bytes 100", "over the limit"),
         ("--out a.npy", "overwrite the input"),

@@ -69,10 +69,31 @@ def test_a_weaker_target_nearby_is_kept(weaker):
     assert_found(fb.detect(cube_with(*targets), RARE), *targets, within=0.02)
 
 
-def test_a_convoy_does_not_mask_itself():
-    cells = range(4, 72, 7)
-    hits = fb.detect(cube_with(*[(cell, 0.25, 0, 10) for cell in cells]), RARE)
+@pytest.mark.parametrize("cfar", ["os", "ca"])
+@pytest.mark.parametrize("cells", [range(4, 72, 7), range(10, 70, 3), range(20, 44, 2)], ids=str)
+def test_a_convoy_does_not_mask_itself(cells, cfar):
+    hits = fb.detect(cube_with(*[(cell, 0.25, 0, 10) for cell in cells]), RARE, cfar=cfar)
     assert sorted(hit.cell for hit in hits) == list(cells)
+
+
+@pytest.mark.parametrize("cfar", ["os", "ca"])
+@pytest.mark.parametrize("extent", [4, 8, 14])
+def test_a_long_target_is_one_hit(extent, cfar):
+    cube = cube_with(*[(60 + k, 0.26, 0.1, 10) for k in range(extent)], cells=150)
+    assert [hit.extent for hit in fb.detect(cube, RARE, cfar=cfar)] == [extent]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dead_channel_makes_no_ghosts(seed):
+    cube = cube_with(target := (40, 0.28, -0.06, 40), seed=seed, pulses=16, channels=8)
+    cube[:, :, 3] = 0
+    assert_found(fb.detect(cube, RARE), target)
+
+
+def test_a_taper_keeps_a_strong_echo_out_of_its_own_training():
+    raw, pulse = cube_with(cells=300), fb.chirp(64, 1, 2)
+    raw[100:228] += 100 / 128**0.5 * pulse[:, None, None] * tone(0.26, 0.1, 12, 10).reshape(12, 10)
+    assert_found(fb.detect(fb.compress(raw, pulse, taper="hamming"), RARE), (100, 0.26, 0.1))
 
 
 @pytest.mark.parametrize("delay", [100.0, 100.3, 100.7])
