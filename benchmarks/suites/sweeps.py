@@ -7,9 +7,12 @@ import fastbgvcf as fb
 from .inputs import PRECISIONS, THREADS, scene
 
 USUAL = "403x16x14"
+SETTLE = 0.5  # seconds, for the BLAS threads of the simulation to stop spinning
 
 
 class Sweeps:
+    warmup_time = SETTLE
+
     params = (["72x12x10", USUAL, "4030x16x14", "512x128x4"], PRECISIONS, THREADS)
     param_names = ("cube", "dtype", "threads")
 
@@ -30,6 +33,8 @@ class Sweeps:
 
 
 class Options:
+    warmup_time = SETTLE
+
     def setup(self) -> None:
         self.cube, self.look = scene(USUAL)
         self.looks = fb.steering_vector(np.arange(64) / 64, 0, 16, 14)
@@ -52,6 +57,8 @@ class Options:
 
 
 class Methods:
+    warmup_time = SETTLE
+
     params = ("bgvcf-published", "lsmi", "gip", "rmt", "map")
     param_names = ("method",)
 

@@ -49,7 +49,7 @@ def test_what_single_precision_cannot_hold_is_screened_in_double(scale, giant):
 def test_only_moving_clutter_pays_for_a_second_round(rounds):
     fb.screen(fb.simulate(fb.Scene(pulses=16, channels=14)).cube)
     assert [span for span, _ in rounds] == [3]
-    drawn = fb.simulate(fb.Scene(pulses=16, channels=14, clutter_motion=1.5))
+    drawn = fb.simulate(fb.Scene(pulses=16, channels=14, clutter_motion=1.5, cnr_db=40))
     sweep = fb.process(drawn.cube, drawn.steering)
     assert [span for span, _ in rounds[1:]] == [3, 4]
     assert np.flatnonzero(sweep.flagged).tolist() == TARGETS
