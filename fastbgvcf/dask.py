@@ -21,15 +21,20 @@ from fastbgvcf.sweep import Processor, check_window
 
 __all__ = ["detect", "from_recording", "process"]
 
+_CHUNK_BYTES, _CHUNKS = 2**24, 16
+
 
 def _dask() -> tuple[Any, Any]:
     return import_extra("dask", "dask", "Dask"), import_extra("dask.array", "dask", "Dask")
 
 
-def _read(cpis: Sequence[np.ndarray], number: int, shape: tuple[int, ...]) -> np.ndarray:
-    if (cube := cpis[0]).shape != shape:
-        raise InputError(f"CPI {number} has shape {cube.shape}, unlike the others' {shape}")
-    return np.ascontiguousarray(cube)[None]
+def _read(cpis: Sequence[np.ndarray], first: int, like: np.ndarray) -> np.ndarray:
+    block = np.empty((len(cpis), *like.shape[1:]), like.dtype)
+    for k, cube in enumerate(cpis):
+        if (cube.shape, cube.dtype.itemsize) != (like.shape[1:], like.itemsize):
+            raise InputError(f"CPI {first + k} is {cube.dtype} {cube.shape}, unlike the others")
+        block[k] = cube
+    return block
 
 
 def from_recording(recording: Recording) -> Any:
@@ -37,10 +42,14 @@ def from_recording(recording: Recording) -> Any:
     if not isinstance(recording, Recording):
         raise InputError(f"recording must come from load, got {type(recording).__name__}")
     (dask, da), cpis, cube = _dask(), recording.cpis, recording.cube
-    reads = (functools.partial(_read, cpis[k : k + 1], k, cube.shape) for k in range(len(cpis)))
-    return da.concatenate(
-        [da.from_delayed(dask.delayed(read)(), (1, *cube.shape), cube.dtype) for read in reads]
-    )
+    like, blocks = np.empty((0, *cube.shape), cube.dtype), []
+    # Tasks cost milliseconds each, so small CPIs go together, as long as there are chunks to share.
+    together = max(1, min(_CHUNK_BYTES // cube.nbytes, len(cpis) // _CHUNKS))
+    for first in range(0, len(cpis), together):
+        part = cpis[first : first + together]
+        read = dask.delayed(functools.partial(_read, part, first, like))
+        blocks.append(da.from_delayed(read(), (len(part), *cube.shape), cube.dtype))
+    return da.concatenate(blocks)
 
 
 def _blocks(cubes: Any) -> tuple[list[tuple[Any, range]], tuple[int, int, int]]:

@@ -61,10 +61,10 @@ def test_one_cube_and_detection(client):
 
 
 def test_a_recording_is_read_by_the_workers_and_only_when_asked(client, tmp_path):
-    np.save(path := tmp_path / "long.npy", CUBES)
+    np.save(path := tmp_path / "long.npy", cubes := np.concatenate([CUBES] * 3)[:35])
     sweep = lazy.process(lazy.from_recording(fb.load(path)), LOOKS)
-    np.save(path, CUBES[::-1])
-    assert_as_local(dask.compute(vars(sweep))[0], CUBES[::-1])
+    np.save(path, cubes[::-1])
+    assert_as_local(dask.compute(vars(sweep))[0], cubes[::-1])
 
 
 def test_a_bad_sample_names_its_cpi_and_cell(client):
