@@ -22,7 +22,7 @@ CLUTTER = {
     "spiky, shape 2": Scene(targets=(), texture_shape=2),
     "spiky, shape 0.5": Scene(targets=(), texture_shape=0.5),
 }
-SNRS_DB = np.arange(-15, -2)
+SNRS_DB = np.arange(-13, -3)
 PFA = 1e-6
 
 
@@ -51,7 +51,7 @@ def _found(hits: list[fb.Hit], target: Target) -> bool:
     )
 
 
-def probabilities(trials: int = TRIALS // 2) -> dict[str, np.ndarray]:
+def probabilities(trials: int = TRIALS // 4) -> dict[str, np.ndarray]:
     """Of a steady target at a random place between the bins, by SNR."""
     curves = {name: np.zeros(len(SNRS_DB)) for name in ("known covariance", "bgvcf", "lsmi")}
     inverse, rng = np.linalg.inv(simulate().covariance), np.random.default_rng(0)

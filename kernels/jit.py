@@ -33,6 +33,15 @@ def entry(function: Callable[..., Any], **flags: Any) -> Any:
 class _Translation(JITCodeLibrary):
     """LLVM code that is only ever linked into a caller."""
 
+    hints: tuple[str, ...] = ()
+
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if not function.is_declaration and function.name.startswith("_ZN"):  # the kernel
+                for hint in self.hints:
+                    function.attributes.add(hint)
+        super().add_ir_module(ir_module)
+
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
 
@@ -67,7 +76,8 @@ class _Kernel:
             flags.nrt = False  # kernels allocate nothing, so they count no references
             cpu: Any = registry.cpu_target
             library = _Translation(cpu.target_context.codegen(), self._function.__qualname__)
-            self._translated[arguments] = result = compiler.compile_extra(
+            library.hints = self._hints
+            self._translated[arguments] = compiler.compile_extra(
                 cpu.typing_context,
                 cpu.target_context,
                 self._function,
@@ -77,8 +87,6 @@ class _Kernel:
                 {},
                 library=library,
             )
-            for hint in self._hints:
-                library.get_function(result.fndesc.llvm_func_name).add_function_attribute(hint)
         return self._translated[arguments]
 
     @functools.cached_property
