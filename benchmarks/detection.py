@@ -73,7 +73,8 @@ def main() -> None:
     rows: Table = [["detector", "SNR for a probability of 0.5", "of 0.8"]]
     for name, curve in curves.items():
         needed = np.interp([0.5, 0.8], np.maximum.accumulate(curve), SNRS_DB, right=np.nan)
-        rows.append([name, *(f"{snr:.1f} dB" for snr in needed)])
+        beyond = f"over {SNRS_DB[-1]} dB"
+        rows.append([name, *(beyond if np.isnan(snr) else f"{snr:.1f} dB" for snr in needed)])
         ax.plot(SNRS_DB, curve, "k--" if name == "known covariance" else "o-", label=name)
     publish("detection.md", "probabilities", rows, write)
     ax.set(xlabel="SNR per element and pulse (dB)", ylabel="Probability of detection")
