@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -25,6 +26,7 @@ def main() -> None:
         tempfile.TemporaryDirectory() as folder,
         LocalCluster(n_workers=2, **options) as cluster,
         Client(cluster) as client,
+        ThreadPoolExecutor(2) as pool,
     ):
         np.save(path := Path(folder) / "cpis.npy", np.broadcast_to(cube, (CPIS, *cube.shape)))
         recording, plan = fb.load(path), fb.Processor(cube.shape, look, threads=1).warm_up()
@@ -36,13 +38,14 @@ def main() -> None:
 
         calls = {
             "a loop, one thread": lambda: [plan(cube) for cube in recording.cpis],
+            "a pool of two threads": lambda: list(pool.map(plan, recording.cpis)),
             "one worker": partial(on_workers, 1),
             "two workers": partial(on_workers, 2),
         }
         best = race(*calls.values(), seconds=40)
     rows = [
         [name, ms(spent / CPIS), times(best[0] / spent), ms((spent * count - best[0]) / CPIS)]
-        for name, spent, count in zip(calls, best, (1, 1, 2), strict=True)
+        for name, spent, count in zip(calls, best, (1, 2, 1, 2), strict=True)
     ]
     header = [f"{CPIS} CPIs from a file", "time per CPI", "speed", "overhead per CPI and core"]
     publish("embedding.md", "cluster", [header, *rows], "--write" in sys.argv)
