@@ -44,7 +44,9 @@ def add_radar_flags(parser: argparse.ArgumentParser) -> None:
     add("--chirp", type=float, nargs=2, metavar=("S", "HZ"), help="duration and bandwidth")
     add("--replica", metavar="FILE", help="the transmitted pulse")
     add("--no-compress", action="store_true", help="take the samples as they are")
-    group.add_argument("--taper", metavar="NAME", help="such as hamming, or kaiser,6")
+    group.add_argument(
+        "--taper", metavar="NAME", help="such as hamming or kaiser,6; strong echoes need one"
+    )
 
 
 @dataclass(frozen=True)
