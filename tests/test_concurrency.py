@@ -261,6 +261,18 @@ def test_ctrl_c_stops_a_sweep_after_one_short_launch(method):
     assert not runtime._POOL.locked()
 
 
+@pytest.mark.parametrize(("blend", "stride"), [(0.95, 1), (0.95, 8), (0, 8)])
+def test_a_short_sweep_is_not_cut_into_launches(blend, stride):
+    reports = []
+    token = runtime.progress.set(lambda *report: reports.append(report))
+    try:
+        method = BGVCF(span=3, blend=blend)
+        fb.process(ridge(403, 16, 14)[0], look(16, 14), method, stride=stride, threads=1)
+    finally:
+        runtime.progress.reset(token)
+    assert reports == [(403, 403)]
+
+
 @posix
 def test_a_signal_stops_a_very_long_sweep():
     code = """

@@ -189,10 +189,26 @@ class BGVCF(Method):
         return factor @ factor.conj().T + options.blend / len(x) * (x.T @ x.conj())
 
 
+def _group_flops(job: Job, options: Options, group: int) -> float:
+    """Roughly. Too high a figure cuts a sweep into many launches, and threads wait after each."""
+    cube, length, windows = job.cells.cube, job.cells.length, job.windows
+    size, filters = options.span * cube.channels, group // windows.stride
+    looks, vectors = job.statistic.shape[1], job.looks.planes.vector_count
+    blended, weights = windows.train * (options.blend > 0), length * (job.weights.size > 0)
+    tested = min(group if blended else windows.stride, PIECE)
+    rows = blended + tested
+    fits = max(options.steps, 1) + (0 if blended else filters / 4)
+    table = (size + rows) * (length * (rows + vectors) + cube.pulses * (looks - vectors))
+    absorbing = blended * (blended + looks) * (blended + weights) * filters
+    reporting = looks * (filters * size * weights + 10 * group * (1 + weights))
+    products = table * -(-group // tested) + absorbing + reporting
+    return fits * sizing.model_flops(cube, options.span, windows.train) + 8 * products
+
+
 def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     cells, windows, planes = job.cells, job.windows, job.looks.planes
     group = _group(windows, options.blend > 0)
-    filters, looks = group // windows.stride, job.statistic.shape[1]
+    looks = job.statistic.shape[1]
     reach = windows.train + 2 * windows.guard + 3 * group - 2 * windows.stride
     slots = max(1, min(reach, len(cells.usable)))
     tabled = PIECE + (min(slots, windows.train + 3 * PIECE) if options.blend else 0)
@@ -202,11 +218,6 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
         + 12 * reach
         + sizing.table_words(cells.cube, tabled, planes.vector_count, looks, job.weights.size > 0)
     )
-    size, pieces = options.span * cells.cube.channels, max(filters, group / PIECE)
-    flops = (max(options.steps, 1) + filters / 4) * sizing.model_flops(
-        cells.cube, options.span, windows.train
-    )
-    flops += 8 * pieces * cells.length * (size + tabled) * (tabled + looks)
     arrays = (either(array, writeable=True) for array in (job.output, job.statistic, job.weights))
     results = Results(next(arrays), next(arrays), next(arrays), cells.status)
     arguments = cells.cube, windows, options, planes, results, first, group, slots
@@ -215,7 +226,7 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
         -(-(stop - first) // group),
         arguments,
         words=words,
-        flops=flops,
+        flops=_group_flops(job, options, group),
         threads=cells.threads,
         grain=1 if options.blend else -(-windows.train // group),
     )
