@@ -221,19 +221,22 @@ def cubes(_: np.ndarray) -> Table:
 
 
 def startup(_: np.ndarray) -> Table:
-    first = "; import numpy; fb.process(numpy.random.rand(403, 16, 14), numpy.ones(224))"
+    bare = "import fastbgvcf as fb"
+    first = f"{bare}, numpy; fb.process(numpy.random.rand(403, 16, 14), numpy.ones(224))"
     with tempfile.TemporaryDirectory() as empty:
 
         def python(code: str) -> Call:
-            line = [sys.executable, "-c", f"import fastbgvcf as fb{code}"]
-            env = os.environ | {"NUMBA_CACHE_DIR": empty}
+            line = [sys.executable, "-c", code]
+            bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": empty}
+            env = os.environ | bytecode | {"NUMBA_CACHE_DIR": empty}
             return partial(subprocess.run, line, env=env, check=True)
 
+        python(bare)()  # writes the bytecode, as an installation does
         start = time.perf_counter()
         python(first)()
         cold = time.perf_counter() - start
-        best = [*race(python(""), python(first), seconds=6), cold]
-    names = "import", "first result, warm cache", "first result, empty cache"
+        best = [*race(python("import numba"), python(bare), python(first), seconds=30), cold]
+    names = "import Numba alone", "import", "first result, warm cache", "first result, empty cache"
     return [["new process", "time"], *([a, f"{b:.2f} s"] for a, b in zip(names, best, strict=True))]
 
 
