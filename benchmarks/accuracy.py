@@ -87,6 +87,7 @@ FURTHER = {
         Scene(channels=14, pulses=16, clutter_motion=1.5)
     ),
     "convoy at Doppler -0.1, 1 in 6, SNR 0 dB": Case(_convoy(6, 0, -0.1)),
+    "convoy, 1 cell in 4, SNR 30 dB": Case(_convoy(4, 30)),
     "convoy, 1 cell in 3, SNR 30 dB": Case(_convoy(3, 30)),
     "convoy, 1 cell in 3, SNR -5 dB": Case(_convoy(3, -5)),
     "convoy in spiky clutter": Case(replace(_convoy(6, 10), texture_shape=0.5)),

@@ -24,10 +24,10 @@ def test_against_the_twin(shape):
     check_against_twin(clutter(*shape)[0], gaussian(1, shape[1] * shape[2]))
 
 
-@pytest.mark.parametrize("shape", [(45, 12, 1), (45, 2, 4)], ids=str)
-def test_the_largest_rank_against_the_twin(shape):
+@pytest.mark.parametrize(("shape", "tolerance"), [((45, 12, 1), 1e-6), ((45, 2, 4), 1e-7)], ids=str)
+def test_the_largest_rank_against_the_twin(shape, tolerance):
     """At rank n / 2 some sines reach their floor, whose square leaves either side six digits."""
-    check_against_twin(clutter(*shape)[0], gaussian(1, shape[1] * shape[2]), tolerance=1e-6)
+    check_against_twin(clutter(*shape)[0], gaussian(1, shape[1] * shape[2]), tolerance=tolerance)
 
 
 @pytest.mark.parametrize("exclude", [None, np.arange(45) % 4 == 0, np.arange(45) > 19])
