@@ -16,6 +16,7 @@ from fastbgvcf.kernels.samples import Either
 
 _LAUNCH_FLOPS = 2e9  # for each thread: about a tenth of a second
 _KEPT_BYTES = 2**28  # of scratch memory, for each calling thread
+_SPARE_WORDS = 1024  # in each worker's scratch memory, for alignment and short lists
 _POOL = threading.Lock()  # Numba's workqueue layer aborts when two threads enter it
 _STARTING = threading.RLock()  # held while this package is inside Numba's start-up lock
 _scratch = threading.local()
@@ -74,6 +75,7 @@ def either(array: np.ndarray, *, writeable: bool = False) -> Either:
 
 def scratch(workers: int, words: int) -> np.ndarray:
     """A row of doubles for each worker, kept from call to call."""
+    words += _SPARE_WORDS
     checks.fits(
         "the working memory",
         8 * words,
@@ -112,7 +114,7 @@ def run(
     try:
         workers = min(_pool_size(), threads or tasks) if pooled else 1
         workers = max(1, min(workers, tasks))
-        buffers = scratch(workers, words + 1024)
+        buffers = scratch(workers, words)
         launch = workers * max(1, int(_LAUNCH_FLOPS / max(flops, 1)))
         for first in range(0, tasks, launch):
             stop = min(first + launch, tasks)

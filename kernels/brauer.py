@@ -8,7 +8,7 @@ from .burg import burg_lanes
 from .jit import kernel, stage
 from .matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
 from .samples import Either, columns, read_lanes
-from .simd import add_squares, get, load, mad, root, store, width, zeros
+from .simd import add_squares, get, load, mad, put, root, store, width, zeros
 from .toeplitz import levinson_lanes
 
 
@@ -33,13 +33,24 @@ def brauer_lanes(lags: Matrix, radius: np.ndarray, arena: Arena) -> None:
 
 
 @kernel
-def fit_toeplitz(x: Matrix, order: int, psi: float, radius: np.ndarray, arena: Arena) -> None:
-    """Burg, Levinson and Brauer in turn: replace each column of `x` by its lags."""
+def fit_toeplitz(
+    x: Matrix, order: int, psi: float, radius: np.ndarray, arena: Arena
+) -> tuple[Matrix, Arena]:
+    """Burg, Levinson and Brauer in turn; returns a row with the power of each column of `x`.
+
+    The columns become the lags of unit power, whose squares stay in range in single precision.
+    """
     power, arena = new_like(arena, x, 1, x.cols)
-    reflection, arena = new_like(arena, x, order, x.cols)
-    burg_lanes(x, psi, power, reflection, arena)
-    levinson_lanes(power, reflection, x, arena)
-    brauer_lanes(x, radius, arena)
+    unit, rest = new_like(arena, x, 1, x.cols)
+    reflection, rest = new_like(rest, x, order, x.cols)
+    burg_lanes(x, psi, power, reflection, rest)
+    for lane in range(x.cols):
+        put(unit, 0, lane, 1.0)
+    levinson_lanes(unit, reflection, x, rest)
+    brauer_lanes(x, radius, rest)
+    for lane in range(len(radius)):
+        radius[lane] *= get(power, 0, lane).real
+    return power, arena
 
 
 @stage

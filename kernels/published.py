@@ -75,16 +75,16 @@ def decompose_cells(
     end = origin + stop
     for start in range(origin + first, end, PAD):
         read_columns(samples, usable[start : min(start + PAD, end)], lags)
-        fit_toeplitz(lags, size - 1, psi, radii, arena)
+        powers, free = fit_toeplitz(lags, size - 1, psi, radii, arena)
         for lane in range(min(PAD, end - start)):
             cell, slot = usable[start + lane], (start + lane) % len(ring.values)
-            power[cell], radius[cell] = get(lags, 0, lane).real, radii[lane]
+            power[cell], radius[cell] = get(powers, 0, lane).real, radii[lane]
             real_form(lags, lane, matrix)
-            spectrum, rest = diagonalize(matrix, arena)
+            spectrum, rest = diagonalize(matrix, free)
             leading_vectors(spectrum, _basis_in(ring.bases, slot, size, rank), rest)
             for k in range(rank):
-                ring.values[slot, k] = spectrum.values[k]
-            ring.values[slot, rank] = spectrum.values[size - 1]
+                ring.values[slot, k] = power[cell] * spectrum.values[k]
+            ring.values[slot, rank] = power[cell] * spectrum.values[size - 1]
 
 
 @stage

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .brauer import brauer_lanes
-from .burg import burg_lanes
+from .brauer import fit_toeplitz
 from .jit import kernel, stage
 from .linalg import add_diagonal, clear, converted, trace
 from .matrix import (
@@ -22,10 +21,8 @@ from .matrix import (
 from .order import median
 from .rank import find_clutter
 from .samples import Cube, read_columns
-from .simd import get, put
 from .smoothing import Ring, hold_cells, mean_covariance, square_of
 from .suspects import find_suspects
-from .toeplitz import levinson_lanes
 from .whitening import Whitener, new_whitener, whiten
 
 _GIANT = 1e4  # times the median cell's power
@@ -97,21 +94,6 @@ def _pilot(
     )
 
 
-@kernel
-def _radii(white: Matrix, order: int, psi: float, radii: np.ndarray, arena: Arena) -> None:
-    """Of each column. The lags are those of unit power, so that their squares stay in range."""
-    power, arena = new_like(arena, white, 1, white.cols)
-    unit, arena = new_like(arena, white, 1, white.cols)
-    reflection, arena = new_like(arena, white, order, white.cols)
-    burg_lanes(white, psi, power, reflection, arena)
-    for lane in range(white.cols):
-        put(unit, 0, lane, 1.0)
-    levinson_lanes(unit, reflection, white, arena)
-    brauer_lanes(white, radii, arena)
-    for lane in range(len(radii)):
-        radii[lane] *= get(power, 0, lane).real
-
-
 @stage
 def screen_stretches(
     first: int,
@@ -146,7 +128,7 @@ def screen_stretches(
                 clear(raw)
             read_columns(cube.samples, cells[start : start + batch], raw)
             whiten(pilot, raw, white)
-            _radii(white, order, psi, radii[start : start + batch], arena)
+            fit_toeplitz(white, order, psi, radii[start : start + batch], arena)
         typical = median(radii)
         for q in range(len(cells)):
             limit = threshold * typical * allowance[q]

@@ -65,9 +65,8 @@ class _Subtraction:
         added = np.hstack([look, look * self.ramps])
         self.model = np.hstack([self.model, added])
         self.solved = np.hstack([self.solved, self.solve(added)])
-        fit = np.linalg.lstsq(_inner(self.solved, self.model), _inner(self.solved, self.x), 1e-10)[
-            0
-        ]
+        gram, image = _inner(self.solved, self.model), _inner(self.solved, self.x)
+        fit = np.linalg.lstsq(gram, image, 1e-10)[0]
         self.left = self.x - np.sum(self.model * fit, axis=1)
 
     def relocate(self, doppler: float, spatial: float) -> tuple[float, float, float]:

@@ -54,8 +54,7 @@ class Screener:
         longest = min(_AMPLE_SPAN, self._cells.cube.pulses // 2)
         spans = [min(options.span, longest) for options in chosen]
         for span in {span for span in spans if span > self._span}:
-            segment = (
-                np.searchsorted(bounds, self._cells.usable[self._stretches[:, 0]], "right") - 1
-            )
-            again = (np.array(spans)[segment] == span) & (self._fill > _CROWDED)
-            self._round(self._stretches[again], span)
+            crowded = self._stretches[self._fill > _CROWDED]
+            segment = np.searchsorted(bounds, self._cells.usable[crowded[:, 0]], "right") - 1
+            if len(again := crowded[np.array(spans)[segment] == span]):
+                self._round(again, span)

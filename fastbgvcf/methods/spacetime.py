@@ -153,7 +153,7 @@ class BGVCF(Method):
         kept = cells.usable[~windows.flagged[cells.usable]]
         size = options.span * cells.cube.channels
         basis, inverse_factor = np.zeros((2, size, size), np.complex128)
-        buffer = scratch(1, sizing.model_words(cells.cube, options.span, len(kept)) + 1024)[0]
+        buffer = scratch(1, sizing.model_words(cells.cube, options.span, len(kept)))[0]
         rank, noise = estimate_model(cells.cube, kept, options, basis, inverse_factor, buffer)
         subspace = Subspace(basis[:, :rank], np.array(rank), np.array(noise))
         return subspace, inverse_factor, options, kept
@@ -170,7 +170,7 @@ class BGVCF(Method):
             solved, count = np.array(looks, order="C"), looks.shape[1]
             words = sizing.model_words(cube, options.span, 0) + complex_words(*looks.shape)
             words += sizing.table_words(cube, len(blended), count, count, True)
-            solve_looks(*model, solved, scratch(1, words + 1024)[0])
+            solve_looks(*model, solved, scratch(1, words)[0])
             return solved
 
         return solve

@@ -13,11 +13,11 @@ TARGETS = [30, 31, 32, 39, 40, 41]
 
 @pytest.fixture
 def rounds(monkeypatch):
-    """The span and the kind of matrix of each round that had work."""
+    """The span and the kind of matrix of each round."""
     seen, run = [], screening.run
 
     def noted(stage, tasks, job, **options):
-        seen.extend([(job[3], type(job[4]).__name__)] * (tasks > 0))
+        seen.append((job[3], type(job[4]).__name__))
         run(stage, tasks, job, **options)
 
     monkeypatch.setattr(screening, "run", noted)
