@@ -7,10 +7,12 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 from fastbgvcf import methods, metrics, plots, simulation
 from fastbgvcf._version import __version__
+from fastbgvcf.array import Array
 from fastbgvcf.compression import chirp, compress
 from fastbgvcf.detection import Hit, Map, detect, search
 from fastbgvcf.errors import InputError
 from fastbgvcf.estimates import clutter_covariance, clutter_subspace, screen
+from fastbgvcf.fmcw import range_fft
 from fastbgvcf.io import Recording, load
 from fastbgvcf.radar import Radar
 from fastbgvcf.result import Fallback, Sweep
@@ -20,6 +22,7 @@ from fastbgvcf.steering import steering_vector
 from fastbgvcf.sweep import Processor, process
 
 __all__ = [
+    "Array",
     "Fallback",
     "Hit",
     "InputError",
@@ -42,6 +45,7 @@ __all__ = [
     "metrics",
     "plots",
     "process",
+    "range_fft",
     "screen",
     "search",
     "simulate",

@@ -1,45 +1,12 @@
 """Pulse compression: a matched filter along range."""
 
-import math
-from numbers import Real
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.errors import InputError
+from fastbgvcf.waveforms import chirp, window
 
-_LONGEST_CHIRP = 10**7
-
-
-def chirp(duration: float, bandwidth: float, sample_rate: float) -> np.ndarray:
-    """Sample the linear FM pulse ``exp(+j pi (B / T) t**2)`` for t in [-T/2, T/2).
-
-    Parameters
-    ----------
-    duration : T, in seconds.
-    bandwidth : B, in Hz. Negative for a down-chirp, zero for a plain pulse.
-    sample_rate : Complex samples per second.
-    """
-    given = {"duration": duration, "bandwidth": bandwidth, "sample_rate": sample_rate}
-    for name, value in given.items():
-        signed = name == "bandwidth"
-        if not (isinstance(value, Real) and math.isfinite(value) and (signed or value > 0)):
-            kind = "finite" if signed else "positive, finite"
-            raise InputError(f"{name} must be a {kind} number, got {value!r}")
-    if abs(bandwidth) > sample_rate:
-        raise InputError(
-            f"bandwidth {bandwidth:g} exceeds sample_rate {sample_rate:g}, so the chirp would "
-            "alias; give both in Hz"
-        )
-    # The margin keeps rounding in the product from adding a sample at t = T/2.
-    samples = duration * sample_rate * (1 - 1e-7)
-    if not 0.999 < samples <= _LONGEST_CHIRP:
-        raise InputError(
-            f"duration {duration:g} at sample_rate {sample_rate:g} is {samples:.3g} samples; "
-            "give them in seconds and Hz"
-        )
-    time = np.arange(math.ceil(samples)) / sample_rate - duration / 2
-    return np.exp(1j * np.pi * bandwidth / duration * time**2)
+__all__ = ["chirp", "compress"]
 
 
 def compress(
@@ -97,16 +64,7 @@ def _unit_pulse(replica: ArrayLike, taper: str | tuple | None, ranges: int) -> n
     if not np.isfinite(pulse).all():
         raise InputError("replica must be finite, but holds NaN or infinity")
     pulse = pulse.ravel().astype(np.complex128)
-    if taper is not None:
-        import scipy.signal
-
-        try:
-            pulse *= scipy.signal.get_window(taper, len(pulse), fftbins=False)
-        except (ValueError, TypeError) as error:
-            raise InputError(
-                "taper must be a window of scipy.signal.get_window, such as 'hamming', 'hann' "
-                f"or 'taylor', got {taper!r}"
-            ) from error
+    pulse *= window(taper, len(pulse))
     if not pulse.any():
         raise InputError("replica must have some energy after any taper, but is all zeros")
     pulse /= abs(pulse).max()

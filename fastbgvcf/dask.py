@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks, detection
+from fastbgvcf import detection
+from fastbgvcf.core import checks
 from fastbgvcf.detection.cfar import Cfar
 from fastbgvcf.detection.hits import Sector
 from fastbgvcf.errors import InputError, import_extra

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks
-from fastbgvcf.cells import Cells, survey_cells
+from fastbgvcf.core import checks
+from fastbgvcf.core.cells import Cells, survey_cells
 from fastbgvcf.errors import InputError
 from fastbgvcf.methods import BGVCF, PublishedBGVCF, resolve
 from fastbgvcf.methods.base import Method, Subspace

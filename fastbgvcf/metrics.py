@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks
+from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 
 __all__ = [

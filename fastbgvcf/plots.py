@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks
+from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError, import_extra
 from fastbgvcf.estimates import Screening
 from fastbgvcf.io import printable

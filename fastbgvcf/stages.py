@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks
+from fastbgvcf.core import checks
+from fastbgvcf.core.runtime import check_threads, complex_words, either, run
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels.brauer import brauer_rows
 from fastbgvcf.kernels.burg import burg_rows
 from fastbgvcf.kernels.toeplitz import levinson_rows
 from fastbgvcf.kernels.vcf import vcf_pairs
-from fastbgvcf.runtime import check_threads, complex_words, either, run
 
 _LONGEST = 2**22
 _LARGEST_LAG = 4 * checks.LARGEST**2

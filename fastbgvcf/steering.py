@@ -1,9 +1,10 @@
-"""Steering vectors of a uniform line array."""
+"""Steering vectors: what a radar records from one Doppler and direction."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks
+from fastbgvcf.array import Array, check_array
+from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 
 
@@ -18,31 +19,55 @@ def wrapped(frequency: ArrayLike) -> np.ndarray:
 
 
 def steering_vector(
-    doppler: ArrayLike, spatial: ArrayLike, pulses: int, channels: int
+    doppler: ArrayLike,
+    spatial: ArrayLike,
+    pulses: int,
+    channels: int | None = None,
+    *,
+    array: Array | None = None,
+    v: ArrayLike = 0.0,
 ) -> np.ndarray:
-    """`kron(exp(2πj·doppler·k), exp(2πj·spatial·m))` for pulse k and channel m.
+    """The snapshot of a unit echo: `kron(exp(2πj·doppler·k), exp(2πj·spatial·m))` on a line array.
 
     Parameters
     ----------
-    doppler, spatial : In cycles per pulse and per element. They broadcast together.
+    doppler, spatial : In cycles per pulse k and per element m. They broadcast together. With an
+        `array`, `spatial` is in cycles per half wavelength, which is half the direction cosine u.
+    pulses, channels : Their numbers. An `array` gives the number of channels itself.
+    array : Any other array than a uniform line.
+    v : The upward direction cosine, for an `array`.
 
     Returns
     -------
     complex128, (..., pulses * channels).
+
+    Examples
+    --------
+    >>> fb.steering_vector([0.25, -0.1], 0.0, pulses=12, channels=10).shape
+    (2, 120)
     """
     pulses = checks.integer("pulses", pulses, 1, checks.MAX_PULSES)
+    if channels is None and isinstance(array, Array):
+        channels = array.channels
     channels = checks.integer("channels", channels, 1, checks.MAX_CHANNELS)
-    doppler = checks.numbers("doppler", doppler, real=True)
-    spatial = checks.numbers("spatial", spatial, real=True)
+    check_array(array, channels)
+    doppler, spatial, v = (
+        checks.finite(name, checks.numbers(name, value, real=True))
+        for name, value in (("doppler", doppler), ("spatial", spatial), ("v", v))
+    )
+    if array is None and v.any():
+        raise InputError("v needs an array: a uniform line does not tell up from down")
     try:
-        looks = np.broadcast(doppler, spatial)
+        looks = np.broadcast(doppler, spatial, v)
     except ValueError as error:
         raise InputError(
-            f"doppler {doppler.shape} and spatial {spatial.shape} must broadcast together; "
-            "for a grid, pass doppler[:, None]"
+            f"doppler {doppler.shape} and spatial {spatial.shape} must broadcast together"
+            f"{f', and with v {v.shape}' if v.ndim else ''}; for a grid, pass doppler[:, None]"
         ) from error
     checks.fits("the steering vectors", 16 * looks.size * pulses * channels, "use fewer looks")
-    in_time = tones(checks.finite("doppler", doppler), pulses)
-    in_space = tones(checks.finite("spatial", spatial), channels)
-    vectors = in_time[..., :, None] * in_space[..., None, :]
+    if array is None:
+        in_space = tones(spatial + v, channels)
+    else:
+        in_space = array._response(doppler, 2 * spatial, v)
+    vectors = tones(doppler, pulses)[..., :, None] * in_space[..., None, :]
     return vectors.reshape(*looks.shape, pulses * channels)

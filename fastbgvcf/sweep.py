@@ -6,15 +6,15 @@ from dataclasses import fields
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastbgvcf import checks
-from fastbgvcf.cells import survey_cells
+from fastbgvcf.core import checks
+from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.core.looks import Looks
+from fastbgvcf.core.runtime import check_threads
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.looks import Looks
 from fastbgvcf.methods import resolve
 from fastbgvcf.methods.base import Job, Method
 from fastbgvcf.result import Sweep
-from fastbgvcf.runtime import check_threads
 
 
 def check_window(

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .burg import burg_lanes
-from .jit import kernel, stage
-from .matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
-from .samples import Either, columns, read_lanes
-from .simd import add_squares, get, load, mad, put, root, store, width, zeros
+from .machine.jit import kernel, stage
+from .machine.matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
+from .machine.samples import Either, columns, read_lanes
+from .machine.simd import add_squares, get, load, mad, put, root, store, width, zeros
 from .toeplitz import levinson_lanes
 
 

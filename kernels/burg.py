@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inline, kernel, stage
-from .linalg import TINY, clear
-from .matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
-from .samples import Either, columns, read_lanes, write, write_real
-from .simd import add_squares, conj, get, load, mad, mul, put, store, width, zeros
+from .algebra.linalg import TINY, clear
+from .machine.jit import inline, kernel, stage
+from .machine.matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
+from .machine.samples import Either, columns, read_lanes, write, write_real
+from .machine.simd import add_squares, conj, get, load, mad, mul, put, store, width, zeros
 
 _LARGEST = 1 - 1e-12  # of a reflection coefficient: the matrix stays positive definite
 

@@ -8,18 +8,18 @@ import math
 
 import numpy as np
 
+from .algebra.linalg import clear, squared_norm
 from .brauer import brauer_lanes
 from .burg import burg_lanes
-from .estimate import fit_model
-from .jit import entry, kernel
-from .linalg import clear, squared_norm
-from .matrix import PAD, Arena, Complex, new_complex, new_values, open_arena
-from .samples import Cube, Either
-from .simd import get, put
-from .subspace import Options
+from .machine.jit import entry, kernel
+from .machine.matrix import PAD, Arena, Complex, new_complex, new_values, open_arena
+from .machine.samples import Cube, Either
+from .machine.simd import get, put
+from .spacetime.estimate import fit_model
+from .spacetime.subspace import Options
+from .spacetime.whitening import whiten, whiten_adjoint
 from .toeplitz import levinson_lanes
 from .vcf import vcf_pair
-from .whitening import whiten, whiten_adjoint
 
 __all__ = ["brauer_radius", "burg", "toeplitz_lags", "vcf", "weights"]
 

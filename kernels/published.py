@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .algebra.eigen import diagonalize, leading_vectors
+from .algebra.linalg import add_upper_product, adjoint, clear, mirror, scale
 from .brauer import fit_toeplitz
-from .eigen import diagonalize, leading_vectors
-from .jit import inline, kernel, stage
-from .linalg import add_upper_product, adjoint, clear, mirror, scale
-from .matrix import (
+from .machine.jit import inline, kernel, stage
+from .machine.matrix import (
     PAD,
     Complex,
     Real,
@@ -23,8 +23,8 @@ from .matrix import (
     open_arena,
     view_real,
 )
-from .samples import Either, columns, read_columns
-from .simd import get, put
+from .machine.samples import Either, columns, read_columns
+from .machine.simd import get, put
 from .vcf import descend
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .jit import kernel, stage
-from .linalg import clear
-from .matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
-from .samples import Either, columns, read_lanes, write
-from .simd import conj, get, load, mad, mul, put, store, width, zeros
+from .algebra.linalg import clear
+from .machine.jit import kernel, stage
+from .machine.matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
+from .machine.samples import Either, columns, read_lanes, write
+from .machine.simd import conj, get, load, mad, mul, put, store, width, zeros
 
 
 @kernel

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from .jit import kernel, stage
-from .linalg import (
+from .algebra.linalg import (
+    add_diagonal,
     add_product,
     add_scaled,
+    adjoint,
     axpy,
     clear,
     eliminate,
@@ -18,12 +19,25 @@ from .linalg import (
     set_diagonal,
     squared_norm,
     substitute,
+    trace,
+    upper_product,
 )
-from .matrix import Arena, Complex, Real, new_complex, new_real, open_arena, rows_of, transposed
-from .samples import Either, columns, read
-from .simd import conj, load, mad, put, total, width, zeros
+from .machine.jit import kernel, stage
+from .machine.matrix import (
+    Arena,
+    Complex,
+    Real,
+    new_complex,
+    new_real,
+    open_arena,
+    rows_of,
+    transposed,
+)
+from .machine.samples import Either, columns, read
+from .machine.simd import conj, load, mad, put, total, width, zeros
 
 SINE_FLOOR = 1e-5  # keeps the logarithm finite when an angle is zero
+ROUNDING = 1e-14  # of a covariance, against its trace
 _LEVEL = 1e-8  # a squared slope this small is rounding, which a step must not follow
 _DEPENDENT = 1e-12  # what is left of a unit column that lies in the span of the others
 
@@ -148,3 +162,24 @@ def descend(
             value, slope, trial_slope = trial_value, trial_slope, slope
         else:
             step /= 2
+
+
+@kernel
+def gradient_step(
+    covariance: Complex, basis: Complex, noise: float, out: Complex, arena: Arena
+) -> None:
+    """One step, preconditioned by (UᴴCU)⁻¹, from U to the span of CU.
+
+    The rows of `out` span the new subspace, scaled so that `outᴴ out` is the covariance inside it.
+    """
+    image, arena = new_complex(arena, basis.rows, basis.cols)
+    inner, arena = new_complex(arena, basis.cols, basis.cols)
+    product(covariance, basis, image)
+    upper_product(basis, image, inner)
+    floor = max(1e-3 * noise, ROUNDING * trace(inner))
+    if eliminate(inner, inner.rows, floor):  # past a raised pivot, rounding can grow without bound
+        upper_product(basis, image, inner)
+        add_diagonal(inner, floor)
+        eliminate(inner, inner.rows, floor)
+    adjoint(image, out)
+    substitute(inner, out, False)

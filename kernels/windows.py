@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from . import status
-from .jit import inline, kernel
-from .matrix import Arena, new_indices
+from .machine.jit import inline, kernel
+from .machine.matrix import Arena, new_indices
 
 
 class Windows(NamedTuple):
@@ -21,7 +21,7 @@ class Windows(NamedTuple):
     stride: int
 
 
-class Plan(NamedTuple):
+class Group(NamedTuple):
     """The windows of neighbouring filters, as a shared core and what each adds to it."""
 
     positions: np.ndarray  # of every cell that any of them uses, the core first
@@ -75,7 +75,7 @@ def find_training(windows: Windows, first: int, stop: int, out: np.ndarray) -> t
 
 
 @kernel
-def plan_group(windows: Windows, first: int, stop: int, arena: Arena) -> tuple[Plan, Arena]:
+def plan_group(windows: Windows, first: int, stop: int, arena: Arena) -> tuple[Group, Arena]:
     """Plan the filters of cells `first:stop`."""
     train, stride = windows.train, windows.stride
     filters = (stop - first + stride - 1) // stride
@@ -114,7 +114,7 @@ def plan_group(windows: Windows, first: int, stop: int, arena: Arena) -> tuple[P
             own[f * train + added] = place = index[own[f * train + k] - low]
             added += place >= core
         counts[f] = added
-    return Plan(positions[:used], core, own, counts, flags), arena
+    return Group(positions[:used], core, own, counts, flags), arena
 
 
 @kernel

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf import runtime
+from fastbgvcf.core import runtime
+from fastbgvcf.kernels.algebra.linalg import trace
 from fastbgvcf.kernels.brauer import brauer_rows
-from fastbgvcf.kernels.linalg import trace
-from fastbgvcf.kernels.matrix import Real
+from fastbgvcf.kernels.machine.matrix import Real
 from tests.processes import copy_package, finish, python, start
 
 # Prints a radius of 3, then how often its kernel was compiled and how often loaded.
@@ -94,7 +94,7 @@ def toy(tmp_path):
         code = f"""
             import numpy as np
             from fastbgvcf.kernels import caller
-            from fastbgvcf.runtime import run
+            from fastbgvcf.core.runtime import run
 
             for name in {names}:
                 out, function = np.full(4, 7), getattr(caller, name)
@@ -181,8 +181,8 @@ def test_products_use_the_widest_vectors(cpu, features, register):
     # The code is only compiled, so this machine need not be able to run it.
     code = """
         import numba
-        from fastbgvcf.kernels.linalg import product
-        from fastbgvcf.kernels.matrix import view_complex
+        from fastbgvcf.kernels.algebra.linalg import product
+        from fastbgvcf.kernels.machine.matrix import view_complex
 
         @numba.njit("void(float64[:, :, ::1], float64[:, :, ::1])")
         def gram(a, out):
@@ -223,11 +223,11 @@ def test_narrow_vectors_leave_no_scratch_memory_in_a_packed_covariance():
     code = """
         import numba
         import numpy as np
-        from fastbgvcf.kernels.matrix import open_arena, rows_of
-        from fastbgvcf.kernels.samples import Cube
-        from fastbgvcf.kernels.simd import WIDTH
-        from fastbgvcf.kernels.smoothing import hold_cells, trace_with
-        from fastbgvcf.runtime import either
+        from fastbgvcf.kernels.machine.matrix import open_arena, rows_of
+        from fastbgvcf.kernels.machine.samples import Cube
+        from fastbgvcf.kernels.machine.simd import WIDTH
+        from fastbgvcf.kernels.spacetime.smoothing import hold_cells, trace_with
+        from fastbgvcf.core.runtime import either
 
         @numba.njit
         def squared(cube, cells, buffer):

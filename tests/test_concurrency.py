@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf import runtime
+from fastbgvcf.core import runtime
 from fastbgvcf.methods import BGVCF
 from tests.cubes import METHODS, assert_same, gaussian, look, ridge
 from tests.processes import dispatchers, python
@@ -201,7 +201,7 @@ def test_blas_threads_do_not_change_a_result(method):
 def test_no_kernel_calls_blas():
     # Numba reaches BLAS and LAPACK only through these.
     words = ("@ ", "np.dot", "np.vdot", "np.linalg", "scipy")
-    for path in Path(fb.kernels.__file__).parent.glob("*.py"):
+    for path in Path(fb.kernels.__file__).parent.rglob("*.py"):
         code = [line for line in path.read_text("utf-8").splitlines() if '"""' not in line]
         assert not [line for line in code if any(word in line for word in words)], path.name
 
@@ -211,7 +211,7 @@ def test_kernels_release_the_gil():
         import sys, threading, time
         import numpy as np
         from fastbgvcf.kernels.brauer import brauer_rows
-        from fastbgvcf.runtime import either
+        from fastbgvcf.core.runtime import either
 
         ticks = 0
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf import runtime
+from fastbgvcf.core import runtime
 from fastbgvcf.methods import BGVCF
 from tests.cubes import METHODS, look, ridge
 from tests.processes import python

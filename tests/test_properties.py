@@ -9,12 +9,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fastbgvcf as fb
-from fastbgvcf import runtime
-from fastbgvcf.cells import survey_cells
+from fastbgvcf.core import runtime
+from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.core.looks import Looks
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.looks import Looks
-from fastbgvcf.methods import BGVCF, PublishedBGVCF, resolve, spacetime
+from fastbgvcf.methods import BGVCF, PublishedBGVCF, resolve
 from fastbgvcf.methods.base import Job
+from fastbgvcf.methods.spacetime import method as spacetime
 from tests.cubes import METHODS, assert_same, assert_sound, gaussian, look, ridge
 
 pytestmark = [pytest.mark.bounds, pytest.mark.filterwarnings("error::RuntimeWarning")]

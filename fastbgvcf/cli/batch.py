@@ -13,13 +13,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastbgvcf import runtime
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.destinations import Destinations
 from fastbgvcf.cli.filtering import Filter, add_filter_flags
 from fastbgvcf.cli.pictures import check_picture, save_figure
 from fastbgvcf.cli.reading import Cpi, Reader, add_file_flags, add_radar_flags
 from fastbgvcf.cli.workers import Call, mapper
+from fastbgvcf.core import runtime
 from fastbgvcf.errors import InputError
 from fastbgvcf.io.formats import absolute
 from fastbgvcf.result import Fallback

@@ -16,9 +16,9 @@ from fastbgvcf.errors import InputError
 from fastbgvcf.io import check_destination, read_options, save_result
 from fastbgvcf.io.contents import reading
 from fastbgvcf.io.formats import absolute
-from fastbgvcf.io.npy import scan_npz
+from fastbgvcf.io.readers.npy import scan_npz
+from fastbgvcf.io.readers.sigmf import companions
 from fastbgvcf.io.results import STAMP, options_text
-from fastbgvcf.io.sigmf import companions
 
 
 def _state(path: str) -> list[list[Any]]:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from fastbgvcf import checks
+from fastbgvcf.core import checks
+from fastbgvcf.core.runtime import check_threads
 from fastbgvcf.errors import InputError
 from fastbgvcf.methods import BY_NAME, resolve
 from fastbgvcf.methods.base import Method
-from fastbgvcf.runtime import check_threads
 from fastbgvcf.sweep import check_window
 
 

@@ -2,9 +2,9 @@
 
 import argparse
 
-from fastbgvcf import checks
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.reading import LAYOUT, add_file_flags
+from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import describe, printable
 

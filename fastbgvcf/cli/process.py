@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fastbgvcf import checks, plots
+from fastbgvcf import plots
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.batch import Arrays, Batch, Task, add_batch_flags
 from fastbgvcf.cli.filtering import Filter
 from fastbgvcf.cli.pictures import new_figure
 from fastbgvcf.cli.reading import Cpi
+from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import printable
 from fastbgvcf.steering import steering_vector

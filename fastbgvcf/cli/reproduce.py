@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastbgvcf import checks
 from fastbgvcf.cli import pictures, terminal
+from fastbgvcf.core import checks
 from fastbgvcf.experiments import measured, simulated
 from fastbgvcf.experiments.rows import Row, Update
 from fastbgvcf.io import atomic_write, check_destination, csv_text

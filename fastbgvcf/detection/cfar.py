@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbgvcf import checks
+from fastbgvcf.core import checks
+from fastbgvcf.core.runtime import run
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.cfar import cfar_cells
-from fastbgvcf.runtime import run
+from fastbgvcf.kernels.detection.cfar import cfar_cells
 
 KINDS = ("os", "ca")
 _MOST_REFERENCES = 1024

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks
+from fastbgvcf.core import checks
 from fastbgvcf.detection.cfar import Cfar, reference_cells
 from fastbgvcf.detection.maps import Search, run_search
 from fastbgvcf.detection.merging import merge_in_range

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks
-from fastbgvcf.cells import Cells, survey_cells
+from fastbgvcf.core import checks
+from fastbgvcf.core.cells import Cells, survey_cells
+from fastbgvcf.core.looks import Looks
+from fastbgvcf.core.runtime import check_threads
 from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.matrix import PAD
+from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.looks import Looks
 from fastbgvcf.methods import resolve
 from fastbgvcf.methods.base import Job, Method, Settled
-from fastbgvcf.runtime import check_threads
 from fastbgvcf.sweep import check_window
 
 _MOST_BINS = 2**16  # on one axis

@@ -6,10 +6,10 @@ Each target is fitted and subtracted under the cell's own covariance.
 
 import numpy as np
 
-from fastbgvcf.cells import survey_cells
+from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.detection.peaks import by_cell, vertex
-from fastbgvcf.kernels.rank import FAINT
+from fastbgvcf.kernels.spacetime.rank import FAINT
 from fastbgvcf.methods.base import Inverse
 from fastbgvcf.steering import steering_vector, wrapped
 

@@ -4,8 +4,8 @@ from numbers import Real
 from pathlib import Path
 
 from fastbgvcf.errors import InputError
-from fastbgvcf.io import hdf5, mat, npy, sigmf
 from fastbgvcf.io.contents import Contents, FilePath, check_whole, option
+from fastbgvcf.io.readers import hdf5, mat, npy, sigmf
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NAMED = (".npy", ".npz", ".mat", ".h5", ".hdf5")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastbgvcf.errors import InputError
-from fastbgvcf.io import formats, mountaintop, raw, sigmf, variables
+from fastbgvcf.io import formats, variables
 from fastbgvcf.io.axes import parse_axes
 from fastbgvcf.io.contents import (
     MAX_BYTES,
@@ -23,6 +23,7 @@ from fastbgvcf.io.contents import (
 )
 from fastbgvcf.io.cpis import Cpis
 from fastbgvcf.io.parameters import beside, stated_radar
+from fastbgvcf.io.readers import mountaintop, raw, sigmf
 from fastbgvcf.io.samples import parse_dtype, to_complex
 from fastbgvcf.radar import Radar
 

@@ -19,8 +19,8 @@ from fastbgvcf._version import __version__
 from fastbgvcf.errors import InputError
 from fastbgvcf.io.contents import FilePath, printable, reading
 from fastbgvcf.io.formats import absolute
-from fastbgvcf.io.npy import scan_npz
-from fastbgvcf.io.sigmf import companions
+from fastbgvcf.io.readers.npy import scan_npz
+from fastbgvcf.io.readers.sigmf import companions
 
 FORMAT_VERSION = 1
 STAMP = ("format_version", "fastbgvcf_version", "options")

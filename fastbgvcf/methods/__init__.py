@@ -4,7 +4,7 @@ from fastbgvcf.errors import InputError
 from fastbgvcf.methods.base import Method
 from fastbgvcf.methods.classical import GIP, LSMI, MAP, RMT, SMI, Matched
 from fastbgvcf.methods.published import PublishedBGVCF
-from fastbgvcf.methods.spacetime import BGVCF
+from fastbgvcf.methods.spacetime.method import BGVCF
 
 __all__ = ["BGVCF", "GIP", "LSMI", "MAP", "RMT", "SMI", "Matched", "PublishedBGVCF"]
 

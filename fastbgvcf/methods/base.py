@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf.cells import Cells
+from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.looks import Looks
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.looks import Looks
 
 Inverse = Callable[[np.ndarray], np.ndarray]  # R⁻¹ times some complex128 columns
 

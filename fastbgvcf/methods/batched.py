@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fastbgvcf import checks
-from fastbgvcf.cells import Cells
+from fastbgvcf.core import checks
+from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.runtime import progress
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.windows import Windows, window_table
 from fastbgvcf.methods.base import Inverse, Job, Method, Settled, whole_window
-from fastbgvcf.runtime import progress
 
 _BATCH_BYTES = 2**23
 

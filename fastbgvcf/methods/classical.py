@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastbgvcf import checks
-from fastbgvcf.cells import Cells
+from fastbgvcf.core import checks
+from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.runtime import run
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels import status
-from fastbgvcf.kernels.estimate import noise_powers
-from fastbgvcf.kernels.rank import FLOOR
+from fastbgvcf.kernels.spacetime.estimate import noise_powers
+from fastbgvcf.kernels.spacetime.rank import FLOOR
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.methods import sizing
 from fastbgvcf.methods.batched import BatchedMethod, Solver, adjoint, solve_spiked
-from fastbgvcf.runtime import run
+from fastbgvcf.methods.spacetime import sizing
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf import checks
-from fastbgvcf.cells import Cells
+from fastbgvcf.core import checks
+from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.runtime import complex_words, run
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels import status
-from fastbgvcf.kernels.matrix import PAD
+from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.published import Bases, decompose_cells, fit_windows
-from fastbgvcf.kernels.rank import FLOOR
+from fastbgvcf.kernels.spacetime.rank import FLOOR
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods.base import Job, Settled, Subspace, whole_window
 from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, window_batches
-from fastbgvcf.runtime import complex_words, run
 
 _LONGEST = 2048  # pulses * channels
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastbgvcf import checks
+from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 from fastbgvcf.simulation.scene import Scene
 from fastbgvcf.steering import steering_vector, tones

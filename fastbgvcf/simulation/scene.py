@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf import checks
+from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 from fastbgvcf.radar import LIGHT_SPEED, Radar
 from fastbgvcf.steering import steering_vector

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.matrix import PAD, Arena, Complex, Real
+from fastbgvcf.kernels.machine.matrix import PAD, Arena, Complex, Real
 from tests.reference.scenes import gaussian
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastbgvcf.cells import survey_cells
-from fastbgvcf.kernels.smoothing import hold_cells
+from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.kernels.spacetime.smoothing import hold_cells
 
 
 def hold(memory, cube, span, skip=1):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.eigen import diagonalize, leading_vectors
+from fastbgvcf.kernels.algebra.eigen import diagonalize, leading_vectors
 from tests.compare import assert_close
 
 SPECTRA = {

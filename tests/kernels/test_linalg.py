@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import cholesky, solve_triangular
 
-from fastbgvcf.kernels import linalg
+from fastbgvcf.kernels.algebra import linalg
 from tests.compare import assert_close
 
 SIZES = [1, 3, 4, 9, 16, 35]  # around the tile's four rows and every vector width

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf.cells import survey_cells
+from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.core.looks import Looks
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.looks import Looks
 from fastbgvcf.methods import BGVCF, LSMI
 from fastbgvcf.methods.base import Job
 from tests.compare import assert_close

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.order import median, order_statistic
+from fastbgvcf.kernels.algebra.order import median, order_statistic
 
 
 @pytest.mark.parametrize("size", [1, 2, 9, 48])

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.cells import survey_cells
-from fastbgvcf.kernels.selection import probe_costs
-from fastbgvcf.kernels.subspace import Options
+from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.core.runtime import run
+from fastbgvcf.kernels.spacetime.selection import probe_costs
+from fastbgvcf.kernels.spacetime.subspace import Options
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.runtime import run
 from tests.compare import assert_close
 from tests.reference import choice, windows
 from tests.reference.scenes import clutter

@@ -1,8 +1,14 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.smoothing import mean_covariance
-from fastbgvcf.kernels.subspace import Options, Subspace, constrain, gradient_step, weigh_cells
+from fastbgvcf.kernels.spacetime.smoothing import mean_covariance
+from fastbgvcf.kernels.spacetime.subspace import (
+    Anchor,
+    Options,
+    constrain,
+    weigh_cells,
+)
+from fastbgvcf.kernels.vcf import gradient_step
 from tests.compare import assert_close, assert_same_span
 from tests.kernels.cubes import hold
 from tests.reference import model
@@ -16,7 +22,7 @@ OUTSIDE = np.eye(SIZE) - BASIS @ BASIS.conj().T
 
 
 def subspace(memory, noise=1.0):
-    return Subspace(memory.put(BASIS), memory.put(OUTSIDE), noise, 0)
+    return Anchor(memory.put(BASIS), memory.put(OUTSIDE), noise, 0)
 
 
 def reweighted(memory, cube):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf.cells import survey_cells
-from fastbgvcf.kernels.jit import kernel
-from fastbgvcf.kernels.rank import Clutter
-from fastbgvcf.kernels.suspects import find_suspects
+from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.kernels.machine.jit import kernel
+from fastbgvcf.kernels.spacetime.rank import Clutter
+from fastbgvcf.kernels.spacetime.suspects import find_suspects
 from tests.kernels.cubes import hold
 from tests.reference import model, screening
 from tests.reference.scenes import clutter, gaussian, with_targets

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.whitening import log_determinant, new_whitener, whiten, whiten_adjoint
+from fastbgvcf.kernels.spacetime.whitening import (
+    log_determinant,
+    new_whitener,
+    whiten,
+    whiten_adjoint,
+)
 from tests.compare import assert_close
 from tests.reference import model
 from tests.reference.scenes import clutter, gaussian

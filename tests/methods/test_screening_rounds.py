@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf.methods import screening
+from fastbgvcf.methods.spacetime import screening
 from tests.reference import spacetime
 from tests.reference.scenes import clutter, with_targets
 

@@ -1,0 +1,76 @@
+"""A checked cube, and which of its cells can train a filter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastbgvcf.core import checks
+from fastbgvcf.core.runtime import either, run
+from fastbgvcf.errors import InputError
+from fastbgvcf.kernels import status
+from fastbgvcf.kernels.machine.samples import Cube, survey
+
+
+@dataclass(frozen=True)
+class Cells:
+    snapshots: np.ndarray  # (range, n)
+    cube: Cube  # the same, for the kernels
+    level: np.ndarray  # each cell's mean magnitude
+    status: np.ndarray  # SKIPPED or BLANK
+    usable: np.ndarray  # ascending cell numbers
+    threads: int | None
+
+    def __len__(self) -> int:
+        return len(self.snapshots)
+
+    @property
+    def length(self) -> int:
+        return self.snapshots.shape[1]
+
+
+def _mask(exclude: ArrayLike, count: int) -> np.ndarray:
+    wanted = f"exclude must be a boolean mask of shape ({count},)"
+    try:
+        mask = np.asarray(exclude)
+    except ValueError as error:
+        raise InputError(f"{wanted}: {error}") from error
+    if mask.dtype != np.bool_ or mask.shape != (count,):
+        raise InputError(f"{wanted}, got {mask.dtype} {mask.shape}")
+    return mask
+
+
+def survey_cells(
+    cube: np.ndarray,
+    *,
+    name: str = "cube",
+    exclude: ArrayLike | None = None,
+    skip_invalid: bool | None = None,
+    threads: int | None = None,
+) -> Cells:
+    """Check the samples of a cube. `skip_invalid` is None where the caller has no such option."""
+    count, pulses, channels = checks.cube_shape(name, cube.shape)
+    snapshots = checks.native(name, cube).reshape(count, -1)
+    samples, level = either(snapshots), np.empty(count)
+    run(survey, count, (samples, level), words=0, flops=40 * pulses * channels, threads=threads)
+    invalid = np.isnan(level)
+    if invalid.any():
+        if not skip_invalid:
+            cell = int(invalid.argmax())
+            pulse, channel = np.argwhere(~np.isfinite(cube[cell]))[0]
+            mend = (
+                "" if skip_invalid is None else "; skip_invalid (--skip-invalid) skips such cells"
+            )
+            raise InputError(
+                f"{name} must be finite, got {cube[cell, pulse, channel]} in cell {cell} "
+                f"(pulse {pulse}, channel {channel}){mend}"
+            )
+        level[invalid] = 0
+    checks.magnitude(name, float(level.max()))
+    unusable = level < 1e-10 * checks.SMALLEST
+    flags = unusable * np.uint8(status.BLANK)
+    flags[invalid] = status.SKIPPED
+    if exclude is not None:
+        unusable |= _mask(exclude, count)
+    usable = np.flatnonzero(~unusable)
+    return Cells(snapshots, Cube(samples, pulses, channels), level, flags, usable, threads)

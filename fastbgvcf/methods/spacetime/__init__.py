@@ -1,0 +1,1 @@
+"""The space-time form of BGVCF: the default method."""

@@ -1,0 +1,232 @@
+"""The space-time form of BGVCF: the default method."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastbgvcf.core import checks
+from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.runtime import complex_words, either, portion, run, scratch
+from fastbgvcf.errors import InputError
+from fastbgvcf.kernels.spacetime.blending import PIECE
+from fastbgvcf.kernels.spacetime.estimate import estimate_model, solve_looks
+from fastbgvcf.kernels.spacetime.filtering import filter_groups
+from fastbgvcf.kernels.spacetime.looks import Results
+from fastbgvcf.kernels.spacetime.screening import Findings
+from fastbgvcf.kernels.spacetime.selection import HELD_OUT
+from fastbgvcf.kernels.spacetime.subspace import Options
+from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.methods.base import Inverse, Job, Method, Settled, Subspace, whole_window
+from fastbgvcf.methods.spacetime import sizing
+from fastbgvcf.methods.spacetime.choice import choose
+from fastbgvcf.methods.spacetime.screening import Screener
+
+_SEGMENT = 512  # cells that share a choice of span and blend
+_LARGEST_BLOCK = 1024  # span * channels
+
+
+def _group(windows: Windows, blended: bool) -> int:
+    """How many cells share an anchor: few enough that its window stays much like their own."""
+    cells = min(8, windows.train // 5)
+    if blended:  # the anchor then has little weight, and a long stride asks for speed
+        cells = min(PIECE // 2, 4 * windows.train // 5) * (2 if windows.stride >= 4 else 1)
+    return windows.stride * max(cells // windows.stride, 1)
+
+
+def _segments(windows: Windows) -> list[int]:
+    """The bounds of runs of cells that hold whole groups, blended or not."""
+    count, unit = len(windows.flagged), math.lcm(_group(windows, False), _group(windows, True))
+    units = -(-count // unit)
+    segments = min(max(1, round(count / _SEGMENT)), units)
+    return [k * units // segments * unit for k in range(segments + 1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BGVCF(Method):
+    """The space-time form: "bgvcf", or "gvcf" with `screen=False`.
+
+    Attributes
+    ----------
+    screen : Keep cells with a large Brauer radius out of training.
+    span : Pulses in the sliding block. None chooses from the data.
+    blend : Weight of the full-aperture sample covariance, in [0, 1). None chooses from the data.
+    rank : Of the clutter within a block. None takes it from the Marchenko-Pastur edge.
+        It is cut to the rank of the training data.
+    steps : Reweighted gradient steps on the Grassmann manifold. 0 weighs all cells alike.
+    loading : Added to the diagonal, in units of the estimated noise power.
+    regularization : Of Burg's recursion, in screening.
+    threshold : A cell in typical clutter is flagged at this many times the median radius.
+    """
+
+    screen: bool = True
+    span: int | None = None
+    blend: float | None = None
+    rank: int | None = None
+    steps: int = 1
+    loading: float = 1.0
+    regularization: float = 1e-4
+    threshold: float = 3.0
+
+    def __post_init__(self) -> None:
+        checks.boolean("screen", self.screen)
+        if self.span is not None:
+            checks.integer("span", self.span, 1, _LARGEST_BLOCK)
+        if self.blend is not None and checks.number("blend", self.blend, 0, 1):
+            checks.number("blend", self.blend, 1e-9, 1, strict=True)
+        if self.rank is not None:
+            checks.integer("rank", self.rank, 0, _LARGEST_BLOCK)
+        checks.integer("steps", self.steps, 0, 100)
+        checks.number("loading", self.loading, 0, 1e9)
+        checks.number("regularization", self.regularization, 0, 1e6)
+        checks.number("threshold", self.threshold, 1)
+
+    @property
+    def _has_radius(self) -> bool:
+        return self.screen
+
+    def _prepare(
+        self,
+        cells: Cells,
+        windows: Windows,
+        bounds: list[int],
+        radius: np.ndarray,
+        boundary: np.ndarray,
+    ) -> list[Options]:
+        """Screen the cells, and choose the options of each segment between `bounds`."""
+        if not self.screen:
+            return self._choose(cells, windows, bounds)
+        findings = Findings(windows.flagged, radius, boundary)
+        screener = Screener(cells, self.regularization, self.threshold, findings)
+        chosen = self._choose(cells, windows, bounds)
+        screener.revise(bounds, chosen)
+        return chosen
+
+    def _screening(self, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As in a sweep with the default window."""
+        windows = whole_window(cells)._replace(train=40, guard=2)
+        radius, boundary = np.zeros((2, len(cells)))
+        self._prepare(cells, windows, _segments(windows), radius, boundary)
+        return windows.flagged, radius, boundary
+
+    def _choose(self, cells: Cells, windows: Windows, bounds: list[int]) -> list[Options]:
+        pulses, channels = cells.cube.pulses, cells.cube.channels
+        span = self.span and checks.integer(
+            f"span, for {pulses} pulses and {channels} channels,",
+            self.span,
+            1,
+            min(pulses, _LARGEST_BLOCK // channels),
+        )
+        size = (span or sizing.span_range(cells.cube, windows.train)[0]) * channels
+        if self.rank is not None and self.rank > size:
+            raise InputError(
+                f"rank must be at most span * channels = {size}, got {self.rank}; lower it, or "
+                "set a longer span"
+            )
+        rank = -1 if self.rank is None else int(self.rank)
+        options = Options(0, 0.0, float(self.loading), rank, int(self.steps))
+        blend = None if self.blend is None else float(self.blend)
+        return choose(cells, windows, bounds, options, span, blend)
+
+    def _sweep(self, job: Job) -> Settled:
+        cells, windows = job.cells, job.windows
+        bounds, first, settled = _segments(windows), 0, Settled()
+        chosen = self._prepare(cells, windows, bounds, job.radius, np.empty(0))
+        for options, alike in itertools.groupby(chosen):
+            last = first + len(list(alike))
+            stop = min(bounds[last], len(cells))
+            with portion(bounds[first], stop, len(cells)):
+                _filter(job, options, bounds[first], stop)
+            fixed = replace(self, screen=False, span=options.span, blend=options.blend)
+            settled.append((bounds[first], fixed))
+            first = last
+        return settled
+
+    def _fit(self, cells: Cells) -> tuple[Subspace, np.ndarray, Options, np.ndarray]:
+        """One estimate from all the cells: the subspace, L⁻¹, the options and the kept cells."""
+        windows = whole_window(cells)
+        probing = windows._replace(train=max(1, windows.train - HELD_OUT))
+        (options,) = self._prepare(
+            cells, probing, [0, len(cells)], np.zeros(len(cells)), np.empty(0)
+        )
+        kept = cells.usable[~windows.flagged[cells.usable]]
+        size = options.span * cells.cube.channels
+        basis, inverse_factor = np.zeros((2, size, size), np.complex128)
+        buffer = scratch(1, sizing.model_words(cells.cube, options.span, len(kept)))[0]
+        rank, noise = estimate_model(cells.cube, kept, options, basis, inverse_factor, buffer)
+        subspace = Subspace(basis[:, :rank], np.array(rank), np.array(noise))
+        return subspace, inverse_factor, options, kept
+
+    def _subspace(self, cells: Cells) -> Subspace:
+        return self._fit(cells)[0]
+
+    def _inverse(self, cells: Cells) -> Inverse:
+        _, inverse_factor, options, kept = self._fit(cells)
+        cube, blended = cells.cube, kept if options.blend else kept[:0]
+        model = cube, blended, len(kept) / (options.blend or 1), inverse_factor
+
+        def solve(looks: np.ndarray) -> np.ndarray:
+            solved, count = np.array(looks, order="C"), looks.shape[1]
+            words = sizing.model_words(cube, options.span, 0) + complex_words(*looks.shape)
+            words += sizing.table_words(cube, len(blended), count, count, True)
+            solve_looks(*model, solved, scratch(1, words)[0])
+            return solved
+
+        return solve
+
+    def _covariance(self, cells: Cells) -> np.ndarray:
+        from scipy.linalg import solve_triangular
+
+        _, inverse_factor, options, kept = self._fit(cells)
+        hop, size = cells.cube.channels, len(inverse_factor)
+        whitener = np.zeros((cells.length, cells.length), np.complex128)
+        whitener[:size, :size] = inverse_factor
+        for stop in range(size + hop, cells.length + 1, hop):
+            whitener[stop - hop : stop, stop - size : stop] = inverse_factor[-hop:]
+        factor = solve_triangular(whitener, np.eye(cells.length), lower=True)
+        x = cells.snapshots[kept].astype(np.complex128)
+        return factor @ factor.conj().T + options.blend / len(x) * (x.T @ x.conj())
+
+
+def _group_flops(job: Job, options: Options, group: int) -> float:
+    """Roughly. Too high a figure cuts a sweep into many launches, and threads wait after each."""
+    cube, length, windows = job.cells.cube, job.cells.length, job.windows
+    size, filters = options.span * cube.channels, group // windows.stride
+    looks, vectors = job.statistic.shape[1], job.looks.planes.vector_count
+    blended, weights = windows.train * (options.blend > 0), length * (job.weights.size > 0)
+    tested = min(group if blended else windows.stride, PIECE)
+    rows = blended + tested
+    fits = max(options.steps, 1) + (0 if blended else filters / 4)
+    table = (size + rows) * (length * (rows + vectors) + cube.pulses * (looks - vectors))
+    absorbing = blended * (blended + looks) * (blended + weights) * filters
+    reporting = looks * (filters * size * weights + 10 * group * (1 + weights))
+    products = table * -(-group // tested) + absorbing + reporting
+    return fits * sizing.model_flops(cube, options.span, windows.train) + 8 * products
+
+
+def _filter(job: Job, options: Options, first: int, stop: int) -> None:
+    cells, windows, planes = job.cells, job.windows, job.looks.planes
+    group = _group(windows, options.blend > 0)
+    looks = job.statistic.shape[1]
+    reach = windows.train + 2 * windows.guard + 3 * group - 2 * windows.stride
+    slots = max(1, min(reach, len(cells.usable)))
+    tabled = PIECE + (min(slots, windows.train + 3 * PIECE) if options.blend else 0)
+    words = (
+        sizing.model_words(cells.cube, options.span, slots)
+        + (PIECE + 16) * windows.train
+        + 12 * reach
+        + sizing.table_words(cells.cube, tabled, planes.vector_count, looks, job.weights.size > 0)
+    )
+    arrays = (either(array, writeable=True) for array in (job.output, job.statistic, job.weights))
+    results = Results(next(arrays), next(arrays), next(arrays), cells.status)
+    arguments = cells.cube, windows, options, planes, results, first, group, slots
+    run(
+        filter_groups,
+        -(-(stop - first) // group),
+        arguments,
+        words=words,
+        flops=_group_flops(job, options, group),
+        threads=cells.threads,
+        grain=1 if options.blend else -(-windows.train // group),
+    )

@@ -1,0 +1,40 @@
+"""Spans, and upper bounds on scratch memory, for the kernels of the space-time form."""
+
+from fastbgvcf.core.runtime import complex_words
+from fastbgvcf.kernels.machine.samples import Cube
+
+
+def pilot_span(cube: Cube) -> int:
+    """For screening and noise estimates: about 48 dimensions, and at most half the pulses."""
+    return min(max(48 // cube.channels, 2), max(cube.pulses // 2, 2), cube.pulses, 8)
+
+
+def span_range(cube: Cube, train: int) -> tuple[int, int]:
+    """The shortest and the longest span that the data may choose."""
+    shortest = min(3 if cube.pulses > 4 else 2, cube.pulses)
+    longest = min(cube.pulses // 2, 84 // cube.channels, 12)
+    while longest > shortest and train * (cube.pulses - longest + 1) < 2 * longest * cube.channels:
+        longest -= 1
+    return shortest, max(shortest, longest)
+
+
+def model_words(cube: Cube, span: int, slots: int) -> int:
+    """For a ring of `slots` cells and a subspace fit."""
+    size = span * cube.channels
+    ring = (slots + 4) * (size * (size + 16) + 32)
+    return ring + 18 * complex_words(size, size) + complex_words(4, cube.pulses * cube.channels)
+
+
+def model_flops(cube: Cube, span: int, cells: int) -> float:
+    size = max(span * cube.channels, 16)  # a smaller block fills the same vectors
+    return 100 * size**3 + 8 * cells * cube.pulses * size**2
+
+
+def table_words(cube: Cube, cells: int, vectors: int, looks: int, weighted: bool) -> int:
+    """For three tables of some cells against `looks` looks, `vectors` of them given as such."""
+    length = cube.pulses * cube.channels
+    tables = 3 * complex_words(cells + 1, cells + looks + length * weighted + 8)
+    snapshots = 3 * complex_words(length, cells + vectors + 8)
+    filters = 4 * complex_words(length * weighted, looks)
+    grid = complex_words(cube.channels, looks) + complex_words(cube.pulses, looks - vectors)
+    return tables + snapshots + filters + grid

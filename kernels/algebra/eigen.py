@@ -1,0 +1,185 @@
+"""Hermitian eigendecomposition: Householder reduction, then implicit QL.
+
+It comes in two calls, because how many vectors are wanted depends on the values. QL's rotations are
+recorded, and replayed on just those vectors.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..machine.jit import inline, kernel
+from ..machine.matrix import Arena, Matrix, Real, new_indices, new_like, new_real, new_values
+from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
+from .linalg import axpy, clear, clear_padding
+
+_NEGLIGIBLE = 1e-11  # an off-diagonal entry, against its neighbours on the diagonal
+
+
+class Spectrum(NamedTuple):
+    values: np.ndarray  # descending
+    reflectors: Matrix  # row i holds the conjugate of Householder vector i
+    scales: Matrix  # one row: the reflectors' factors
+    turns: np.ndarray  # QL's rotations in order: the upper row, cosine and sine of each
+    places: np.ndarray  # where each value stood on the diagonal
+
+
+@inline
+def _mix_rows(reflectors: Matrix, i: int, a: Matrix, j: int) -> Any:
+    """One vector of `reflectors[i] @ a`, on two accumulators to hide the latency."""
+    even = odd = zeros(a)
+    for k in range(i + 1, a.rows - 1, 2):
+        even = mad(even, get(reflectors, i, k), load(a, k, j))
+        odd = mad(odd, get(reflectors, i, k + 1), load(a, k + 1, j))
+    if (a.rows - i) % 2 == 0:
+        even = mad(even, get(reflectors, i, a.rows - 1), load(a, a.rows - 1, j))
+    return mad(even, 1.0, odd)
+
+
+@kernel
+def _tridiagonalize(a: Matrix, scales: Matrix, diagonal: np.ndarray, beside: np.ndarray) -> None:
+    size, step = a.rows, width(a)
+    for i in range(size - 1):
+        diagonal[i] = get(a, i, i).real
+        left = (i + 1) - (i + 1) % step
+        for j in range(left, i + 1):
+            put(a, i, j, 0.0)
+        squares = zeros(a)
+        for j in range(left, size, step):
+            squares = add_squares(squares, load(a, i, j))
+        head = get(a, i, i + 1)
+        beside[i] = beta = -math.copysign(math.sqrt(total(squares).real), head.real)
+        if abs(beta) < 1e-150:
+            put(scales, 0, i, 0.0)
+            continue
+        gap = head - beta
+        tau = gap * (-1 / beta)
+        put(scales, 0, i, tau.conjugate())
+        inverse = gap.conjugate() * (1 / (gap.real**2 + gap.imag**2))
+        for j in range(left, size, step):
+            store(a, i, j, mul(inverse, load(a, i, j)))
+        put(a, i, i + 1, 1.0)
+
+        overlap = zeros(a)
+        for j in range(left, size, step):
+            image = mul(tau, _mix_rows(a, i, a, j))
+            store(scales, 1, j, image)
+            overlap = mad(overlap, conj(load(a, i, j)), image)
+        axpy(-0.5 * tau * total(overlap).conjugate(), a, i, scales, 1, left, size)
+        for j in range(left, size, step):
+            image, vector = load(scales, 1, j), load(a, i, j)
+            for k in range(i + 1, size):
+                lanes = mad(load(a, k, j), -get(a, i, k).conjugate(), image)
+                store(a, k, j, mad(lanes, -get(scales, 1, k).conjugate(), vector))
+    diagonal[size - 1], beside[size - 1] = get(a, size - 1, size - 1).real, 0.0
+
+
+@kernel
+def _ql_sweep(d: np.ndarray, e: np.ndarray, top: int, bottom: int, turns: np.ndarray) -> int:
+    """One QL step with Wilkinson's shift on rows `top` to `bottom`; returns the words recorded."""
+    slope = (d[top + 1] - d[top]) / (2 * e[top])
+    g = d[bottom] - d[top] + e[top] / (slope + math.copysign(math.sqrt(slope * slope + 1), slope))
+    sine, cosine, moved, used = 1.0, 1.0, 0.0, 0
+    for i in range(bottom - 1, top - 1, -1):
+        f, b = sine * e[i], cosine * e[i]
+        square = f * f + g * g
+        if square == 0:
+            d[i + 1] -= moved
+            e[i + 1] = e[bottom] = 0.0
+            return used
+        # The root and the division start together; in a row they would set the pace.
+        e[i + 1] = radius = math.sqrt(square)
+        inverse = 1 / square
+        sine, cosine = f * inverse * radius, g * inverse * radius
+        g = d[i + 1] - moved
+        turn = (d[i] - g) * sine + 2 * b * cosine
+        moved = sine * turn
+        d[i + 1] = g + moved
+        g = cosine * turn - b
+        turns[used], turns[used + 1], turns[used + 2] = i, cosine, sine
+        used += 3
+    d[top] -= moved
+    e[top], e[bottom] = g, 0.0
+    return used
+
+
+@kernel
+def _solve_tridiagonal(d: np.ndarray, e: np.ndarray, turns: np.ndarray) -> int:
+    size, largest, used = len(d), 0.0, 0
+    for i in range(size):
+        largest = max(largest, abs(d[i]))
+    for top in range(size):
+        while used + 3 * size <= len(turns):
+            bottom = top
+            while bottom < size - 1 and abs(e[bottom]) > (
+                _NEGLIGIBLE * (abs(d[bottom]) + abs(d[bottom + 1])) + 1e-17 * largest
+            ):
+                bottom += 1
+            if bottom == top:
+                break
+            used += _ql_sweep(d, e, top, bottom, turns[used:])
+    return used
+
+
+@kernel
+def _sort_descending(values: np.ndarray, places: np.ndarray) -> None:
+    for i in range(len(values)):
+        value, k = values[i], i
+        while k > 0 and values[k - 1] < value:
+            values[k], places[k] = values[k - 1], places[k - 1]
+            k -= 1
+        values[k], places[k] = value, i
+
+
+@kernel
+def diagonalize(a: Matrix, arena: Arena) -> tuple[Spectrum, Arena]:
+    """The eigenvalues of a Hermitian matrix, given whole. It is overwritten."""
+    size = a.rows
+    scales, arena = new_like(arena, a, 2, size)
+    values, arena = new_values(arena, size)
+    beside, arena = new_values(arena, size)
+    places, arena = new_indices(arena, size)
+    turns, _ = new_values(arena, 3 * 4 * size * (size + 16))  # about size² are needed
+    clear_padding(a)
+    _tridiagonalize(a, scales, values, beside)
+    turns, arena = new_values(arena, _solve_tridiagonal(values, beside, turns))
+    _sort_descending(values, places)
+    return Spectrum(values, a, scales, turns, places), arena
+
+
+@kernel
+def _replay(turns: np.ndarray, vectors: Real) -> None:
+    """Apply the rotations' transposes, last first. A sweep's next row stays in registers."""
+    for j in range(0, vectors.cols, width(vectors)):
+        row, upper = 0, load(vectors, 0, j)
+        for k in range(len(turns) - 3, -1, -3):
+            at = np.uintp(k)
+            i, cosine, sine = int(turns[at]), turns[at + np.uintp(1)], turns[at + np.uintp(2)]
+            if i != row:
+                store(vectors, row, j, upper)
+                upper = load(vectors, i, j)
+            row, lower = i + 1, load(vectors, i + 1, j)
+            store(vectors, i, j, mad(mul(sine, lower), cosine, upper))
+            upper = mad(mul(cosine, lower), -sine, upper)
+        store(vectors, row, j, upper)
+
+
+@kernel
+def leading_vectors(spectrum: Spectrum, out: Matrix, arena: Arena) -> None:
+    """Fill the columns of `out` with the leading eigenvectors."""
+    size, reflectors = out.rows, spectrum.reflectors
+    real, arena = new_real(arena, size, out.cols)
+    clear(real)
+    for j in range(out.cols):
+        put(real, spectrum.places[j], j, 1.0)
+    _replay(spectrum.turns, real)
+    clear(out)
+    for i in range(size):
+        for j in range(out.cols):
+            put(out, i, j, get(real, i, j))
+    for i in range(size - 2, -1, -1):
+        for j in range(0, out.cols, width(out)):
+            image = mul(-get(spectrum.scales, 0, i), _mix_rows(reflectors, i, out, j))
+            for k in range(i + 1, size):
+                store(out, k, j, mad(load(out, k, j), get(reflectors, i, k).conjugate(), image))

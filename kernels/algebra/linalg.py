@@ -1,0 +1,241 @@
+"""Small dense linear algebra, real or complex, with no BLAS threads to compete with `prange`."""
+
+import math
+
+from ..machine.jit import inline, kernel
+from ..machine.matrix import Arena, Matrix, new_like, round_up
+from ..machine.simd import add_squares, get, load, mad, mul, put, store, total, width, zeros
+
+TINY = 1e-300  # guards a division without setting a unit
+
+
+@inline
+def axpy(factor: complex, a: Matrix, i: int, out: Matrix, row: int, left: int, right: int) -> None:
+    """`out[row] += factor * a[i]`, over the vectors that start in `left:right`."""
+    for j in range(left, right, width(a)):
+        store(out, row, j, mad(load(out, row, j), factor, load(a, i, j)))
+
+
+@kernel
+def clear(a: Matrix) -> None:
+    """Zero a matrix and its padding."""
+    for i in range(a.rows):
+        for j in range(0, a.cols, width(a)):
+            store(a, i, j, zeros(a))
+
+
+@kernel
+def clear_padding(a: Matrix) -> None:
+    for j in range(a.cols, round_up(a.cols, width(a))):
+        for i in range(a.rows):
+            put(a, i, j, 0.0)
+
+
+@kernel
+def scale(factor: float, a: Matrix, out: Matrix) -> None:
+    """`out = factor * a`."""
+    for i in range(a.rows):
+        for j in range(0, a.cols, width(a)):
+            store(out, i, j, mul(factor, load(a, i, j)))
+
+
+@kernel
+def add_scaled(factor: float, a: Matrix, out: Matrix) -> None:
+    """`out += factor * a`."""
+    for i in range(a.rows):
+        axpy(factor, a, i, out, i, 0, a.cols)
+
+
+@kernel
+def add_diagonal(a: Matrix, value: float) -> None:
+    for i in range(a.rows):
+        put(a, i, i, get(a, i, i) + value)
+
+
+@kernel
+def set_diagonal(a: Matrix, value: float) -> None:
+    """`a = value * I`, with zero padding."""
+    clear(a)
+    add_diagonal(a, value)
+
+
+@kernel
+def trace(a: Matrix) -> float:
+    result = 0.0
+    for i in range(a.rows):
+        result += get(a, i, i).real
+    return result
+
+
+@kernel
+def adjoint(a: Matrix, out: Matrix) -> None:
+    """`out = aᴴ`."""
+    for i in range(a.rows):
+        for j in range(a.cols):
+            put(out, j, i, get(a, i, j).conjugate())
+
+
+@kernel
+def converted(a: Matrix, model: Matrix, arena: Arena) -> tuple[Matrix, Arena]:
+    """A copy of `a` in the precision of `model`."""
+    out, arena = new_like(arena, model, a.rows, a.cols)
+    for i in range(a.rows):
+        for j in range(a.cols):
+            put(out, i, j, get(a, i, j))
+    return out, arena
+
+
+@kernel
+def mirror(a: Matrix) -> None:
+    """Complete a Hermitian matrix from its upper triangle."""
+    for i in range(a.rows):
+        for j in range(i):
+            put(a, i, j, get(a, j, i).conjugate())
+
+
+@kernel
+def squared_norm(a: Matrix) -> float:
+    """The sum of the squared magnitudes. Zeroes the padding."""
+    clear_padding(a)
+    sums = zeros(a)
+    for i in range(a.rows):
+        for j in range(0, a.cols, width(a)):
+            sums = add_squares(sums, load(a, i, j))
+    return total(sums).real
+
+
+@kernel
+def add_column_norms(sign: float, a: Matrix, out: Matrix, row: int) -> None:
+    """Add `sign` times the squared norm of each column of `a` to one row of `out`."""
+    for j in range(0, a.cols, width(a)):
+        sums = zeros(a)
+        for i in range(a.rows):
+            sums = add_squares(sums, load(a, i, j))
+        store(out, row, j, mad(load(out, row, j), sign, sums))
+
+
+@inline
+def _tile(
+    sign: float, a: Matrix, b: Matrix, out: Matrix, i: int, j: int, k0: int, k1: int, keep: bool
+) -> None:
+    """Four rows and one vector of `sign * a[k0:k1]ᴴ b[k0:k1]`, from entry (i, j) of `out`."""
+    # Register blocking: eight accumulators keep two FMA pipes full and still fit AVX2.
+    last = out.rows - 1
+    i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    s0 = s1 = s2 = s3 = zeros(b)
+    for k in range(k0, k1):
+        lanes = load(b, k, j)
+        s0 = mad(s0, get(a, k, i).conjugate(), lanes)
+        s1 = mad(s1, get(a, k, i1).conjugate(), lanes)
+        s2 = mad(s2, get(a, k, i2).conjugate(), lanes)
+        s3 = mad(s3, get(a, k, i3).conjugate(), lanes)
+    if keep:
+        s0, s1 = mad(load(out, i, j), sign, s0), mad(load(out, i1, j), sign, s1)
+        s2, s3 = mad(load(out, i2, j), sign, s2), mad(load(out, i3, j), sign, s3)
+    store(out, i, j, s0)
+    store(out, i1, j, s1)
+    store(out, i2, j, s2)
+    store(out, i3, j, s3)
+
+
+@kernel
+def _product(sign: float, a: Matrix, b: Matrix, out: Matrix, keep: bool, upper: bool) -> None:
+    for j in range(0, b.cols, width(b)):
+        for i in range(0, min(out.rows, j + width(b)) if upper else out.rows, 4):
+            _tile(sign, a, b, out, i, j, 0, a.rows, keep)
+
+
+@inline
+def product(a: Matrix, b: Matrix, out: Matrix) -> None:
+    """`out = aᴴ b`. Only `a` may be a transposed view."""
+    _product(1.0, a, b, out, False, False)
+
+
+@inline
+def add_product(sign: float, a: Matrix, b: Matrix, out: Matrix) -> None:
+    """`out += sign * aᴴ b`."""
+    _product(sign, a, b, out, True, False)
+
+
+@inline
+def upper_product(a: Matrix, b: Matrix, out: Matrix) -> None:
+    """`out = aᴴ b` on and above the diagonal."""
+    _product(1.0, a, b, out, False, True)
+
+
+@inline
+def add_upper_product(sign: float, a: Matrix, b: Matrix, out: Matrix) -> None:
+    """`out += sign * aᴴ b` on and above the diagonal."""
+    _product(sign, a, b, out, True, True)
+
+
+@kernel
+def trapezoid_product(a: Matrix, b: Matrix, out: Matrix) -> None:
+    """`out = aᴴ b`, where `a` is the last columns of an upper triangular matrix."""
+    for j in range(0, b.cols, width(b)):
+        for i in range(0, out.rows, 4):
+            _tile(1.0, a, b, out, i, j, 0, min(a.rows, a.rows - a.cols + i + 4), False)
+
+
+@inline
+def _divide_row(a: Matrix, row: int, divisor: float, left: int, right: int) -> None:
+    for j in range(left, right, width(a)):
+        store(a, row, j, mul(1 / divisor, load(a, row, j)))
+
+
+@kernel
+def eliminate(a: Matrix, pivots: int, floor: float) -> int:
+    """Cholesky elimination of the first `pivots` rows, in the upper triangle of a wide matrix.
+
+    `[[G, B], [., D]]` becomes `[[T, E], [., D - EᴴE]]` with `G = TᴴT` and `E = T⁻ᴴB`. A pivot
+    below `floor` is raised to it; returns how many were.
+    """
+    raised = 0
+    for top in range(0, a.rows, 4):
+        left = top - top % width(a)
+        for j in range(left, a.cols, width(a)):
+            _tile(-1.0, a, a, a, top, j, 0, min(top, pivots), True)
+        for i in range(top, min(top + 4, a.rows)):
+            for k in range(top, min(i, pivots)):
+                axpy(-get(a, k, i).conjugate(), a, k, a, i, left, a.cols)
+            if i < pivots:
+                pivot = get(a, i, i).real
+                raised += pivot < floor
+                diagonal = math.sqrt(max(pivot, floor))
+                _divide_row(a, i, diagonal, left, a.cols)
+                put(a, i, i, diagonal)
+    return raised
+
+
+@kernel
+def substitute(factor: Matrix, b: Matrix, lower: bool) -> None:
+    """`b = factor⁻ᴴ b` for an upper factor; `lower` promises a lower triangular `b`."""
+    for top in range(0, b.rows, 4):
+        right = min(top + 4, b.cols) if lower else b.cols
+        for j in range(0, right, width(b)):
+            _tile(-1.0, factor, b, b, top, j, j if lower else 0, top, True)
+        for i in range(top, min(top + 4, b.rows)):
+            for k in range(top, i):
+                axpy(-get(factor, k, i).conjugate(), b, k, b, i, 0, right)
+            _divide_row(b, i, get(factor, i, i).real, 0, right)
+
+
+@kernel
+def log_diagonal(a: Matrix, first: int, stop: int) -> float:
+    """The sum of the logarithms of some diagonal entries."""
+    result = 0.0
+    for i in range(first, stop):
+        result += math.log(get(a, i, i).real)
+    return result
+
+
+@kernel
+def retract(basis: Matrix, arena: Arena) -> None:
+    """The QR retraction: orthonormalise well-conditioned columns, in place and in order."""
+    gram, arena = new_like(arena, basis, basis.cols, basis.cols)
+    rows, arena = new_like(arena, basis, basis.cols, basis.rows)
+    upper_product(basis, basis, gram)
+    eliminate(gram, gram.rows, TINY)
+    adjoint(basis, rows)
+    substitute(gram, rows, False)
+    adjoint(rows, basis)

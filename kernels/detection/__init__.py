@@ -1,0 +1,1 @@
+"""The kernels that turn a map into a list of hits."""
