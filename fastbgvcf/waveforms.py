@@ -1,5 +1,7 @@
 """Transmitted pulses, and tapers."""
 
+from __future__ import annotations
+
 import math
 from numbers import Real
 
@@ -7,18 +9,37 @@ import numpy as np
 
 from fastbgvcf.errors import InputError
 
+INTERVALS = ("symmetric", "positive")
 _LONGEST_CHIRP = 10**7
 
 
-def chirp(duration: float, bandwidth: float, sample_rate: float) -> np.ndarray:
-    """Sample the linear FM pulse ``exp(+j pi (B / T) t**2)`` for t in [-T/2, T/2).
+def chirp(
+    duration: float, bandwidth: float, sample_rate: float, *, interval: str = "symmetric"
+) -> np.ndarray:
+    """Sample a linear FM pulse.
 
     Parameters
     ----------
     duration : T, in seconds.
     bandwidth : B, in Hz. Negative for a down-chirp, zero for a plain pulse.
     sample_rate : Complex samples per second.
+    interval : "symmetric" sweeps from -B/2 to B/2: ``exp(+j pi (B / T) t**2)`` for t in
+        [-T/2, T/2). "positive" sweeps from 0 up to B, or from abs(B) down to 0, as MATLAB's
+        `phased.LinearFMWaveform` does by default.
+
+    Returns
+    -------
+    (ceil(T * sample_rate),) complex samples of magnitude 1.
+
+    Examples
+    --------
+    >>> fb.chirp(100e-6, 500e3, 1e6).shape
+    (100,)
+    >>> complex(fb.chirp(50e-6, 100e3, 1e6, interval="positive")[0])
+    (1+0j)
     """
+    if interval not in INTERVALS:
+        raise InputError(f"interval must be 'symmetric' or 'positive', got {interval!r}")
     given = {"duration": duration, "bandwidth": bandwidth, "sample_rate": sample_rate}
     for name, value in given.items():
         signed = name == "bandwidth"
@@ -37,8 +58,11 @@ def chirp(duration: float, bandwidth: float, sample_rate: float) -> np.ndarray:
             f"duration {duration:g} at sample_rate {sample_rate:g} is {samples:.3g} samples; "
             "give them in seconds and Hz"
         )
-    time = np.arange(math.ceil(samples)) / sample_rate - duration / 2
-    return np.exp(1j * np.pi * bandwidth / duration * time**2)
+    time = np.arange(math.ceil(samples)) / sample_rate
+    if interval == "symmetric":
+        return np.exp(1j * np.pi * bandwidth / duration * (time - duration / 2) ** 2)
+    start = max(-bandwidth, 0)
+    return np.exp(1j * np.pi * (2 * start + bandwidth / duration * time) * time)
 
 
 def window(taper: str | tuple | None, length: int) -> np.ndarray:
@@ -48,9 +72,12 @@ def window(taper: str | tuple | None, length: int) -> np.ndarray:
     import scipy.signal
 
     try:
-        return scipy.signal.get_window(taper, length, fftbins=False)
-    except (ValueError, TypeError) as error:
+        weights = scipy.signal.get_window(taper, length, fftbins=False)
+    except (ValueError, TypeError, IndexError) as error:
         raise InputError(
             "taper must be a window of scipy.signal.get_window, such as 'hamming', 'hann' "
             f"or 'taylor', got {taper!r}"
         ) from error
+    if not np.isfinite(weights).all():
+        raise InputError(f"taper {taper!r} is not finite; check its parameters")
+    return weights

@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from fastbgvcf.array import Array
 from fastbgvcf.compression import chirp, compress
 from fastbgvcf.errors import InputError
+from fastbgvcf.fmcw import range_fft
 from fastbgvcf.io import MAX_BYTES, formats, load_replica
 from fastbgvcf.io.contents import reading
+from fastbgvcf.io.positions import read_geometry
 from fastbgvcf.io.recording import plan
 from fastbgvcf.radar import Radar
 
@@ -39,8 +42,10 @@ def add_radar_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("radar parameters, in place of the file's").add_argument
     for name, (unit, meaning) in _RADAR.items():
         add(f"--{name.replace('_', '-')}", type=float, metavar=unit, help=meaning)
-    group = parser.add_argument_group("pulse compression, automatic for Mountain-Top files")
+    add("--array", metavar="FILE", help="element positions, with any delays and gains")
+    group = parser.add_argument_group("range compression, automatic for Mountain-Top files")
     add = group.add_mutually_exclusive_group().add_argument
+    add("--fmcw", type=float, metavar="HZ_PER_S", help="the sweep's slope, for beat samples")
     add("--chirp", type=float, nargs=2, metavar=("S", "HZ"), help="duration and bandwidth")
     add("--replica", metavar="FILE", help="the transmitted pulse")
     add("--no-compress", action="store_true", help="take the samples as they are")
@@ -58,9 +63,13 @@ class Cpi:
     radar: Radar
     replica: np.ndarray | None
     taper: str | tuple | None
+    array: Array | None = None
+    time: float | None = None
 
     def cube(self) -> np.ndarray:
         cube = self.stored[0]
+        if self.radar.slope is not None:
+            return range_fft(cube, self.taper, radar=self.radar)
         return cube if self.replica is None else compress(cube, self.replica, taper=self.taper)
 
 
@@ -72,10 +81,21 @@ class Reader:
         self._taper, self._replica = None if args.taper is None else _taper(args.taper), None
         if args.replica is not None:
             self._replica = load_replica(args.replica, max_bytes=args.max_bytes)
+        self._geometry = None if args.array is None else read_geometry(args.array, args.max_bytes)
 
     def options(self) -> dict[str, Any]:
         """What a result depends on."""
-        names = (*LAYOUT, "cpi", *_RADAR, "chirp", "replica", "no_compress", "taper")
+        names = (
+            *LAYOUT,
+            "cpi",
+            *_RADAR,
+            "chirp",
+            "replica",
+            "no_compress",
+            "taper",
+            "fmcw",
+            "array",
+        )
         return {name: getattr(self._args, name) for name in names}
 
     def open(self, path: str) -> tuple[list[Cpi], str]:
@@ -88,8 +108,15 @@ class Reader:
             for k in range(len(found.cpis)) if args.cpi is None else [args.cpi]:
                 facts = found.facts(k)
                 radar = dataclasses.replace(facts["radar"], **self._stated)
-                replica = self._pulse(radar, facts["replica"])
-                cpis.append(Cpi(k, found.cpis[k : k + 1], radar, replica, self._taper))
+                if args.fmcw is None:
+                    replica, taper = self._pulse(radar, facts["replica"]), self._taper
+                else:
+                    source = found.cpis.locate(k)[0]
+                    samples = source.parts[0].shape[source.axes.index("range")]
+                    radar = dataclasses.replace(radar, slope=args.fmcw, samples=samples)
+                    replica, taper = None, self._taper or "hann"
+                array = self._geometry.array(radar) if self._geometry else None
+                cpis.append(Cpi(k, found.cpis[k : k + 1], radar, replica, taper, array))
         pulse = cpis[0].replica
         return cpis, line if pulse is None else f"{line}; compressed by a {len(pulse)}-sample pulse"
 

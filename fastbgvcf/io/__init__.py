@@ -1,6 +1,7 @@
 """Reading recordings and writing results."""
 
 from fastbgvcf.io.contents import MAX_BYTES, printable
+from fastbgvcf.io.positions import load_array
 from fastbgvcf.io.recording import Recording, load, load_replica
 from fastbgvcf.io.results import (
     FORMAT_VERSION,
@@ -21,6 +22,7 @@ __all__ = [
     "csv_text",
     "describe",
     "load",
+    "load_array",
     "load_replica",
     "printable",
     "read_options",

@@ -63,6 +63,13 @@ class Stored:
         longest = 1 if self.dtype.kind == "c" else LONGEST_LIST
         return self.dtype.kind in "biufc" and self.is_vector and 0 < self.size <= longest
 
+    def values(self) -> np.ndarray:
+        """The whole array, with records of I and Q as complex numbers."""
+        whole = np.asarray(self.fetch(()))
+        if fields := iq_fields(self.dtype):
+            return whole[fields[0]] + 1j * whole[fields[1]]
+        return whole
+
 
 @dataclass
 class Contents:
@@ -78,6 +85,11 @@ class Contents:
         self.arrays[name] = stored
         if stored.is_parameter:
             self.parameters[name] = plain(stored.fetch(()))
+
+    def unit(self, name: str) -> str:
+        """The unit that an attribute or a neighbour gives for a value; empty if none does."""
+        keys = (name + mark + word for mark in "/_" for word in ("units", "unit", "Units", "Unit"))
+        return next((str(self.parameters[key]) for key in keys if key in self.parameters), "")
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def stated_radar(parameters: dict[str, Any], cpi: int, count: int) -> Radar:
         wavelengths = known["spacing"] * known.get("carrier", 0) / LIGHT_SPEED
         if known["spacing"] == 0.5 or wavelengths > 4:
             del known["spacing"]
-    return Radar(**known)
+    return Radar(**known)  # type: ignore[arg-type]
 
 
 def beside(parameters: dict[str, Any], cube: str, others: list[str]) -> dict[str, Any]:
