@@ -9,14 +9,16 @@ from fastbgvcf import methods, metrics, plots, simulation
 from fastbgvcf._version import __version__
 from fastbgvcf.array import Array
 from fastbgvcf.compression import chirp, compress
+from fastbgvcf.descent import vcf_descent, vcf_gradient
 from fastbgvcf.detection import Hit, Map, detect, search
 from fastbgvcf.errors import InputError
-from fastbgvcf.estimates import clutter_covariance, clutter_subspace, screen
+from fastbgvcf.estimates import Screening, clutter_covariance, clutter_subspace, screen
 from fastbgvcf.fmcw import range_fft
 from fastbgvcf.io import Recording, load
+from fastbgvcf.methods.base import Method, Subspace
 from fastbgvcf.radar import Radar
 from fastbgvcf.result import Fallback, Sweep
-from fastbgvcf.simulation import Scene, simulate
+from fastbgvcf.simulation import Scene, Simulation, simulate
 from fastbgvcf.stages import brauer_radius, burg, thpd_matrix, toeplitz_lags, vcf
 from fastbgvcf.steering import steering_vector
 from fastbgvcf.sweep import Processor, process
@@ -27,10 +29,14 @@ __all__ = [
     "Hit",
     "InputError",
     "Map",
+    "Method",
     "Processor",
     "Radar",
     "Recording",
     "Scene",
+    "Screening",
+    "Simulation",
+    "Subspace",
     "Sweep",
     "__version__",
     "brauer_radius",
@@ -54,4 +60,6 @@ __all__ = [
     "thpd_matrix",
     "toeplitz_lags",
     "vcf",
+    "vcf_descent",
+    "vcf_gradient",
 ]

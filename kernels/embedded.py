@@ -7,10 +7,13 @@ results are double. Numba loses an exception raised in a `prange`, so bad input 
 import math
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
 from .algebra.linalg import clear, squared_norm
 from .brauer import brauer_lanes
 from .burg import burg_lanes
+from .descent import descent_of, descent_words, gradient_of
 from .machine.jit import entry, kernel
 from .machine.matrix import PAD, Arena, Complex, new_complex, new_values, open_arena
 from .machine.samples import Cube, Either
@@ -21,7 +24,15 @@ from .spacetime.whitening import whiten, whiten_adjoint
 from .toeplitz import levinson_lanes
 from .vcf import vcf_pair
 
-__all__ = ["brauer_radius", "burg", "toeplitz_lags", "vcf", "weights"]
+__all__ = [
+    "brauer_radius",
+    "burg",
+    "toeplitz_lags",
+    "vcf",
+    "vcf_descent",
+    "vcf_gradient",
+    "weights",
+]
 
 _LANE = 2 * PAD  # words in one row of lanes
 _SPARE = 1024
@@ -142,6 +153,72 @@ def vcf(a: np.ndarray, b: np.ndarray) -> float:
     buffer = np.empty(2 * (a.shape[1] + b.shape[1]) * (size + 2 * PAD) + _SPARE)
     value = vcf_pair(_rows(a, 1), _rows(b, 1), 0, size, buffer)
     return value if value >= 0 else math.nan
+
+
+@entry
+def _valid_terms(bases: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> bool:
+    count, size, rank = bases.shape
+    valid = basis.shape == (size, rank) and 2 * rank <= size and len(weights) == count
+    valid = valid and _finite(bases) and _finite(basis) and _finite(weights)
+    return valid and weights.min() >= 0 and weights.max() > 0
+
+
+def _or_else(value: np.ndarray | None, default: np.ndarray) -> np.ndarray:
+    return default if value is None else value
+
+
+@overload(_or_else)
+def _or_else_by_type(value, default):  # type: ignore[no-untyped-def]
+    """The two may differ in type, so the choice is made as the caller compiles."""
+    if isinstance(value, types.Array):
+        return lambda value, default: value
+    return lambda value, default: default
+
+
+@entry
+def _typed_like(values: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Complex doubles, as real ones if `a` and `b` are both real."""
+    out = np.zeros(values.shape) + np.zeros(1, a.dtype) + np.zeros(1, b.dtype)
+    out.view(np.float64)[:] = values.view(np.float64)[:, :: values.itemsize // out.itemsize]
+    return out
+
+
+@entry
+def vcf_gradient(
+    bases: np.ndarray, basis: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[float, np.ndarray]:
+    """log Σ w·VCF(A, U) and its (n, r) tangent gradient, as `fastbgvcf.vcf_gradient` gives them.
+
+    `bases` is (count, n, r) and `basis` is (n, r), in orthonormal columns; `weights` is (count,).
+    """
+    count, size, rank = bases.shape
+    value, slope = math.nan, np.full(basis.shape, complex(math.nan, math.nan))
+    shares = _or_else(weights, np.ones(count)).astype(np.float64)
+    if _valid_terms(bases, basis, shares):
+        buffer = np.empty(descent_words(count, size, rank, False) + _SPARE)
+        given = _rows(bases, count), 0, shares, _rows(basis, 1), 0
+        value = gradient_of(*given, slope, buffer)
+    return value, _typed_like(slope, bases, basis)
+
+
+@entry
+def vcf_descent(
+    bases: np.ndarray,
+    start: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
+    step: float = 0.1,
+    iterations: int = 5,
+) -> np.ndarray:
+    """The (n, r) basis that `fastbgvcf.vcf_descent` reaches from (count, n, r) `bases`."""
+    count, size, rank = bases.shape
+    basis = np.full((size, rank), complex(math.nan, math.nan))
+    shares = _or_else(weights, np.ones(count)).astype(np.float64)
+    origin = _or_else(start, np.ones((size, rank)))
+    if _valid_terms(bases, origin, shares) and 0 < step < math.inf and iterations >= 0:
+        buffer = np.empty(descent_words(count, size, rank, start is None) + _SPARE)
+        given = _rows(bases, count), 0, shares, _rows(origin, 1), -1 if start is None else 0
+        descent_of(*given, float(step), int(iterations), basis, buffer)
+    return _typed_like(basis, bases, origin)
 
 
 @entry

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .algebra.eigen import diagonalize, leading_vectors
-from .algebra.linalg import add_upper_product, adjoint, clear, mirror, scale
 from .brauer import fit_toeplitz
+from .descent import mean_subspace
 from .machine.jit import inline, kernel, stage
 from .machine.matrix import (
     PAD,
@@ -25,7 +25,7 @@ from .machine.matrix import (
 )
 from .machine.samples import Either, columns, read_columns
 from .machine.simd import get, put
-from .vcf import descend
+from .vcf import Terms, descend
 
 
 class Bases(NamedTuple):
@@ -102,20 +102,11 @@ def fit_windows(
     """Step 4 for windows `first:stop`: rows of slots and weights. `out` is stacked as the ring."""
     size, rank = len(ring.bases) // len(ring.values), ring.values.shape[1] - 1
     bases = block(view_real(ring.bases), 0, len(ring.bases), 0, rank)
-    projector, arena = new_real(open_arena(buffer), size, size)
-    rows, arena = new_real(arena, rank, size)
+    arena = open_arena(buffer)
     for window in range(first, stop):
-        clear(projector)
-        basis, count, last = _basis_in(out, window, size, rank), 0, 0
-        for q in range(slots.shape[1]):
-            if weights[window, q] > 0:
-                adjoint(_basis_in(ring.bases, slots[window, q], size, rank), rows)
-                add_upper_product(weights[window, q], rows, rows, projector)
-                count, last = count + 1, slots[window, q]
-        if count == 1:  # its projector would give its eigenvectors in no order
-            scale(1.0, _basis_in(ring.bases, last, size, rank), basis)
-            continue
-        mirror(projector)
-        spectrum, rest = diagonalize(projector, arena)
-        leading_vectors(spectrum, basis, rest)
-        descend(bases, slots[window], weights[window], basis, step, iterations * (count > 0), arena)
+        terms, basis = (
+            Terms(bases, slots[window], weights[window]),
+            _basis_in(out, window, size, rank),
+        )
+        if mean_subspace(terms, basis, arena) > 1:
+            descend(terms, basis, step, iterations, arena)

@@ -1,6 +1,7 @@
 """The volume cross-correlation function: its value, its gradient, and descent on a sum of them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,20 +27,29 @@ from .machine.jit import kernel, stage
 from .machine.matrix import (
     Arena,
     Complex,
-    Real,
+    Matrix,
+    is_complex,
     new_complex,
-    new_real,
+    new_like,
     open_arena,
     rows_of,
     transposed,
 )
 from .machine.samples import Either, columns, read
-from .machine.simd import conj, load, mad, put, total, width, zeros
+from .machine.simd import conj, load, mad, put, store, total, width, zeros
 
 SINE_FLOOR = 1e-5  # keeps the logarithm finite when an angle is zero
 ROUNDING = 1e-14  # of a covariance, against its trace
 _LEVEL = 1e-8  # a squared slope this small is rounding, which a step must not follow
 _DEPENDENT = 1e-12  # what is left of a unit column that lies in the span of the others
+
+
+class Terms(NamedTuple):
+    """The terms of Σ w·VCF(A, U). They are all real or all complex, as U is."""
+
+    bases: Matrix  # orthonormal n x r bases, one under the other
+    slots: np.ndarray  # which of them is each term's A
+    weights: np.ndarray  # a term of weight 0 is passed over
 
 
 @kernel
@@ -71,7 +81,11 @@ def _read_basis(array: Either, index: int, rows: Complex) -> bool:
 
 @kernel
 def vcf_pair(a: Either, b: Either, pair: int, size: int, buffer: np.ndarray) -> float:
-    """The VCF of one pair of flattened bases; -1 or -2 where `a` or `b` lacks rank."""
+    """The VCF of flattened n x p and n x q bases; -1 or -2 where `a` or `b` lacks rank.
+
+    It is Π sin θ over the principal angles: the product of the lengths that are left as each of
+    b's orthonormal columns is cleared of a's and of those before it.
+    """
     left, right = columns(a) // (2 * size), columns(b) // (2 * size)
     rows, _ = new_complex(open_arena(buffer), left + right, size)
     if not _read_basis(a, pair, rows_of(rows, 0, left)):
@@ -88,67 +102,91 @@ def vcf_pair(a: Either, b: Either, pair: int, size: int, buffer: np.ndarray) -> 
 def vcf_pairs(
     first: int, stop: int, buffer: np.ndarray, a: Either, b: Either, size: int, out: np.ndarray
 ) -> None:
+    """`vcf_pair` for rows `first:stop` of `a` and `b`."""
     for pair in range(first, stop):
         out[pair] = vcf_pair(a, b, pair, size, buffer)
 
 
 @kernel
-def log_objective(
-    bases: Real, slots: np.ndarray, weights: np.ndarray, basis: Real, slope: Real, arena: Arena
-) -> float:
-    """log Σ w·VCF(A, U) over stacked orthonormal bases A, with its tangent gradient in `slope`.
+def _conjugate(a: Matrix) -> None:
+    """`a = conj(a)`."""
+    for i in range(a.rows if is_complex(a) else 0):
+        for j in range(0, a.cols, width(a)):
+            store(a, i, j, conj(load(a, i, j)))
 
-    A `slope` with no rows asks for the value alone.
+
+@kernel
+def _sum_terms(
+    terms: Terms, basis: Matrix, slope: Matrix, lead: int, ceiling: float, arena: Arena
+) -> tuple[float, int]:
+    """`log_objective`, summed from term `lead` on; returns it and the index of its largest term.
+
+    It gives up, leaving `slope` unfinished, as soon as the value reaches `ceiling`.
     """
-    size, rank = basis.rows, basis.cols
-    cosines, arena = new_real(arena, rank, rank)
-    sines, arena = new_real(arena, rank, rank)
-    inverse, arena = new_real(arena, rank, rank)
+    size, rank, count = basis.rows, basis.cols, len(terms.slots)
+    cosines, arena = new_like(arena, basis, rank, rank)
+    sines, arena = new_like(arena, basis, rank, rank)
+    inverse, arena = new_like(arena, basis, rank, rank)
     clear(slope)
     largest, mass = -np.inf, 0.0
-    for q in range(len(slots)):
-        if weights[q] <= 0:
+    for turn in range(lead, lead + count):
+        q = turn % count
+        if terms.weights[q] <= 0:
             continue
-        other = rows_of(bases, slots[q] * size, (slots[q] + 1) * size)
+        other = rows_of(terms.bases, terms.slots[q] * size, (terms.slots[q] + 1) * size)
         product(other, basis, cosines)
         set_diagonal(sines, 1 + SINE_FLOOR**2)
         add_product(-1.0, cosines, cosines, sines)
         eliminate(sines, rank, SINE_FLOOR**2 / 2)
-        value = math.log(weights[q]) + log_diagonal(sines, 0, rank)
+        value = math.log(terms.weights[q]) + log_diagonal(sines, 0, rank)
         # The terms underflow, so they are summed against the largest so far.
         if value > largest:
             scale(math.exp(largest - value), slope, slope)
-            largest, mass = value, mass * math.exp(largest - value)
+            largest, mass, lead = value, mass * math.exp(largest - value), q
         share = math.exp(value - largest)
         mass += share
+        if largest + math.log(mass) >= ceiling:
+            break
         if share > 1e-14 and slope.rows:
             set_diagonal(inverse, 1.0)
             substitute(sines, inverse, True)
             product(inverse, inverse, sines)
+            # A product conjugates its left factor, so what is summed is the slope's conjugate.
+            _conjugate(sines)
             product(transposed(cosines), sines, inverse)
             add_product(-share, transposed(other), inverse, slope)
-    if slope.rows:
+    objective = largest + math.log(mass)
+    if slope.rows and objective < ceiling:
         scale(1 / mass, slope, slope)
+        _conjugate(slope)
         product(basis, slope, cosines)
-        add_product(-1.0, transposed(basis), cosines, slope)
-    return largest + math.log(mass)
+        rows, arena = new_like(arena, basis, rank, size)
+        adjoint(basis, rows)
+        add_product(-1.0, rows, cosines, slope)
+    return objective, lead
 
 
 @kernel
-def descend(
-    bases: Real,
-    slots: np.ndarray,
-    weights: np.ndarray,
-    basis: Real,
-    step: float,
-    iterations: int,
-    arena: Arena,
-) -> None:
-    """Move `basis` down the objective by steps of a given length; one that fails is halved."""
-    slope, arena = new_real(arena, basis.rows, basis.cols)
-    trial, arena = new_real(arena, basis.rows, basis.cols)
-    trial_slope, arena = new_real(arena, basis.rows, basis.cols)
-    value = log_objective(bases, slots, weights, basis, slope, arena) if iterations else 0.0
+def log_objective(terms: Terms, basis: Matrix, slope: Matrix, arena: Arena) -> float:
+    """log Σ w·VCF(A, U) for an n x r orthonormal U, with its tangent gradient in `slope`.
+
+    With C = AᴴU and S = I - CᴴC, a term is √det S and its logarithm's gradient is -ACS⁻¹.
+    """
+    return _sum_terms(terms, basis, slope, 0, np.inf, arena)[0]
+
+
+@kernel
+def descend(terms: Terms, basis: Matrix, step: float, iterations: int, arena: Arena) -> None:
+    """Move the n x r `basis` down `log_objective`: U becomes qr(U - step·slope / |slope|).
+
+    A step that does not lower the objective is not taken, and the next one is half as long.
+    """
+    if iterations == 0:
+        return
+    slope, arena = new_like(arena, basis, basis.rows, basis.cols)
+    trial, arena = new_like(arena, basis, basis.rows, basis.cols)
+    trial_slope, arena = new_like(arena, basis, basis.rows, basis.cols)
+    value, lead = _sum_terms(terms, basis, slope, 0, np.inf, arena)
     for left in range(iterations - 1, -1, -1):
         if squared_norm(slope) < _LEVEL:
             break
@@ -156,7 +194,8 @@ def descend(
         add_scaled(-step / math.sqrt(squared_norm(slope)), slope, trial)
         retract(trial, arena)
         wanted = rows_of(trial_slope, 0, basis.rows if left else 0)
-        trial_value = log_objective(bases, slots, weights, trial, wanted, arena)
+        # Early exit: a step that fails nearly always shows it in the largest term alone.
+        trial_value, lead = _sum_terms(terms, trial, wanted, lead, value, arena)
         if trial_value < value:
             scale(1.0, trial, basis)
             value, slope, trial_slope = trial_value, trial_slope, slope

@@ -74,3 +74,33 @@ def test_weights_from_bad_input_are_nan():
         (cells * np.nan, look, 3),
     ]:
         assert np.isnan(embedded.weights(*arguments)).all()
+
+
+@numba.njit(parallel=True)
+def users_descent(bases, starts, weights):
+    values, slopes, ends = np.empty(len(bases)), np.empty_like(starts), np.empty_like(starts)
+    for k in numba.prange(len(bases)):
+        value, slope = embedded.vcf_gradient(bases[k], starts[k], weights)
+        values[k], slopes[k] = value, slope
+        ends[k] = embedded.vcf_descent(bases[k], starts[k], weights, 0.2, 3)
+    return values, slopes, ends
+
+
+def test_the_gradient_and_the_descent_inside_a_prange_match_the_batched_ones():
+    bases, starts = (np.linalg.qr(gaussian(0, *shape, 11, 3)).Q for shape in ((5, 4), (5,)))
+    weights = np.array([1.0, 0, 2, 3])
+    expected = (
+        *fb.vcf_gradient(bases, starts, weights),
+        fb.vcf_descent(bases, starts, weights, 0.2, 3),
+    )
+    bases[3, 2] *= 2
+    starts[4, 0, 0] = np.nan
+    for found, wanted in zip(users_descent(bases, starts, weights), expected, strict=True):
+        np.testing.assert_array_equal(found[:3], wanted[:3])
+        assert np.isnan(found[3:]).all()
+    assert np.isnan(users_descent(bases, starts, -weights)[0]).all()
+
+
+def test_real_bases_descend_to_a_real_one_from_their_mean():
+    bases = np.linalg.qr(gaussian(0, 4, 11, 3).real).Q
+    np.testing.assert_array_equal(embedded.vcf_descent(bases), fb.vcf_descent(bases), strict=True)

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import subspace_angles
 
 import fastbgvcf as fb
-from fastbgvcf.kernels.vcf import descend, log_objective
+from fastbgvcf.kernels.vcf import Terms, descend, log_objective
 from tests.compare import assert_close
 from tests.reference import published, stages
 from tests.reference.scenes import gaussian
@@ -20,14 +20,16 @@ USED = BASES[[4, 0, 2]], WEIGHTS[[0, 1, 3]]
 def objective(memory, basis, bases=BASES):
     slope = memory.blank(*basis.shape, float)
     stacked = memory.put(np.vstack(bases))
-    value = log_objective(stacked, SLOTS, WEIGHTS, memory.put(basis), slope, memory.arena(2**13))
+    value = log_objective(
+        Terms(stacked, SLOTS, WEIGHTS), memory.put(basis), slope, memory.arena(2**13)
+    )
     return value, memory.get(slope)
 
 
 def descended(memory, step, iterations):
     basis = memory.put(START)
     stacked = memory.put(np.vstack(BASES))
-    descend(stacked, SLOTS, WEIGHTS, basis, step, iterations, memory.arena(2**13))
+    descend(Terms(stacked, SLOTS, WEIGHTS), basis, step, iterations, memory.arena(2**13))
     return memory.get(basis)
 
 
@@ -81,7 +83,7 @@ def test_objective_survives_terms_that_underflow(memory):
     basis = np.linalg.qr(gaussian(0, 140, 70).real).Q
     slope = memory.blank(140, 70, float)
     matrix, slots = memory.put(basis), np.zeros(2, np.int64)
-    value = log_objective(matrix, slots, np.full(2, 0.5), matrix, slope, memory.arena())
+    value = log_objective(Terms(matrix, slots, np.full(2, 0.5)), matrix, slope, memory.arena())
     assert value == pytest.approx(70 * np.log(published.SINE_FLOOR))
     assert np.isfinite(memory.get(slope)).all()
 
