@@ -11,13 +11,16 @@ from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
+from fastbgvcf.simulation.scoring import Score, score
 
 __all__ = [
+    "Score",
     "beampattern",
     "capon_spectrum",
     "improvement_factor",
     "optimal_weights",
     "output_scnr",
+    "score",
     "sinr_loss",
 ]
 

@@ -1,6 +1,9 @@
-"""An airborne radar's clutter, jamming, noise and targets, with their true covariance."""
+"""A radar's clutter, jamming, noise, targets and flaws, with the truth about them."""
 
 from fastbgvcf.simulation.draw import Simulation, simulate
-from fastbgvcf.simulation.scene import Discrete, Jammer, Scene, Target
+from fastbgvcf.simulation.flaws import Flaws
+from fastbgvcf.simulation.scene import Scene
+from fastbgvcf.simulation.sources import Discrete, Jammer, Target
+from fastbgvcf.simulation.waveform import Waveform
 
-__all__ = ["Discrete", "Jammer", "Scene", "Simulation", "Target", "simulate"]
+__all__ = ["Discrete", "Flaws", "Jammer", "Scene", "Simulation", "Target", "Waveform", "simulate"]

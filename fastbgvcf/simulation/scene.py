@@ -1,95 +1,81 @@
-"""What a scene holds, and its geometry. Powers are per element and pulse, over a noise of 1."""
+"""A radar, its flight and what it sees."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastbgvcf.array import Array, check_array
 from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 from fastbgvcf.radar import LIGHT_SPEED, Radar
-from fastbgvcf.steering import steering_vector
+from fastbgvcf.simulation.flaws import Flaws
+from fastbgvcf.simulation.sources import Discrete, Jammer, Target, check_level
+from fastbgvcf.simulation.waveform import BeatReceiver, PulsedReceiver, Receiver, Waveform
+from fastbgvcf.steering import tones
 
 _MOST_PATCHES = 2**16  # over all the range rings
 _MOST_JAMMERS = 1024
-_LOUDEST = 120  # dB; a double-precision covariance loses the noise under much more
 
 
-def _level(name: str, value: float) -> None:
-    checks.number(name, value, -300, _LOUDEST)
+class Arrivals(NamedTuple):
+    """Plane waves: their frequencies, and their direction cosines upward and toward broadside."""
 
+    doppler: np.ndarray
+    spatial: np.ndarray
+    v: np.ndarray
+    w: np.ndarray
 
-@dataclass(frozen=True, kw_only=True)
-class Target:
-    """A target in `extent` cells from `cell` on, each with power `snr_db` and a random phase."""
-
-    cell: int
-    doppler: float
-    spatial: float
-    snr_db: float
-    extent: int = 1
-
-    def __post_init__(self) -> None:
-        checks.integer("cell", self.cell, 0)
-        checks.number("doppler", self.doppler, -1e6, 1e6)
-        checks.number("spatial", self.spatial, -1e6, 1e6)
-        _level("snr_db", self.snr_db)
-        checks.integer("extent", self.extent, 1)
-
-    @property
-    def cells(self) -> range:
-        return range(self.cell, self.cell + self.extent)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Jammer:
-    """Barrage noise from one spatial frequency, independent between pulses and cells."""
-
-    spatial: float
-    jnr_db: float = 40.0
-
-    def __post_init__(self) -> None:
-        checks.number("spatial", self.spatial, -1e6, 1e6)
-        _level("jnr_db", self.jnr_db)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Discrete:
-    """A fixed scatterer on the ground in one cell, at an azimuth from broadside."""
-
-    cell: int
-    azimuth_deg: float
-    cnr_db: float
-
-    def __post_init__(self) -> None:
-        checks.integer("cell", self.cell, 0)
-        checks.number("azimuth_deg", self.azimuth_deg, -180, 180)
-        _level("cnr_db", self.cnr_db)
+    @classmethod
+    def from_ahead(cls, doppler: ArrayLike, spatial: ArrayLike, v: ArrayLike) -> Arrivals:
+        doppler, spatial, v = np.broadcast_arrays(doppler, spatial, v)
+        return cls(doppler, spatial, v, np.sqrt(np.maximum(1 - 4 * spatial**2 - v**2, 0)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """A uniform line array in level flight over flat ground. The defaults are the paper's.
+    """A radar in level flight, or at rest, over flat ground. The defaults are the paper's.
 
-    Every cell has the clutter geometry of `slant_range`; only the clutter's power varies.
+    With no `waveform`, range cells are drawn directly: they are independent, and all have the
+    geometry of `slant_range`. With one, raw echoes are summed from point scatterers, so that there
+    are range sidelobes and each cell has the geometry of its own range.
 
-    Attributes
+    Parameters
     ----------
-    cnr_db : Clutter power, over all the patches and range rings.
-    carrier, prf, bandwidth : Hz. The bandwidth sets only the size of a range cell.
+    cells, pulses, channels : The shape of the cube.
+    targets, jammers, discretes : Lists of `Target`, `Jammer` and `Discrete`.
+    cnr_db : Mean clutter power in each element and pulse, over a noise of 1.
+    carrier, prf, bandwidth : In Hz.
     speed, altitude : Of the platform, in m/s and m.
-    slant_range : Of cell 0, in m. The paper gives none.
+    slant_range : Of cell 0, in m. The paper gives none. For an FMCW radar it must be 0.
     spacing : Between elements, in m. None is half a wavelength.
     crab_deg : Angle from the array's axis to the velocity: 0 looks sideways and 90 forward.
-    patches : Of equal power, evenly spread in azimuth over the half plane that the array faces.
+    patches : Of clutter in each cell, evenly spread over the half plane that the array faces.
     ambiguities : Farther range rings that fold into each cell, with power falling as range⁻³.
     clutter_motion : Standard deviation of each patch's Gaussian spectrum of speeds, in m/s.
     channel_errors : Standard deviation of each channel's complex gain about 1.
     texture_shape : Spiky (K-distributed) clutter: each cell's power is multiplied by a gamma
         variate of this shape and mean 1. Smaller is spikier, and None is Gaussian.
-    profile_db : One value for each cell, added to `cnr_db`: edges, shadows or a trend.
+    profile_db : One value for each cell, added to `cnr_db`: a coast, shadows or a trend.
+    backlobe_db : Gives the elements a pattern: clutter power falls as cos² of the azimuth, and the
+        half plane behind is seen too, at this level, such as -40. None lights the front evenly.
+    terrain_db : Standard deviation of the ground's reflectivity, which varies smoothly over some
+        tens of cells and degrees. It needs a `waveform`.
+    array : Any other array than a uniform line. It must have `channels` positions.
+    waveform : What is transmitted and how it is sampled.
+    flaws : Faults of the hardware.
+
+    Examples
+    --------
+    >>> scene = fb.Scene(crab_deg=10, clutter_motion=0.5, targets=())
+    >>> round(scene.radar.speed_mps(0.25))
+    75
     """
 
     cells: int = 72
@@ -116,16 +102,20 @@ class Scene:
     channel_errors: float = 0.0
     texture_shape: float | None = None
     profile_db: Sequence[float] | None = None
+    backlobe_db: float | None = None
+    terrain_db: float = 0.0
+    array: Array | None = None
+    waveform: Waveform | None = None
+    flaws: Flaws = field(default_factory=Flaws)
 
     def __post_init__(self) -> None:
         checks.integer("cells", self.cells, 1)
         checks.integer("pulses", self.pulses, 1, checks.MAX_PULSES)
         checks.integer("channels", self.channels, 1, checks.MAX_CHANNELS)
-        _level("cnr_db", self.cnr_db)
-        for name in ("carrier", "prf", "bandwidth", "slant_range"):
+        check_level("cnr_db", self.cnr_db)
+        for name in ("carrier", "prf", "bandwidth"):
             checks.number(name, getattr(self, name), 1e-3, 1e15)
         checks.number("speed", self.speed, 0, 1e6)
-        checks.number("altitude, which is at most slant_range,", self.altitude, 0, self.slant_range)
         if self.spacing is not None:
             checks.number("spacing", self.spacing, 0, 1e6, strict=True)
         checks.number("crab_deg", self.crab_deg, -180, 180)
@@ -135,7 +125,15 @@ class Scene:
         checks.number("channel_errors", self.channel_errors, 0, 1)
         if self.texture_shape is not None:
             checks.number("texture_shape", self.texture_shape, 1e-3, 1e9)
+        if self.backlobe_db is not None:
+            checks.number("backlobe_db", self.backlobe_db, -300, 0)
+        checks.number("terrain_db", self.terrain_db, 0, 40)
         self._freeze_lists()
+        self._check_hardware()
+        if self.waveform is None:
+            self._check_without_waveform()
+        else:
+            self._check_waveform(self.waveform)
         if self.profile_db is not None:
             self._freeze_profile(self.profile_db)
 
@@ -148,7 +146,7 @@ class Scene:
         checks.integer("the number of jammers", len(self.jammers), 0, _MOST_JAMMERS)
         reach = {
             "targets": [target.cells[-1] for target in self.targets],
-            "discretes": [discrete.cell for discrete in self.discretes],
+            "discretes": [round(discrete.cell) for discrete in self.discretes],
         }
         for name, cells in reach.items():
             if (last := max(cells, default=0)) >= self.cells:
@@ -157,6 +155,44 @@ class Scene:
                     f"or pass other {name}, such as {name}=()"
                 )
 
+    def _check_hardware(self) -> None:
+        check_array(self.array, self.channels)
+        if self.array is not None and self.spacing is not None:
+            raise InputError("spacing is for a uniform line; give it or array, not both")
+        if self.array is None and any([x.v for x in self.targets] + [x.v for x in self.jammers]):
+            raise InputError("v needs an array: a uniform line does not tell up from down")
+        if not isinstance(self.flaws, Flaws):
+            raise InputError(f"flaws must be a Flaws, got {self.flaws!r:.80}")
+        for name, count in (("lost_pulses", self.pulses), ("dead_channels", self.channels)):
+            for index in getattr(self.flaws, name):
+                checks.integer(f"each of {name}", index, 0, count - 1)
+
+    def _check_without_waveform(self) -> None:
+        checks.number("slant_range", self.slant_range, 1e-3, 1e15)
+        checks.number("altitude, which is at most slant_range,", self.altitude, 0, self.slant_range)
+        cells = [x.cell for x in self.targets] + [x.cell for x in self.discretes]
+        wanted = {
+            "terrain_db": self.terrain_db,
+            "ripple": self.flaws.ripple,
+            "range_walk": any(target.range_walk for target in self.targets),
+            "a cell that is not a whole number": any(cell % 1 for cell in cells),
+        }
+        for name, used in wanted.items():
+            if used:
+                raise InputError(f"{name} needs raw echoes; give the scene a waveform")
+
+    def _check_waveform(self, waveform: Waveform) -> None:
+        if not isinstance(waveform, Waveform):
+            raise InputError(f"waveform must be a Waveform or None, got {waveform!r:.80}")
+        checks.number("slant_range", self.slant_range, 0, 1e15)
+        if waveform.fmcw and self.slant_range:
+            raise InputError("an FMCW radar's cell 0 is at the radar; pass slant_range=0")
+        checks.number(
+            "the waveform's duration, at most 1 / prf,", waveform.duration, 0, 1 / self.prf
+        )
+        farthest = float(self._slant(self.cells))
+        checks.number("altitude, which is under the last cell's range,", self.altitude, 0, farthest)
+
     def _freeze_profile(self, given: ArrayLike) -> None:
         profile = checks.finite("profile_db", checks.numbers("profile_db", given, real=True))
         if profile.shape != (self.cells,):
@@ -164,55 +200,169 @@ class Scene:
                 f"profile_db must have one value for each of {self.cells} cells, "
                 f"got shape {profile.shape}"
             )
-        _level("cnr_db plus the peak of profile_db", self.cnr_db + float(profile.max()))
+        check_level("cnr_db plus the peak of profile_db", self.cnr_db + float(profile.max()))
         object.__setattr__(self, "profile_db", tuple(profile.astype(float).tolist()))
 
     @property
     def radar(self) -> Radar:
-        """For converting cells and frequencies to physical units."""
+        """The `Radar` that converts the cube's cells and frequencies to physical units."""
         return Radar(
             carrier=self.carrier,
             prf=self.prf,
-            sample_rate=self.bandwidth,
+            sample_rate=self._receiver.cell_rate if self.waveform else self.bandwidth,
             spacing=self.spacing or self._wavelength / 2,
             delay=2 * self.slant_range / LIGHT_SPEED,
         )
 
-    def prior_covariance(self) -> np.ndarray:
-        """Clutter plus noise as the geometry and `cnr_db` alone predict them, n x n, for `MAP`.
+    def ground(self, cell: float, azimuth_deg: float) -> tuple[float, float, float]:
+        """Where a fixed point on the ground appears: a point of the clutter ridge.
 
-        It knows nothing of motion, channel errors, texture, the profile, discretes or jammers.
+        Parameters
+        ----------
+        cell : Its range in cells.
+        azimuth_deg : From broadside.
+
+        Returns
+        -------
+        Its `doppler`, `spatial` and `v`, as a `Target` takes them. They are not wrapped.
+
+        Examples
+        --------
+        >>> np.round(fb.Scene().ground(cell=0, azimuth_deg=30), 2).tolist()
+        [0.24, 0.24, 0.0]
         """
-        size = checks.integer(
-            "pulses * channels, for a covariance,", self.pulses * self.channels, 1, checks.MAX_DENSE
-        )
-        doppler, spatial, power = self._patches()
-        vectors = steering_vector(doppler, spatial, self.pulses, self.channels)
+        azimuth = np.radians(checks.number("azimuth_deg", azimuth_deg))
+        doppler, spatial, v, _ = self._ground(azimuth, self._slant(checks.number("cell", cell)))
+        return float(doppler), float(spatial), float(v) if self.array else 0.0
+
+    def prior_covariance(self) -> np.ndarray:
+        """Clutter plus noise as the geometry and `cnr_db` alone predict them, for `methods.MAP`.
+
+        It knows nothing of motion, flaws, texture, terrain, the profile, discretes or jammers. With
+        a waveform it has the geometry of the middle cell.
+
+        Returns
+        -------
+        complex128 (n, n), where n is pulses * channels.
+
+        Examples
+        --------
+        >>> fb.Scene().prior_covariance().shape
+        (120, 120)
+        """
+        size = self._dense_size()
+        arrivals, power = self._patches()
+        vectors = self._snapshots(arrivals)
         return (vectors.T * power) @ vectors.conj() + np.eye(size)
+
+    def _dense_size(self) -> int:
+        size = self.pulses * self.channels
+        return checks.integer("pulses * channels, for a covariance,", size, 1, checks.MAX_DENSE)
+
+    @cached_property
+    def _receiver(self) -> Receiver:
+        assert self.waveform is not None
+        kind = BeatReceiver if self.waveform.fmcw else PulsedReceiver
+        return kind(self.waveform, self.bandwidth, self.cells)
 
     @property
     def _wavelength(self) -> float:
         return LIGHT_SPEED / self.carrier
 
-    def _doppler(self, speed: ArrayLike) -> np.ndarray:
-        return 2 * np.asarray(speed) / (self._wavelength * self.prf)
+    def _doppler(self, closing: ArrayLike) -> np.ndarray:
+        """An FMCW mixer conjugates the echo, so that one which closes has a negative Doppler."""
+        sign = -1 if self.waveform and self.waveform.fmcw else 1
+        return sign * 2 * np.asarray(closing) / (self._wavelength * self.prf)
 
-    def _ground(self, azimuth: np.ndarray, distance: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Doppler and spatial frequency of the ground at azimuths (radians) and slant ranges."""
-        level = np.sqrt(1 - (self.altitude / np.asarray(distance)) ** 2)
+    def _slant(self, cell: ArrayLike) -> np.ndarray:
+        """The slant range whose geometry a cell has."""
+        step = LIGHT_SPEED / 2 / self._receiver.cell_rate if self.waveform else 0.0
+        return self.slant_range + step * np.asarray(cell)
+
+    def _ground(self, azimuth: np.ndarray, distance: ArrayLike) -> Arrivals:
+        """The ground at azimuths (radians) and slant ranges, or the nadir where it is farther."""
+        down = self.altitude / np.maximum(distance, max(self.altitude, 1e-9))
+        level = np.sqrt(1 - down**2)
         closing = self.speed * level * np.sin(azimuth + math.radians(self.crab_deg))
         spacing = self.spacing / self._wavelength if self.spacing else 0.5
-        return self._doppler(closing), spacing * level * np.sin(azimuth)
+        spatial, ahead = spacing * level * np.sin(azimuth), level * np.cos(azimuth)
+        return Arrivals(*np.broadcast_arrays(self._doppler(closing), spatial, -down, ahead))
 
-    def _patches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Doppler, spatial frequency and power of the patches of all the range rings."""
-        azimuth = np.pi * ((np.arange(self.patches) + 0.5) / self.patches - 0.5)
-        rings = self.slant_range + np.arange(self.ambiguities + 1) * LIGHT_SPEED / (2 * self.prf)
-        doppler, spatial = self._ground(azimuth, rings[:, None])
-        share = (rings**-3).repeat(self.patches)
-        return doppler.ravel(), spatial.ravel(), 10 ** (self.cnr_db / 10) * share / share.sum()
+    def _azimuths(self) -> np.ndarray:
+        """Of the middles of the patches in one range ring, in radians."""
+        count = self.patches if self.backlobe_db is None else 2 * self.patches
+        return np.pi * ((np.arange(count) + 0.5) / self.patches - 0.5)
+
+    def _pattern(self, azimuth: np.ndarray) -> np.ndarray:
+        """The relative power of clutter from each azimuth."""
+        if self.backlobe_db is None:
+            return np.ones_like(azimuth)
+        ahead = np.cos(azimuth)
+        return ahead**2 * np.where(ahead < 0, 10 ** (self.backlobe_db / 10), 1)
+
+    def _rings(self, cell: ArrayLike) -> np.ndarray:
+        """(..., rings): the slant ranges that fold into cells."""
+        folds = np.arange(self.ambiguities + 1) * LIGHT_SPEED / (2 * self.prf)
+        return self._slant(cell)[..., None] + folds
+
+    def _patches(self) -> tuple[Arrivals, np.ndarray]:
+        """The patches of all the middle cell's range rings, and their powers."""
+        azimuth, rings = self._azimuths(), self._rings(self.cells / 2)
+        arrivals = Arrivals(*(part.ravel() for part in self._ground(azimuth, rings[:, None])))
+        share = np.outer(rings**-3, self._pattern(azimuth)).ravel()
+        return arrivals, 10 ** (self.cnr_db / 10) * share / share.sum()
+
+    def _in_space(self, arrivals: Arrivals) -> np.ndarray:
+        """(..., channel): one pulse of each wave, with no channel errors."""
+        if self.array is None:
+            return tones(arrivals.spatial, self.channels)
+        places = self.array.positions
+        cosines = np.stack([2 * arrivals.spatial, arrivals.v, arrivals.w], axis=-1)
+        cycles = cosines[..., : places.shape[1]] @ places.T
+        cycles += arrivals.doppler[..., None] * self.array.delays
+        return self.array.gains * np.exp(2j * np.pi * cycles)
+
+    def _snapshots(self, arrivals: Arrivals) -> np.ndarray:
+        """(waves, n): all the pulses of each wave."""
+        in_time, in_space = tones(arrivals.doppler, self.pulses), self._in_space(arrivals)
+        return (in_time[:, :, None] * in_space[:, None]).reshape(-1, self.pulses * self.channels)
 
     def _coherence(self) -> np.ndarray:
         """The (pulse, pulse) correlation of a patch's amplitude."""
         lag = np.subtract.outer(np.arange(self.pulses), np.arange(self.pulses))
         return np.exp(-2 * (np.pi * self._doppler(self.clutter_motion) * lag) ** 2)
+
+    def _modes(self) -> np.ndarray:
+        """(pulse, modes): the ways in which a patch's amplitude varies. A still one has one."""
+        if not self.clutter_motion:
+            return np.ones((self.pulses, 1))
+        values, vectors = np.linalg.eigh(self._coherence())
+        live = values > 1e-14 * values[-1]
+        # A sign of our own keeps a seed's cube the same under any LAPACK.
+        return (vectors * np.copysign(np.sqrt(abs(values)), vectors[0]))[:, live]
+
+    def _target_snapshots(self) -> np.ndarray:
+        """(targets, n), of unit power and with their acceleration."""
+        rows = [(t.doppler, t.spatial, t.v, t.doppler_walk) for t in self.targets]
+        doppler, spatial, v, walk = np.reshape(rows, (-1, 4)).T
+        bend = np.exp(1j * np.pi * (self.pulses - 1) * np.outer(walk, self._progress() ** 2))
+        steady = self._snapshots(Arrivals.from_ahead(doppler, spatial, v))
+        return steady * bend.repeat(self.channels, axis=1)
+
+    def _progress(self) -> np.ndarray:
+        """The time of each pulse from the middle of the CPI, from -0.5 to 0.5."""
+        return (np.arange(self.pulses) - (self.pulses - 1) / 2) / max(self.pulses - 1, 1)
+
+    def _discrete_snapshots(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their (discretes, 1) amplitudes, and (discretes, n) snapshots of unit power."""
+        rows = [(d.cell, d.azimuth_deg, d.cnr_db) for d in self.discretes]
+        cell, angle, level = np.reshape(rows, (-1, 3)).T
+        arrivals = self._ground(np.radians(angle), self._slant(cell))
+        return 10 ** (level[:, None] / 20), self._snapshots(arrivals)
+
+    def _jamming(self) -> np.ndarray:
+        """(jammers, channel) responses, at their amplitudes."""
+        spatial, v, level = np.reshape(
+            [(j.spatial, j.v, j.jnr_db) for j in self.jammers], (-1, 3)
+        ).T
+        return 10 ** (level[:, None] / 20) * self._in_space(Arrivals.from_ahead(0.0, spatial, v))
