@@ -60,7 +60,7 @@ class RawEchoes:
         size = 16 * len(cells) * len(self.receiver.times)
         checks.fits("the cells' filters", size, "use covariance_at")
         filters = np.array([self.receiver.filter(cell) for cell in cells])
-        total = noise + self._passed(filters)
+        total = noise * np.vdot(filters, filters) / len(cells) + self._passed(filters)
         # Real samples hold the signal's conjugate too, which meets the filters' mirror images.
         return total + self._passed(filters.conj()).conj() if self.real else total
 
@@ -68,7 +68,7 @@ class RawEchoes:
         """The mean covariance of the signal after (cells, time) filters."""
         scene, ground = self.scene, self.ground
         jitter = np.outer(self.pulse_gains, self.pulse_gains.conj())
-        total = np.kron(np.eye(scene.pulses), self._jamming(filters[0]))
+        total = np.kron(np.eye(scene.pulses), self._jamming(filters))
         in_time = jitter * scene._coherence()
         for row, power in enumerate(ground.power):
             in_space = self._leakage(filters, ground.cells[row] + OFFSETS)
@@ -89,9 +89,11 @@ class RawEchoes:
             passed += np.outer(filters[:, part] @ echoes, gains)
         return passed.T @ passed.conj() / len(filters)
 
-    def _jamming(self, weights: np.ndarray) -> np.ndarray:
-        """The (channel, channel) covariance of the jammers, which is the same in every cell."""
+    def _jamming(self, filters: np.ndarray) -> np.ndarray:
+        """The mean (channel, channel) covariance of the jammers in the cells."""
         responses, delayed = self.scene._jamming(), self.receiver.delayed
         paths = np.array(list(self.taps.values()))
-        overlap = [[weights @ delayed(weights.conj(), a - b) for b in self.taps] for a in self.taps]
+        rows = filters.T.conj()
+        lags = {lag: np.vdot(rows, delayed(rows, lag)) / len(filters) for lag in range(-2, 3)}
+        overlap = [[lags[first - second] for second in self.taps] for first in self.taps]
         return (responses.T @ responses.conj()) * (paths.T @ np.array(overlap) @ paths.conj())

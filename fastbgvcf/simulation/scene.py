@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -206,10 +206,10 @@ class Scene:
     @property
     def radar(self) -> Radar:
         """The `Radar` that converts the cube's cells and frequencies to physical units."""
-        return Radar(
+        return replace(
+            self._receiver.radar if self.waveform else Radar(sample_rate=self.bandwidth),
             carrier=self.carrier,
             prf=self.prf,
-            sample_rate=self._receiver.cell_rate if self.waveform else self.bandwidth,
             spacing=self.spacing or self._wavelength / 2,
             delay=2 * self.slant_range / LIGHT_SPEED,
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from fastbgvcf.core import checks
 
@@ -50,6 +50,11 @@ class Target:
         check_level("snr_db", self.snr_db)
         checks.integer("extent", self.extent, 1)
         checks.number("v", self.v, -1, 1)
+
+    def __repr__(self) -> str:
+        """Leaves out `v` and the walks where they are 0, as they are in most scenes."""
+        shown = [f.name for f in fields(self) if f.default != 0 or getattr(self, f.name)]
+        return f"Target({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     @property
     def cells(self) -> range:

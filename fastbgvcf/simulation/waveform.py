@@ -11,6 +11,7 @@ from fastbgvcf.compression import compress
 from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 from fastbgvcf.fmcw import range_fft
+from fastbgvcf.radar import Radar
 from fastbgvcf.waveforms import chirp, window
 
 
@@ -63,7 +64,8 @@ class PulsedReceiver:
     def __init__(self, waveform: Waveform, bandwidth: float, cells: int) -> None:
         sweep = -bandwidth if waveform.down else bandwidth
         self.replica = chirp(waveform.duration, sweep, waveform.sample_rate)
-        self.cell_rate = waveform.sample_rate
+        self.radar = Radar(sample_rate=waveform.sample_rate)
+        self.cell_rate = waveform.sample_rate  # cells in a second of round trip
         self.resolution = waveform.sample_rate / bandwidth  # in cells
         self.margin = len(self.replica)  # cells beyond each end whose echoes are recorded
         self.times = np.arange(-1, cells + len(self.replica))
@@ -120,6 +122,8 @@ class BeatReceiver:
         self.cell_rate = bandwidth * self._length / (waveform.duration * waveform.sample_rate)
         self.times = np.arange(-1, self._length + 1)
         self._sign = -1 if waveform.down else 1
+        slope = self._sign * bandwidth / waveform.duration
+        self.radar = Radar(sample_rate=waveform.sample_rate, slope=slope, samples=self._length)
         # Cycles for each cell of range, from the middle of the sweep, where the carrier is.
         self._cycles = self._sign * (self.times - (self._length - 1) / 2) / self._length
         self._taper, self._cells = waveform.taper, cells
@@ -132,11 +136,12 @@ class BeatReceiver:
         return (signal.T * np.exp(2j * np.pi * cells * self._cycles)).T
 
     def to_cells(self, raw: np.ndarray) -> np.ndarray:
-        return range_fft(raw[:: self._sign], self._taper)[: self._cells]
+        return range_fft(raw, self._taper, radar=self.radar)[: self._cells]
 
     def filter(self, cell: int) -> np.ndarray:
         taper = np.pad(window(self._taper, self._length), 1)
-        return self.delayed(taper / np.linalg.norm(taper), -cell)
+        weights = self.delayed(taper / np.linalg.norm(taper), -cell)
+        return weights - weights.sum() * taper / taper.sum()  # `range_fft` takes out the offset
 
     def spread(self, offsets: np.ndarray) -> float:
         return len(offsets)  # the Fourier transform keeps each one's energy

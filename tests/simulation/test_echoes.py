@@ -81,6 +81,14 @@ def test_beat_samples_are_the_sweep_times_its_conjugate_echo(down):
 def test_ground_that_closes_has_a_negative_doppler_in_beat_samples():
     doppler, _, _ = replace(FMCW, crab_deg=90).ground(50, 0)
     assert doppler == pytest.approx(-2 * 5 * 77e9 / LIGHT_SPEED / 1e4)
+    assert FMCW.radar.speed_mps(doppler) == pytest.approx(5)
+
+
+@pytest.mark.parametrize("radar", RADARS)
+def test_the_radar_gives_a_cells_range(radar):
+    scene = RADARS[radar]
+    size = LIGHT_SPEED / 2 / (1.5e9 if scene.waveform.fmcw else 12.5e6)
+    assert scene.radar.range_m(40) == pytest.approx(scene.slant_range + 40 * size)
 
 
 def test_a_target_accelerates():
@@ -168,7 +176,7 @@ def test_each_cell_is_whitened_by_its_own_covariance(radar):
     )
     white = []
     for drawn in (simulate(scene, seed) for seed in range(60)):
-        for cell in (0, 3, 5, 7):
+        for cell in (1, 3, 5, 7):
             factor = np.linalg.cholesky(drawn.covariance_at(cell))
             white.append(np.linalg.solve(factor, drawn.cube[cell].ravel()))
     np.testing.assert_allclose(np.cov(np.transpose(white)), np.eye(9), atol=0.22)
