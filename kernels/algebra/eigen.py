@@ -5,13 +5,26 @@ recorded, and replayed on just those vectors.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..machine.jit import inline, kernel
 from ..machine.matrix import Arena, Matrix, Real, new_indices, new_like, new_real, new_values
-from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
+from ..machine.simd import (
+    Lanes,
+    add_squares,
+    conj,
+    get,
+    load,
+    mad,
+    mul,
+    put,
+    store,
+    total,
+    width,
+    zeros,
+)
 from .linalg import axpy, clear, clear_padding
 
 _NEGLIGIBLE = 1e-11  # an off-diagonal entry, against its neighbours on the diagonal
@@ -26,8 +39,8 @@ class Spectrum(NamedTuple):
 
 
 @inline
-def _mix_rows(reflectors: Matrix, i: int, a: Matrix, j: int) -> Any:
-    """One vector of `reflectors[i] @ a`, on two accumulators to hide the latency."""
+def _mix_rows(reflectors: Matrix, i: int, a: Matrix, j: int) -> Lanes:
+    """Σ reflectors[i, k]·a[k, j:] over k > i, for one vector; two accumulators hide the latency."""
     even = odd = zeros(a)
     for k in range(i + 1, a.rows - 1, 2):
         even = mad(even, get(reflectors, i, k), load(a, k, j))
@@ -39,6 +52,11 @@ def _mix_rows(reflectors: Matrix, i: int, a: Matrix, j: int) -> Any:
 
 @kernel
 def _tridiagonalize(a: Matrix, scales: Matrix, diagonal: np.ndarray, beside: np.ndarray) -> None:
+    """Reduce the (K, K) Hermitian `a` to the real tridiagonal QᴴaQ, with Q = Π(I - τvvᴴ).
+
+    Writes its (K,) `diagonal` and the entries `beside` it. Row i of `a` becomes the conjugate of
+    the i-th v, and the first row of the (2, K) `scales` holds the τ.
+    """
     size, step = a.rows, width(a)
     for i in range(size - 1):
         diagonal[i] = get(a, i, i).real
@@ -77,7 +95,10 @@ def _tridiagonalize(a: Matrix, scales: Matrix, diagonal: np.ndarray, beside: np.
 
 @kernel
 def _ql_sweep(d: np.ndarray, e: np.ndarray, top: int, bottom: int, turns: np.ndarray) -> int:
-    """One QL step with Wilkinson's shift on rows `top` to `bottom`; returns the words recorded."""
+    """One QL step with Wilkinson's shift on rows `top` to `bottom`; returns the words recorded.
+
+    `d` is the (K,) diagonal and `e` stands beside it. A rotation adds three words to `turns`.
+    """
     slope = (d[top + 1] - d[top]) / (2 * e[top])
     g = d[bottom] - d[top] + e[top] / (slope + math.copysign(math.sqrt(slope * slope + 1), slope))
     sine, cosine, moved, used = 1.0, 1.0, 0.0, 0
@@ -106,11 +127,15 @@ def _ql_sweep(d: np.ndarray, e: np.ndarray, top: int, bottom: int, turns: np.nda
 
 @kernel
 def _solve_tridiagonal(d: np.ndarray, e: np.ndarray, turns: np.ndarray) -> int:
+    """Turn the (K,) diagonal `d` into the eigenvalues; returns the words of `turns` that it filled.
+
+    Raises ArithmeticError if `turns` has no room for the rotations that this takes.
+    """
     size, largest, used = len(d), 0.0, 0
     for i in range(size):
         largest = max(largest, abs(d[i]))
     for top in range(size):
-        while used + 3 * size <= len(turns):
+        while True:
             bottom = top
             while bottom < size - 1 and abs(e[bottom]) > (
                 _NEGLIGIBLE * (abs(d[bottom]) + abs(d[bottom + 1])) + 1e-17 * largest
@@ -118,12 +143,15 @@ def _solve_tridiagonal(d: np.ndarray, e: np.ndarray, turns: np.ndarray) -> int:
                 bottom += 1
             if bottom == top:
                 break
+            if used + 3 * size > len(turns):
+                raise ArithmeticError("the QL iteration for the eigenvalues did not converge")
             used += _ql_sweep(d, e, top, bottom, turns[used:])
     return used
 
 
 @kernel
 def _sort_descending(values: np.ndarray, places: np.ndarray) -> None:
+    """Sort (K,) values in place, and note in `places` where each one stood."""
     for i in range(len(values)):
         value, k = values[i], i
         while k > 0 and values[k - 1] < value:
@@ -134,7 +162,7 @@ def _sort_descending(values: np.ndarray, places: np.ndarray) -> None:
 
 @kernel
 def diagonalize(a: Matrix, arena: Arena) -> tuple[Spectrum, Arena]:
-    """The eigenvalues of a Hermitian matrix, given whole. It is overwritten."""
+    """The eigenvalues Λ of the (K, K) Hermitian a = VΛVᴴ, which is given whole and overwritten."""
     size = a.rows
     scales, arena = new_like(arena, a, 2, size)
     values, arena = new_values(arena, size)
@@ -150,7 +178,7 @@ def diagonalize(a: Matrix, arena: Arena) -> tuple[Spectrum, Arena]:
 
 @kernel
 def _replay(turns: np.ndarray, vectors: Real) -> None:
-    """Apply the rotations' transposes, last first. A sweep's next row stays in registers."""
+    """Apply the rotations' transposes to (K, r) vectors, last first. The next row is held over."""
     for j in range(0, vectors.cols, width(vectors)):
         row, upper = 0, load(vectors, 0, j)
         for k in range(len(turns) - 3, -1, -3):
@@ -167,7 +195,7 @@ def _replay(turns: np.ndarray, vectors: Real) -> None:
 
 @kernel
 def leading_vectors(spectrum: Spectrum, out: Matrix, arena: Arena) -> None:
-    """Fill the columns of `out` with the leading eigenvectors."""
+    """Fill the (K, r) `out` with the first r columns of V in a = VΛVᴴ."""
     size, reflectors = out.rows, spectrum.reflectors
     real, arena = new_real(arena, size, out.cols)
     clear(real)

@@ -26,6 +26,7 @@ def clear(a: Matrix) -> None:
 
 @kernel
 def clear_padding(a: Matrix) -> None:
+    """Zero the entries between the end of each row and the end of its last vector."""
     for j in range(a.cols, round_up(a.cols, width(a))):
         for i in range(a.rows):
             put(a, i, j, 0.0)
@@ -33,7 +34,7 @@ def clear_padding(a: Matrix) -> None:
 
 @kernel
 def scale(factor: float, a: Matrix, out: Matrix) -> None:
-    """`out = factor * a`."""
+    """`out = factor * a`, for matrices of one shape."""
     for i in range(a.rows):
         for j in range(0, a.cols, width(a)):
             store(out, i, j, mul(factor, load(a, i, j)))
@@ -41,13 +42,14 @@ def scale(factor: float, a: Matrix, out: Matrix) -> None:
 
 @kernel
 def add_scaled(factor: float, a: Matrix, out: Matrix) -> None:
-    """`out += factor * a`."""
+    """`out += factor * a`, for matrices of one shape."""
     for i in range(a.rows):
         axpy(factor, a, i, out, i, 0, a.cols)
 
 
 @kernel
 def add_diagonal(a: Matrix, value: float) -> None:
+    """`a += value * I`, for a (K, K) matrix."""
     for i in range(a.rows):
         put(a, i, i, get(a, i, i) + value)
 
@@ -61,6 +63,7 @@ def set_diagonal(a: Matrix, value: float) -> None:
 
 @kernel
 def trace(a: Matrix) -> float:
+    """The real part of Σ a[i, i], for a (K, K) matrix."""
     result = 0.0
     for i in range(a.rows):
         result += get(a, i, i).real
@@ -69,7 +72,7 @@ def trace(a: Matrix) -> float:
 
 @kernel
 def adjoint(a: Matrix, out: Matrix) -> None:
-    """`out = aᴴ`."""
+    """`out = aᴴ`, from (m, n) to (n, m)."""
     for i in range(a.rows):
         for j in range(a.cols):
             put(out, j, i, get(a, i, j).conjugate())
@@ -87,7 +90,7 @@ def converted(a: Matrix, model: Matrix, arena: Arena) -> tuple[Matrix, Arena]:
 
 @kernel
 def mirror(a: Matrix) -> None:
-    """Complete a Hermitian matrix from its upper triangle."""
+    """Complete a (K, K) Hermitian matrix from its upper triangle: a[i, j] = conj(a[j, i])."""
     for i in range(a.rows):
         for j in range(i):
             put(a, i, j, get(a, j, i).conjugate())
@@ -95,7 +98,7 @@ def mirror(a: Matrix) -> None:
 
 @kernel
 def squared_norm(a: Matrix) -> float:
-    """The sum of the squared magnitudes. Zeroes the padding."""
+    """Σ |a[i, j]|² over the whole matrix. Zeroes the padding."""
     clear_padding(a)
     sums = zeros(a)
     for i in range(a.rows):
@@ -106,7 +109,7 @@ def squared_norm(a: Matrix) -> float:
 
 @kernel
 def add_column_norms(sign: float, a: Matrix, out: Matrix, row: int) -> None:
-    """Add `sign` times the squared norm of each column of `a` to one row of `out`."""
+    """`out[row, j] += sign * Σᵢ |a[i, j]|²`, for each column j of `a`."""
     for j in range(0, a.cols, width(a)):
         sums = zeros(a)
         for i in range(a.rows):
@@ -140,6 +143,10 @@ def _tile(
 
 @kernel
 def _product(sign: float, a: Matrix, b: Matrix, out: Matrix, keep: bool, upper: bool) -> None:
+    """`out = sign * aᴴ b`, from (k, m) and (k, n) to (m, n); `keep` adds it to `out`.
+
+    `upper` leaves out the vectors that lie wholly under the diagonal.
+    """
     for j in range(0, b.cols, width(b)):
         for i in range(0, min(out.rows, j + width(b)) if upper else out.rows, 4):
             _tile(sign, a, b, out, i, j, 0, a.rows, keep)
@@ -147,31 +154,31 @@ def _product(sign: float, a: Matrix, b: Matrix, out: Matrix, keep: bool, upper: 
 
 @inline
 def product(a: Matrix, b: Matrix, out: Matrix) -> None:
-    """`out = aᴴ b`. Only `a` may be a transposed view."""
+    """`out = aᴴ b`, from (k, m) and (k, n) to (m, n). Only `a` may be a transposed view."""
     _product(1.0, a, b, out, False, False)
 
 
 @inline
 def add_product(sign: float, a: Matrix, b: Matrix, out: Matrix) -> None:
-    """`out += sign * aᴴ b`."""
+    """`out += sign * aᴴ b`, with the shapes of `product`."""
     _product(sign, a, b, out, True, False)
 
 
 @inline
 def upper_product(a: Matrix, b: Matrix, out: Matrix) -> None:
-    """`out = aᴴ b` on and above the diagonal."""
+    """`out = aᴴ b` on and above the diagonal, with the shapes of `product`."""
     _product(1.0, a, b, out, False, True)
 
 
 @inline
 def add_upper_product(sign: float, a: Matrix, b: Matrix, out: Matrix) -> None:
-    """`out += sign * aᴴ b` on and above the diagonal."""
+    """`out += sign * aᴴ b` on and above the diagonal, with the shapes of `product`."""
     _product(sign, a, b, out, True, True)
 
 
 @kernel
 def trapezoid_product(a: Matrix, b: Matrix, out: Matrix) -> None:
-    """`out = aᴴ b`, where `a` is the last columns of an upper triangular matrix."""
+    """`out = aᴴ b`, where the (k, m) `a` is the last columns of an upper triangular matrix."""
     for j in range(0, b.cols, width(b)):
         for i in range(0, out.rows, 4):
             _tile(1.0, a, b, out, i, j, 0, min(a.rows, a.rows - a.cols + i + 4), False)
@@ -179,6 +186,7 @@ def trapezoid_product(a: Matrix, b: Matrix, out: Matrix) -> None:
 
 @inline
 def _divide_row(a: Matrix, row: int, divisor: float, left: int, right: int) -> None:
+    """`a[row] /= divisor`, over the vectors that start in `left:right`."""
     for j in range(left, right, width(a)):
         store(a, row, j, mul(1 / divisor, load(a, row, j)))
 
@@ -209,7 +217,7 @@ def eliminate(a: Matrix, pivots: int, floor: float) -> int:
 
 @kernel
 def substitute(factor: Matrix, b: Matrix, lower: bool) -> None:
-    """`b = factor⁻ᴴ b` for an upper factor; `lower` promises a lower triangular `b`."""
+    """`b = factor⁻ᴴ b`, (K, n), for a (K, K) upper factor; `lower` promises a triangular `b`."""
     for top in range(0, b.rows, 4):
         right = min(top + 4, b.cols) if lower else b.cols
         for j in range(0, right, width(b)):
@@ -222,7 +230,7 @@ def substitute(factor: Matrix, b: Matrix, lower: bool) -> None:
 
 @kernel
 def log_diagonal(a: Matrix, first: int, stop: int) -> float:
-    """The sum of the logarithms of some diagonal entries."""
+    """Σ log a[i, i] over i in `first:stop`."""
     result = 0.0
     for i in range(first, stop):
         result += math.log(get(a, i, i).real)
@@ -231,7 +239,7 @@ def log_diagonal(a: Matrix, first: int, stop: int) -> float:
 
 @kernel
 def retract(basis: Matrix, arena: Arena) -> None:
-    """The QR retraction: orthonormalise well-conditioned columns, in place and in order."""
+    """The QR retraction: a well-conditioned (K, r) basis U becomes UT⁻¹, where UᴴU = TᴴT."""
     gram, arena = new_like(arena, basis, basis.cols, basis.cols)
     rows, arena = new_like(arena, basis, basis.cols, basis.rows)
     upper_product(basis, basis, gram)

@@ -7,7 +7,7 @@ from ..machine.jit import inline, unrolled
 
 @unrolled
 def order_statistic(values: np.ndarray, index: int) -> float:
-    """`sorted(values)[index]`."""
+    """`sorted(values)[index]`, of (n,) values, which are left as they are."""
     # Counting has no branches and vectorises, which beats selection on a few dozen values.
     low, high = -np.inf, np.inf
     for candidate in values:

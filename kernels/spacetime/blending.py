@@ -8,10 +8,8 @@ from ..machine.matrix import Arena, new_indices
 from ..windows import plan_group
 from .estimate import fit_model
 from .looks import Table, Workload, absorb, mark, report, select, tabulate, tested_cell, weigh_rows
+from .tuning import PIECE, SHARING
 from .whitening import Whitener
-
-PIECE = 64  # the most cells that are tested on one table
-_SHARING = 8  # cells whose filters absorb their common training cells together
 
 
 @kernel
@@ -72,7 +70,7 @@ def filter_blended(job: Workload, anchor: np.ndarray, first: int, stop: int, are
     tested, arena = new_indices(arena, PIECE)
     for k in range(training):
         rows[plan.positions[k] - low], cells[k] = k, windows.usable[plan.positions[k]]
-    step = stride * max(1, _SHARING // stride)
+    step = stride * max(1, SHARING // stride)
     for piece in range(first, stop, PIECE):
         end, count = min(piece + PIECE, stop), training
         for cell in range(piece, end):

@@ -17,7 +17,7 @@ from .whitening import Whitener, new_whitener, whiten_adjoint
 
 @kernel
 def export(a: Complex, out: np.ndarray) -> None:
-    """Copy a matrix to the top left of an ordinary array."""
+    """Copy a matrix to the top left of an ordinary 2-D array: `out[i, j] = a[i, j]`."""
     for i in range(a.rows):
         for j in range(a.cols):
             out[i, j] = get(a, i, j)
@@ -25,6 +25,7 @@ def export(a: Complex, out: np.ndarray) -> None:
 
 @kernel
 def _imported(array: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
+    """A matrix with the shape and the entries of an ordinary 2-D array."""
     a, arena = new_complex(arena, array.shape[0], array.shape[1])
     for i in range(a.rows):
         for j in range(a.cols):
@@ -36,7 +37,10 @@ def _imported(array: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
 def fit_model(
     cube: Cube, cells: np.ndarray, options: Options, arena: Arena
 ) -> tuple[Whitener, int, Arena]:
-    """The whitener of some cells' block-Toeplitz model, and its status."""
+    """The whitener of the block-Toeplitz model of some cells, given by number, and its status.
+
+    The model is what `constrain` makes of their weighted mean covariance, (K, K).
+    """
     size = options.span * cube.channels
     covariance, arena = new_complex(arena, size, size)
     ring, positions, rest = hold_cells(cube, cells, options.span, 1, arena)
@@ -57,7 +61,7 @@ def estimate_model(
     inverse_factor: np.ndarray,
     buffer: np.ndarray,
 ) -> tuple[int, float]:
-    """Write the subspace and the model's L⁻¹; return the rank and the noise power."""
+    """Write the (K, rank) subspace and the model's (K, K) L⁻¹; return the rank and the noise."""
     ring, positions, arena = hold_cells(cube, cells, options.span, 1, open_arena(buffer))
     covariance, arena = new_complex(arena, ring.size, ring.size)
     subspace, arena = fit_subspace(ring, positions, options, arena)
@@ -84,7 +88,10 @@ def solve_looks(
     looks: np.ndarray,
     buffer: np.ndarray,
 ) -> None:
-    """Replace each column s of `looks` by R⁻¹s, for a model's L⁻¹ and the cells blended with it."""
+    """Replace each column s of the (n, count) `looks` by R⁻¹s.
+
+    R is the model whose (K, K) L⁻¹ is given, plus Σxxᴴ / `inverse_weight` over the `blended` cells.
+    """
     lower, arena = _imported(inverse_factor, open_arena(buffer))
     upper, arena = new_complex(arena, lower.rows, lower.rows)
     vectors, arena = _imported(looks, arena)

@@ -13,13 +13,12 @@ from ..machine.jit import kernel, stage
 from ..machine.matrix import Arena, new_complex, new_indices, open_arena
 from ..machine.samples import Cube, read
 from ..windows import Group, Windows, find_training, plan_group
-from .blending import PIECE, filter_blended
+from .blending import filter_blended
 from .looks import Planes, Results, Workload, mark, open_looks, report, tabulate, tested_cell
 from .smoothing import Ring, add_cell, fetch, new_packed, new_ring, unpack
 from .subspace import Anchor, Options, constrain, fit_subspace, weigh_cells
+from .tuning import PIECE, STALE
 from .whitening import Whitener, new_whitener
-
-_STALE = 1.5  # power outside the anchor's subspace, against its noise, that calls for a new fit
 
 
 @kernel
@@ -70,7 +69,7 @@ def _filter_structured(
         for k in range(plan.own_counts[f]):
             weight += add_cell(ring, plan.positions[plan.own[f * windows.train + k]], packed)
         unpack(packed, 1 / weight, covariance)
-        if constrain(covariance, subspace, job.options, arena) > _STALE and filters > 1:
+        if constrain(covariance, subspace, job.options, arena) > STALE and filters > 1:
             stale |= 1 << f
             continue
         whitener, rest = new_whitener(covariance, job.cube.channels, arena)

@@ -36,10 +36,10 @@ from ..machine.samples import Cube, Either, columns, read_columns, write, write_
 from ..machine.simd import get, put
 from ..windows import Windows
 from .subspace import Options
+from .tuning import HEAVIEST
 from .whitening import Whitener, whiten, whiten_adjoint
 
 LARGEST_SINGLE = float(np.finfo(np.float32).max)
-_HEAVIEST = 1e9  # a blended cell against the model; absorbing it cancels as many digits
 
 
 class Steering(NamedTuple):
@@ -178,8 +178,8 @@ def weigh_rows(table: Table, count: int, inverse_weight: float) -> bool:
     capped = False
     for q in range(count):
         energy = get(table.entries, q, q).real
-        put(table.entries, q, q, energy + max(inverse_weight, energy / _HEAVIEST))
-        capped |= energy / _HEAVIEST > inverse_weight
+        put(table.entries, q, q, energy + max(inverse_weight, energy / HEAVIEST))
+        capped |= energy / HEAVIEST > inverse_weight
     return capped
 
 

@@ -12,9 +12,7 @@ from ..algebra.order import median
 from ..machine.jit import kernel
 from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_values
 from ..machine.simd import get, put
-
-FLOOR = 1e-12  # the least noise power, against the largest eigenvalue
-FAINT = 1e-4  # the power of a failed channel, against the median one
+from .tuning import EDGE_MARGIN, FAINT, FLOOR, NOISE_DIMENSIONS, NOISE_SAMPLES
 
 
 class Clutter(NamedTuple):
@@ -26,15 +24,19 @@ class Clutter(NamedTuple):
 
 @kernel
 def split_spectrum(values: np.ndarray, samples: int) -> tuple[int, float]:
-    """The largest rank whose eigenvalues all clear the Marchenko-Pastur edge of the rest."""
+    """The largest rank r whose eigenvalues all clear the Marchenko-Pastur edge, and the noise.
+
+    Of (K,) descending `values` from S samples, the noise σ² is the mean of the last K - r, and the
+    edge is σ²(1 + √((K - r) / (S - r)))².
+    """
     size = len(values)
-    rank = min(size - max(1, size // 8), samples - max(1, samples // 4))
+    rank = min(size - max(1, size // NOISE_DIMENSIONS), samples - max(1, samples // NOISE_SAMPLES))
     rest = 0.0
     for i in range(rank, size):
         rest += values[i]
     while True:
         noise = max(rest / (size - rank), FLOOR * values[0], TINY)
-        edge = 1.1 * (1 + math.sqrt((size - rank) / (samples - rank))) ** 2 * noise
+        edge = EDGE_MARGIN * (1 + math.sqrt((size - rank) / (samples - rank))) ** 2 * noise
         if rank == 0 or values[rank - 1] > edge:
             return rank, noise
         rank -= 1
@@ -43,7 +45,7 @@ def split_spectrum(values: np.ndarray, samples: int) -> tuple[int, float]:
 
 @kernel
 def _dead_channels(covariance: Complex, channels: int, samples: int, arena: Arena) -> int:
-    """How many channels are silent or faint, or are made from others.
+    """How many channels of a (K, K) covariance are silent or faint, or are made from others.
 
     Noise-free jammers make channels depend on each other too. So at most half of those that sound
     count as copies, and at most a quarter as other mixtures.
@@ -78,7 +80,10 @@ def _dead_channels(covariance: Complex, channels: int, samples: int, arena: Aren
 def find_clutter(
     covariance: Complex, channels: int, samples: int, rank: int, arena: Arena
 ) -> tuple[Clutter, Arena]:
-    """Decompose a covariance of `samples` runs, overwriting it. A negative rank is estimated."""
+    """Decompose a (K, K) covariance of `samples` runs, overwriting it; the basis is (K, rank).
+
+    A negative rank is estimated by `split_spectrum`.
+    """
     size = covariance.rows
     basis, arena = new_complex(arena, size, size)
     values, arena = new_values(arena, size)

@@ -23,9 +23,8 @@ from ..machine.samples import Cube, read_columns
 from .rank import find_clutter
 from .smoothing import Ring, hold_cells, mean_covariance, square_of
 from .suspects import find_suspects
+from .tuning import ALLOWANCE, GIANT, PILOT_LOADING, PILOT_RUNS
 from .whitening import Whitener, new_whitener, whiten
-
-_GIANT = 1e4  # times the median cell's power
 
 
 class Findings(NamedTuple):
@@ -42,7 +41,7 @@ def _drop_giants(ring: Ring, cells: np.ndarray, kept: np.ndarray, arena: Arena) 
     powers, _ = new_values(arena, len(cells))
     for q in range(len(cells)):
         powers[q] = trace(square_of(ring.rows, q, ring.size))
-    limit, count = _GIANT * median(powers), 0
+    limit, count = GIANT * median(powers), 0
     for q in range(len(cells)):
         kept[count] = cells[q]
         count += powers[q] <= limit
@@ -61,8 +60,7 @@ def _pilot(
     cells = stretch
     size = span * cube.channels
     covariance, arena = new_complex(arena, size, size)
-    # Overlapping runs say much the same, so the pilot takes as few as half a dozen from a cell.
-    skip = min(max((cube.pulses - span + 1) // 6, 1), span)
+    skip = min(max((cube.pulses - span + 1) // PILOT_RUNS, 1), span)
     modest, arena = new_indices(arena, len(cells))
     while True:
         count = len(cells)
@@ -79,12 +77,12 @@ def _pilot(
     for k in range(len(stretch)):
         allowance[k] = 1.0
         if q < count and cells[q] == stretch[k]:
-            allowance[k], ring.weights[q] = texture[q] ** (1 / 3), texture[q] ** -0.5
+            allowance[k], ring.weights[q] = texture[q] ** ALLOWANCE, texture[q] ** -0.5
             positions[kept] = q
             kept, q = kept + (not suspect[q]), q + 1
     mean_covariance(ring, positions[:kept], covariance, rest)
     # The runs can miss the last pulses, which may be all that the cells hold.
-    add_diagonal(covariance, 0.1 * clutter.noise if clutter.values[0] > 0 else 1.0)
+    add_diagonal(covariance, PILOT_LOADING * clutter.noise if clutter.values[0] > 0 else 1.0)
     whitener, arena = new_whitener(covariance, cube.channels, arena)
     upper, arena = converted(whitener.upper, kind, arena)
     return (

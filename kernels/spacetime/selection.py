@@ -23,23 +23,21 @@ from ..machine.samples import Cube, read
 from ..machine.simd import get, put
 from ..windows import Windows, find_training
 from .looks import Steering, absorb, tabulate, weigh_rows
-from .rank import FLOOR
 from .smoothing import hold_cells, mean_covariance, new_packed, smooth_cell, square_of, unpack
 from .subspace import Options, constrain, fit_subspace
+from .tuning import CONSTRAINED, FLOOR, HELD_OUT, PROMISING
 from .whitening import log_determinant, new_whitener
-
-HELD_OUT = 8
-# The costs of the spans come from unconstrained fits. The subspace constraint removes about this
-# share of their estimation error, which would otherwise count against the longer spans.
-_CONSTRAINED = 0.6
-_PROMISING = 0.2  # a blend that gains less than this leaves nothing for a heavier one
 
 
 @kernel
 def _span_costs(
     cube: Cube, cells: np.ndarray, training: int, costs: np.ndarray, arena: Arena
 ) -> None:
-    """One Cholesky factor of the longest span holds the predictors of all the shorter ones."""
+    """The cost of each span from 1 to `len(costs)`; the first `training` cells are fitted.
+
+    With D the (M, M) covariance of the error e in predicting a span's last pulse, the cost is
+    log det D / M + the mean of log Σ eᴴD⁻¹e. One Cholesky factor holds every span's predictor.
+    """
     hop, tested = cube.channels, len(cells) - training
     size, shifts = len(costs) * hop, cube.pulses - len(costs) + 1
     packed, arena = new_packed(arena, 1, size)
@@ -59,7 +57,7 @@ def _span_costs(
     for span in range(len(costs)):
         top = span * hop
         overfit = -math.log1p(-min((top + hop / 2) / (training * shifts), 0.5))
-        costs[span] = 2 * log_diagonal(factor, top, top + hop) / hop - _CONSTRAINED * overfit
+        costs[span] = 2 * log_diagonal(factor, top, top + hop) / hop - CONSTRAINED * overfit
         for q in range(tested):
             energy = TINY
             for i in range(top, top + hop):
@@ -72,7 +70,10 @@ def _span_costs(
 def _held_out_cost(
     cube: Cube, cells: np.ndarray, training: int, blend: float, model: Complex, arena: Arena
 ) -> float:
-    """The cost of a model, with the first `training` cells blended in and the rest held out."""
+    """log det R / n + the mean of log xᴴR⁻¹x over the cells x after the first `training`.
+
+    R extends the (K, K) `model`, which is overwritten, and has those first cells blended in.
+    """
     whitener, arena = new_whitener(model, cube.channels, arena)
     nothing = block(model, 0, 0, 0, 0)
     table, arena = tabulate(
@@ -101,14 +102,14 @@ def _blend_costs(
     costs: np.ndarray,
     arena: Arena,
 ) -> None:
-    """Climb the ladder of blends, which starts at 0, while the cost falls well."""
+    """Fill in the `_held_out_cost` of each of the `blends`, from 0 up, while it falls well."""
     ring, positions, arena = hold_cells(cube, cells[:training], options.span, 1, arena)
     mean, arena = new_complex(arena, ring.size, ring.size)
     model, arena = new_complex(arena, ring.size, ring.size)
     subspace, arena = fit_subspace(ring, positions, options, arena)
     mean_covariance(ring, positions, mean, arena)
     for k in range(len(blends)):
-        if k > 1 and costs[k - 1] >= costs[k - 2] - _PROMISING:
+        if k > 1 and costs[k - 1] >= costs[k - 2] - PROMISING:
             costs[k] = costs[k - 1]
             continue
         scale(1.0, mean, model)

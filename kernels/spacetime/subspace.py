@@ -23,8 +23,9 @@ from ..algebra.linalg import (
 from ..machine.jit import kernel
 from ..machine.matrix import Arena, Complex, new_complex
 from ..vcf import ROUNDING, gradient_step
-from .rank import FLOOR, find_clutter
+from .rank import find_clutter
 from .smoothing import Ring, mean_covariance, new_packed, pack, trace_with
+from .tuning import FLOOR, MOVABLE, QUIETEST
 
 
 class Options(NamedTuple):
@@ -44,6 +45,7 @@ class Anchor(NamedTuple):
 
 @kernel
 def _complement(basis: Complex, out: Complex, arena: Arena) -> None:
+    """`out = I - UUᴴ`, (K, K), for a (K, r) basis U."""
     rows, arena = new_complex(arena, basis.cols, basis.rows)
     adjoint(basis, rows)
     set_diagonal(out, 1.0)
@@ -54,13 +56,12 @@ def _complement(basis: Complex, out: Complex, arena: Arena) -> None:
 def weigh_cells(
     ring: Ring, positions: np.ndarray, subspace: Anchor, options: Options, arena: Arena
 ) -> None:
-    """Give cells their weights in the gradient at this subspace."""
+    """Give the ring's cells their weights in the gradient: in proportion to 1 / √tr((I - UUᴴ)C)."""
     if options.steps == 0:
         return
     packed, arena = new_packed(arena, 1, ring.size)
     pack(subspace.outside, packed)
-    # A nearly silent cell would otherwise outweigh all the others.
-    least = 0.25 * subspace.noise * max(1, ring.size - subspace.basis.cols)
+    least = QUIETEST * subspace.noise * max(1, ring.size - subspace.basis.cols)
     for position in positions:
         residue = max(trace_with(ring, position, packed), least)
         ring.weights[position % len(ring.weights)] = math.sqrt(least / residue)
@@ -70,7 +71,11 @@ def weigh_cells(
 def fit_subspace(
     ring: Ring, positions: np.ndarray, options: Options, arena: Arena
 ) -> tuple[Anchor, Arena]:
-    """Start from the cells' leading eigenvectors, and take all steps but the last."""
+    """The (K, r) subspace U of the cells at some positions in a ring.
+
+    It starts as the leading eigenvectors of their mean covariance, and takes all the steps but the
+    last. A step moves U to the span of CU, where C is their weighted mean.
+    """
     size, channels = ring.size, ring.size // options.span
     outside, arena = new_complex(arena, size, size)
     covariance, arena = new_complex(arena, size, size)
@@ -81,7 +86,7 @@ def fit_subspace(
     _complement(subspace.basis, outside, arena)
     moved, rest = new_complex(arena, subspace.basis.cols, size)
     # A rank that the caller fixed can reach far under the noise, where a step is only rounding.
-    movable = moved.rows > 0 and clutter.values[moved.rows - 1] > 1e-2 * clutter.noise
+    movable = moved.rows > 0 and clutter.values[moved.rows - 1] > MOVABLE * clutter.noise
     for _ in range(options.steps - 1 if movable else 0):
         weigh_cells(ring, positions, subspace, options, rest)
         mean_covariance(ring, positions, covariance, rest)

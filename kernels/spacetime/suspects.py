@@ -37,14 +37,16 @@ from ..machine.samples import Cube, read_row
 from ..machine.simd import get, put
 from .rank import Clutter
 from .smoothing import Ring
-
-RATIO = 4.5  # of a suspect's energy in some direction to the median cell's
-MOST = 0.4  # share of the cells that may be suspects
+from .tuning import MOST_SUSPECTS, SUSPECT_RATIO
 
 
 @kernel
 def _score(runs: Matrix, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
-    """Raise each cell's score to its largest energy ratio, allowing for its clutter's strength."""
+    """Raise each cell's score to its largest energy ratio, over its texture.
+
+    `runs` is (cells * shifts, r). A ratio is a cell's Σ|y|² on an axis over the median cell's, and
+    the texture, which is written too, is the cell's median ratio or 1 if that is more.
+    """
     cells, rank, shifts = len(scores), runs.cols, runs.rows // len(scores)
     energy, arena = new_like(arena, runs, cells, rank)
     clear(energy)
@@ -70,7 +72,7 @@ def _score(runs: Matrix, scores: np.ndarray, texture: np.ndarray, arena: Arena) 
 def _coordinates(
     cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, out: Matrix, arena: Arena
 ) -> None:
-    """The conjugate coordinates of every run of every cell, in units of the clutter's own."""
+    """zᴴUΛ^(-1/2) for every run z of every cell, as the rows of the (cells * shifts, r) `out`."""
     size, rank, shifts = clutter.basis.rows, clutter.basis.cols, ring.shifts
     axes, arena = new_like(arena, out, size, rank)
     snapshot, arena = new_like(arena, out, 1, cube.pulses * cube.channels)
@@ -130,7 +132,7 @@ def find_suspects(
         _score(runs, scores, texture, rest)
         _turn_to_fourth_moments(runs, texture, rest)
         _score(runs, scores, texture, rest)
-    limit = max(RATIO, order_statistic(scores, count - 1 - int(MOST * count)))
+    limit = max(SUSPECT_RATIO, order_statistic(scores, count - 1 - int(MOST_SUSPECTS * count)))
     for q in range(count):
         suspect[q] = scores[q] > limit
     return suspect, texture, arena

@@ -30,7 +30,7 @@ class Whitener(NamedTuple):
 
 @kernel
 def new_whitener(covariance: Complex, channels: int, arena: Arena) -> tuple[Whitener, Arena]:
-    """Factor the upper triangle of a covariance, which is overwritten."""
+    """The whitener of a (K, K) covariance LLᴴ, whose upper triangle is read and overwritten."""
     size = covariance.rows
     lower, arena = new_complex(arena, size, size)
     eliminate(covariance, size, max(1e-15 * trace(covariance), TINY))
@@ -42,7 +42,7 @@ def new_whitener(covariance: Complex, channels: int, arena: Arena) -> tuple[Whit
 
 @kernel
 def whiten(whitener: Whitener, x: Matrix, out: Matrix) -> None:
-    """`out = A x`, with a snapshot in each column."""
+    """`out = A x`, both (n, count), with a snapshot in each column."""
     upper, hop = whitener.upper, whitener.channels
     size = upper.rows
     for j in range(0, x.cols, 32):  # strips whose sliding rows stay in the first-level cache
@@ -58,7 +58,7 @@ def whiten(whitener: Whitener, x: Matrix, out: Matrix) -> None:
 
 @kernel
 def whiten_adjoint(whitener: Whitener, y: Complex, out: Complex) -> None:
-    """`out = Aᴴ y`."""
+    """`out = Aᴴ y`, both (n, count)."""
     lower, hop = whitener.lower, whitener.channels
     clear(out)
     for stop in range(hop, y.rows + 1, hop):
@@ -69,7 +69,7 @@ def whiten_adjoint(whitener: Whitener, y: Complex, out: Complex) -> None:
 
 @kernel
 def log_determinant(whitener: Whitener, pulses: int) -> float:
-    """Of the full covariance."""
+    """log det (AᴴA)⁻¹: that of the full (n, n) covariance."""
     lower, hop = whitener.lower, whitener.channels
     slides = pulses - lower.rows // hop
     last = log_diagonal(lower, lower.rows - hop, lower.rows)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.algebra.eigen import diagonalize, leading_vectors
+from fastbgvcf.kernels.algebra.eigen import _solve_tridiagonal, diagonalize, leading_vectors
 from tests.compare import assert_close
 
 SPECTRA = {
@@ -36,3 +36,9 @@ def test_against_lapack(memory, draw, size, spectrum):
 
 def test_a_matrix_that_is_already_diagonal(memory, kind):
     check_decomposition(memory, np.diag([1, 7, 0, 3, 7]).astype(kind), 5)
+
+
+def test_an_iteration_that_runs_out_of_room_says_so():
+    diagonal, beside = np.arange(6.0), np.ones(6)
+    with pytest.raises(ArithmeticError, match="did not converge"):
+        _solve_tridiagonal(diagonal, beside, np.empty(20))

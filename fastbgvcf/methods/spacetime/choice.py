@@ -4,28 +4,21 @@ import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import complex_words, run
-from fastbgvcf.kernels.spacetime.selection import HELD_OUT, probe_costs
+from fastbgvcf.kernels.spacetime import tuning
+from fastbgvcf.kernels.spacetime.selection import probe_costs
 from fastbgvcf.kernels.spacetime.subspace import Options
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods.spacetime import sizing
 
-_BLENDS = np.array([0, 0.95, 0.995, 0.9995, 0.99995])
-_MOST_BLENDED = 256  # training cells; a blend costs their number cubed
-_STRETCH = 48
-# Costs are in nats for each dimension: 0.01 is 0.04 dB.
-_TOLERANCE = 0.01  # to be gained by a heavier blend, or by three more pulses of span
-_WORK_PRICE = 0.03 / 56**3  # and by a block of size K, for each unit of K³
-_BLEND_CREDIT = 0.1  # a blend that helps at all may trail the best span by this much
-
 
 def _probes(cells: Cells, first: int, stop: int) -> list[int]:
     """Two positions in `first:stop`: in the first and the last stretch of strong clutter."""
-    count = max(1, round((stop - first) / _STRETCH))
+    count = max(1, round((stop - first) / tuning.STRETCH))
     length = (stop - first) // count
     levels = cells.level[cells.usable[first : first + count * length]].reshape(count, length)
     medians = np.sort(levels, axis=1)[:, length // 2]
     strong = np.flatnonzero(medians >= medians.max() / 2)[[0, -1]]
-    shifts = (-HELD_OUT, 0) if strong[0] == strong[1] else (-HELD_OUT // 2,) * 2
+    shifts = (-tuning.HELD_OUT, 0) if strong[0] == strong[1] else (-tuning.HELD_OUT // 2,) * 2
     return [
         max(first, first + k * length + length // 2 + s)
         for k, s in zip(strong, shifts, strict=True)
@@ -45,7 +38,7 @@ def choose(
     shortest, longest = (span, span) if span else sizing.span_range(cube, train)
     base = options._replace(span=shortest, blend=blend or 0.0)
     spans = longest if longest > shortest and not blend else 0
-    blends = _BLENDS if blend is None and train <= _MOST_BLENDED else _BLENDS[:1]
+    blends = np.array(tuning.BLENDS if blend is None and train <= tuning.MOST_BLENDED else [0.0])
     chosen = [base] * (len(bounds) - 1)
     edges = np.searchsorted(cells.usable, bounds).tolist()
     segments = [k for k in range(len(chosen)) if edges[k + 1] > edges[k]]
@@ -58,8 +51,8 @@ def choose(
     words = (
         sizing.model_words(cube, longest, blended)
         + 2 * train
-        + sizing.table_words(cube, blended + HELD_OUT, 0, 0, False)
-        + complex_words(longest * cube.channels, HELD_OUT * cube.pulses)
+        + sizing.table_words(cube, blended + tuning.HELD_OUT, 0, 0, False)
+        + complex_words(longest * cube.channels, tuning.HELD_OUT * cube.pulses)
     )
     job = cube, windows, base._replace(steps=0), probes, blends, span_costs, blend_costs
     flops = 4 * sizing.model_flops(cube, longest, train) + 16 * blended**2 * cells.length
@@ -68,12 +61,14 @@ def choose(
     for row, k in enumerate(segments):
         by_span = span_costs[2 * row : 2 * row + 2, shortest - 1 :].sum(axis=0) / 2
         by_blend = blend_costs[2 * row : 2 * row + 2].sum(axis=0) / 2
-        rung = int(np.argmin(by_blend + _TOLERANCE * np.arange(len(blends))))
+        rung = int(np.argmin(by_blend + tuning.TOLERANCE * np.arange(len(blends))))
         span_gain = by_span[0] - by_span.min() if spans else 0.0
-        if rung and by_blend[0] - by_blend[rung] + _BLEND_CREDIT > span_gain:
+        if rung and by_blend[0] - by_blend[rung] + tuning.BLEND_CREDIT > span_gain:
             chosen[k] = base._replace(blend=float(blends[rung]))
         elif spans:
             lengths = np.arange(shortest, longest + 1)
-            price = _TOLERANCE / 3 * lengths + _WORK_PRICE * (lengths * cube.channels) ** 3
+            price = (
+                tuning.TOLERANCE / 3 * lengths + tuning.WORK_PRICE * (lengths * cube.channels) ** 3
+            )
             chosen[k] = base._replace(span=int(lengths[np.argmin(by_span + price)]))
     return chosen

@@ -10,12 +10,11 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import complex_words, either, portion, run, scratch
 from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.spacetime.blending import PIECE
+from fastbgvcf.kernels.spacetime import tuning
 from fastbgvcf.kernels.spacetime.estimate import estimate_model, solve_looks
 from fastbgvcf.kernels.spacetime.filtering import filter_groups
 from fastbgvcf.kernels.spacetime.looks import Results
 from fastbgvcf.kernels.spacetime.screening import Findings
-from fastbgvcf.kernels.spacetime.selection import HELD_OUT
 from fastbgvcf.kernels.spacetime.subspace import Options
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods.base import Inverse, Job, Method, Settled, Subspace, whole_window
@@ -23,15 +22,16 @@ from fastbgvcf.methods.spacetime import sizing
 from fastbgvcf.methods.spacetime.choice import choose
 from fastbgvcf.methods.spacetime.screening import Screener
 
-_SEGMENT = 512  # cells that share a choice of span and blend
 _LARGEST_BLOCK = 1024  # span * channels
 
 
 def _group(windows: Windows, blended: bool) -> int:
     """How many cells share an anchor: few enough that its window stays much like their own."""
-    cells = min(8, windows.train // 5)
+    cells = min(tuning.GROUP, windows.train // 5)
     if blended:  # the anchor then has little weight, and a long stride asks for speed
-        cells = min(PIECE // 2, 4 * windows.train // 5) * (2 if windows.stride >= 4 else 1)
+        cells = min(tuning.BLENDED_GROUP, 4 * windows.train // 5) * (
+            2 if windows.stride >= 4 else 1
+        )
     return windows.stride * max(cells // windows.stride, 1)
 
 
@@ -39,7 +39,7 @@ def _segments(windows: Windows) -> list[int]:
     """The bounds of runs of cells that hold whole groups, blended or not."""
     count, unit = len(windows.flagged), math.lcm(_group(windows, False), _group(windows, True))
     units = -(-count // unit)
-    segments = min(max(1, round(count / _SEGMENT)), units)
+    segments = min(max(1, round(count / tuning.SEGMENT)), units)
     return [k * units // segments * unit for k in range(segments + 1)]
 
 
@@ -146,7 +146,7 @@ class BGVCF(Method):
     def _fit(self, cells: Cells) -> tuple[Subspace, np.ndarray, Options, np.ndarray]:
         """One estimate from all the cells: the subspace, L⁻¹, the options and the kept cells."""
         windows = whole_window(cells)
-        probing = windows._replace(train=max(1, windows.train - HELD_OUT))
+        probing = windows._replace(train=max(1, windows.train - tuning.HELD_OUT))
         (options,) = self._prepare(
             cells, probing, [0, len(cells)], np.zeros(len(cells)), np.empty(0)
         )
@@ -195,7 +195,7 @@ def _group_flops(job: Job, options: Options, group: int) -> float:
     size, filters = options.span * cube.channels, group // windows.stride
     looks, vectors = job.statistic.shape[1], job.looks.planes.vector_count
     blended, weights = windows.train * (options.blend > 0), length * (job.weights.size > 0)
-    tested = min(group if blended else windows.stride, PIECE)
+    tested = min(group if blended else windows.stride, tuning.PIECE)
     rows = blended + tested
     fits = max(options.steps, 1) + (0 if blended else filters / 4)
     table = (size + rows) * (length * (rows + vectors) + cube.pulses * (looks - vectors))
@@ -211,10 +211,10 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     looks = job.statistic.shape[1]
     reach = windows.train + 2 * windows.guard + 3 * group - 2 * windows.stride
     slots = max(1, min(reach, len(cells.usable)))
-    tabled = PIECE + (min(slots, windows.train + 3 * PIECE) if options.blend else 0)
+    tabled = tuning.PIECE + (min(slots, windows.train + 3 * tuning.PIECE) if options.blend else 0)
     words = (
         sizing.model_words(cells.cube, options.span, slots)
-        + (PIECE + 16) * windows.train
+        + (tuning.PIECE + 16) * windows.train
         + 12 * reach
         + sizing.table_words(cells.cube, tabled, planes.vector_count, looks, job.weights.size > 0)
     )

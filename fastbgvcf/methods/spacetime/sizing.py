@@ -2,17 +2,19 @@
 
 from fastbgvcf.core.runtime import complex_words
 from fastbgvcf.kernels.machine.samples import Cube
+from fastbgvcf.kernels.spacetime import tuning
 
 
 def pilot_span(cube: Cube) -> int:
-    """For screening and noise estimates: about 48 dimensions, and at most half the pulses."""
-    return min(max(48 // cube.channels, 2), max(cube.pulses // 2, 2), cube.pulses, 8)
+    """For screening and noise estimates: at least two pulses, and at most half of them."""
+    span = min(tuning.PILOT_SIZE // cube.channels, cube.pulses // 2, tuning.PILOT_LONGEST)
+    return min(max(span, 2), cube.pulses)
 
 
 def span_range(cube: Cube, train: int) -> tuple[int, int]:
     """The shortest and the longest span that the data may choose."""
-    shortest = min(3 if cube.pulses > 4 else 2, cube.pulses)
-    longest = min(cube.pulses // 2, 84 // cube.channels, 12)
+    shortest = min(tuning.SHORTEST_SPAN if cube.pulses > 4 else 2, cube.pulses)
+    longest = min(cube.pulses // 2, tuning.LONGEST_BLOCK // cube.channels, tuning.LONGEST_SPAN)
     while longest > shortest and train * (cube.pulses - longest + 1) < 2 * longest * cube.channels:
         longest -= 1
     return shortest, max(shortest, longest)
