@@ -8,6 +8,7 @@ from fastbgvcf.methods import BGVCF, BY_NAME
 from tests.compare import assert_close
 from tests.reference.scenes import clutter, gaussian, with_targets
 
+ESTIMATORS = [name for name in BY_NAME if name != "efa"]
 FORMS = ["bgvcf", "bgvcf-published"]
 SETS = with_targets(clutter(96, 6, 4)[0], [5, 30, 77], 20).reshape(2, 2, 24, 6, 4)
 
@@ -52,7 +53,7 @@ def test_finds_the_true_subspace_at_the_brennan_rank():
     assert np.linalg.svd(true_basis.conj().T @ found.basis).S.min() > 0.9999
 
 
-@pytest.mark.parametrize("method", BY_NAME)
+@pytest.mark.parametrize("method", ESTIMATORS)
 def test_covariances_of_a_batch_equal_single_calls(method):
     found = fb.clutter_covariance(SETS, method)
     assert_close(found, [[fb.clutter_covariance(cells, method) for cells in row] for row in SETS])
@@ -60,7 +61,7 @@ def test_covariances_of_a_batch_equal_single_calls(method):
     assert np.linalg.eigvalsh(found).min() > 0
 
 
-@pytest.mark.parametrize("method", [BGVCF(screen=False, span=3, blend=0.5), *list(BY_NAME)[2:]])
+@pytest.mark.parametrize("method", [BGVCF(screen=False, span=3, blend=0.5), *ESTIMATORS[2:]])
 def test_the_covariance_is_what_a_filter_on_the_same_cells_inverts(method):
     cube, steering = SETS.reshape(96, 6, 4)[:41], fb.steering_vector(0.3, -0.1, 6, 4)
     sweep = fb.process(cube, steering, method, train=9, guard=0, stride=32, keep_weights=True)
@@ -114,3 +115,32 @@ def test_a_method_without_the_stage_is_refused(function, method):
 def test_sets_that_choose_different_spans_are_refused():
     with pytest.raises(fb.InputError, match="different spans"):
         fb.clutter_subspace([clutter(40, 16, 2, cnr_db=50)[0], gaussian(0, 40, 16, 2)])
+
+
+def test_a_method_with_no_one_covariance_is_refused():
+    with pytest.raises(fb.InputError, match="efa has one for each Doppler"):
+        fb.clutter_covariance(SETS, "efa")
+
+
+@pytest.mark.parametrize(
+    "function", [fb.clutter_covariance, lambda *a: fb.clutter_subspace(*a).basis]
+)
+def test_published_weights_follow_their_cells_past_blank_ones(function):
+    cells, weights = SETS[0, 0].copy(), np.arange(1.0, 25)
+    cells[3] = 0
+    method, rest = (fb.methods.PublishedBGVCF(weights=w) for w in (weights, np.delete(weights, 3)))
+    np.testing.assert_array_equal(function(cells, method), function(np.delete(cells, 3, 0), rest))
+    with pytest.raises(fb.InputError, match="each of 20 cells, got 24"):
+        function(cells[:20], method)
+
+
+def test_screening_has_no_use_for_the_published_weights():
+    method = fb.methods.PublishedBGVCF(weights=[1.0] * 40)
+    np.testing.assert_equal(fb.screen(SETS, method), fb.screen(SETS, "bgvcf-published"))
+
+
+def test_the_types_that_are_returned_are_exported():
+    assert isinstance(fb.screen(SETS), fb.Screening)
+    assert isinstance(fb.clutter_subspace(SETS[0, 0]), fb.Subspace)
+    assert isinstance(fb.simulate(), fb.Simulation)
+    assert all(isinstance(method, fb.Method) for method in BY_NAME.values())

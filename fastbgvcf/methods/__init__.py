@@ -3,10 +3,26 @@
 from fastbgvcf.errors import InputError
 from fastbgvcf.methods.base import Method
 from fastbgvcf.methods.classical import GIP, LSMI, MAP, RMT, SMI, Matched
+from fastbgvcf.methods.custom import Custom
 from fastbgvcf.methods.published import PublishedBGVCF
+from fastbgvcf.methods.reduced import ADPCA, EFA, PAMF
 from fastbgvcf.methods.spacetime.method import BGVCF
 
-__all__ = ["BGVCF", "GIP", "LSMI", "MAP", "RMT", "SMI", "Matched", "PublishedBGVCF"]
+__all__ = [
+    "ADPCA",
+    "BGVCF",
+    "EFA",
+    "GIP",
+    "LSMI",
+    "MAP",
+    "PAMF",
+    "RMT",
+    "SMI",
+    "Custom",
+    "Matched",
+    "Method",
+    "PublishedBGVCF",
+]
 
 BY_NAME: dict[str, Method] = {
     "bgvcf": BGVCF(),
@@ -19,10 +35,16 @@ BY_NAME: dict[str, Method] = {
     "gip": GIP(),
     "rmt": RMT(),
     "map": MAP(),
+    "efa": EFA(),
+    "pamf": PAMF(),
+    "adpca": ADPCA(),
 }
 
 
 def resolve(method: str | Method) -> Method:
+    """The method that a name stands for."""
+    if callable(method) and not isinstance(method, type | Method):
+        raise InputError("method must not be a function; wrap it as fastbgvcf.methods.Custom(...)")
     if isinstance(method, Method):
         return method
     if isinstance(method, str) and method in BY_NAME:

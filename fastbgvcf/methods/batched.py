@@ -55,16 +55,21 @@ class BatchedMethod(Method):
         self._sweep_with(self._solver(job.cells, job.windows, job.radius), job)
         return [(0, self)]
 
-    def _sweep_with(self, solve: Solver, job: Job) -> None:
+    def _sweep_with(self, solve: Solver, job: Job, holds_cells: bool = True) -> None:
+        """`holds_cells` is false for a solver that makes no copy of each window's snapshots."""
         cells, windows, looks = job.cells, job.windows, job.looks.columns()
-        for first, table in window_batches(windows, self._batch(cells, windows, looks.shape[1])):
+        held = windows if holds_cells else windows._replace(train=8 * windows.train // cells.length)
+        for first, table in window_batches(windows, self._batch(cells, held, looks.shape[1])):
             count = (table >= 0).sum(axis=1)
-            solved = np.empty((len(table), *looks.shape), np.complex128)
             flags = np.where(count, status.SHORT * (count < windows.train), status.UNTRAINED)
-            solved[count == 0] = looks
-            if count.any():
-                solved[count > 0], more = solve(table[count > 0], looks)
-                flags[count > 0] |= more
+            if count.all():
+                solved, more = solve(table, looks)
+                flags |= more
+            else:
+                solved = np.repeat(looks[None], len(table), axis=0)
+                if count.any():
+                    solved[count > 0], more = solve(table[count > 0], looks)
+                    flags[count > 0] |= more
             _report(job, first, solved, looks, flags)
             progress.get()(min(first + len(table) * windows.stride, len(cells)), len(cells))
 
@@ -86,19 +91,18 @@ def _report(job: Job, first: int, solved: np.ndarray, looks: np.ndarray, flags: 
     here = slice(first, min(first + len(solved) * stride, len(cells)))
     count = here.stop - first
     gain = np.einsum("il,fil->fl", looks.conj(), solved)
-    weights = solved / gain[:, None]
     x = np.zeros((len(solved) * stride, cells.length), np.complex128)
-    x[:count] = cells.snapshots[here]
+    np.conjugate(cells.snapshots[here], out=x[:count])
     x[:count][cells.status[here] & status.SKIPPED > 0] = 0
-    output = (x.reshape(len(solved), stride, -1) @ weights.conj()).reshape(len(x), -1)[:count]
-    owner = np.arange(count) // stride
-    # With no training cell, a cell's own power stands for the noise.
-    power = np.mean(abs(x[:count]) ** 2, axis=1)
-    noise = np.where((flags[owner] & status.UNTRAINED > 0) & (power > 0), power, 1)
-    statistic = abs(output) ** 2 * abs(gain[owner]) / noise[:, None]
+    passed = (x.reshape(len(solved), stride, -1) @ solved / gain[:, None]).reshape(len(x), -1)
+    output, owner = passed[:count].conj(), np.arange(count) // stride
+    statistic = (output.real**2 + output.imag**2) * abs(gain)[owner]
+    if (untrained := flags[owner] & status.UNTRAINED > 0).any():
+        power = np.mean(abs(x[:count][untrained]) ** 2, axis=1, keepdims=True)
+        statistic[untrained] /= np.where(power > 0, power, 1)  # it stands for the noise
     job.statistic[here] = np.minimum(statistic, np.finfo(job.statistic.dtype).max)
     if job.output.size:
         job.output[here] = output
     if job.weights.size:
-        job.weights[here] = weights[owner].swapaxes(1, 2).reshape(count, -1)
+        job.weights[here] = (solved / gain[:, None])[owner].swapaxes(1, 2).reshape(count, -1)
     cells.status[here] |= flags[owner].astype(np.uint8)

@@ -1,54 +1,23 @@
 """The comparison methods: matched, SMI, LSMI, GIP, RMT and MAP."""
 
-from abc import abstractmethod
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.core.runtime import run
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels import status
-from fastbgvcf.kernels.spacetime.estimate import noise_powers
 from fastbgvcf.kernels.spacetime.rank import FLOOR
 from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.methods.base import Job, Settled
 from fastbgvcf.methods.batched import BatchedMethod, Solver, adjoint, solve_spiked
-from fastbgvcf.methods.spacetime import sizing
+from fastbgvcf.methods.gram import gram_solver
+from fastbgvcf.methods.training import TrainedMethod, Training, gather
 
-
-@dataclass(frozen=True)
-class _Training:
-    """A batch of windows."""
-
-    members: np.ndarray  # (windows, train) cell numbers
-    present: np.ndarray  # false where a short window is filled up
-    x: np.ndarray  # (windows, n, train) snapshots, zero where not present
-    noise: np.ndarray  # (windows,)
-    flags: np.ndarray
-
-    @property
-    def count(self) -> np.ndarray:
-        return self.present.sum(axis=1)
-
-
-def _gather(cells: Cells, table: np.ndarray) -> _Training:
-    """The windows' snapshots, and the noise power that their smoothed covariances show."""
-    members, present = cells.usable[table], table >= 0
-    x = cells.snapshots[members].astype(np.complex128, copy=False)
-    x[~present] = 0
-    noise, flags = np.empty(len(table)), np.zeros(len(table), np.int64)
-    span, slots = sizing.pilot_span(cells.cube), int((table.max(axis=1) - table[:, 0]).max()) + 1
-    run(
-        noise_powers,
-        len(table),
-        (cells.cube, cells.usable, table, span, slots, noise, flags),
-        words=sizing.model_words(cells.cube, span, slots),
-        flops=sizing.model_flops(cells.cube, span, table.shape[1]),
-        threads=cells.threads,
-        grain=len(table),
-    )
-    return _Training(members, present, x.swapaxes(1, 2), noise, flags)
+_SMALL_GRAM = 64  # training cells whose Gram matrix is cheap, however short a snapshot is
 
 
 def _solve_loaded(y: np.ndarray, looks: np.ndarray) -> np.ndarray:
@@ -62,7 +31,7 @@ def _solve_loaded(y: np.ndarray, looks: np.ndarray) -> np.ndarray:
     return looks - y @ np.linalg.solve(rows @ y + np.eye(train), rows @ looks)
 
 
-def _sample_spectrum(training: _Training) -> tuple[np.ndarray, np.ndarray]:
+def _sample_spectrum(training: Training) -> tuple[np.ndarray, np.ndarray]:
     """The sample covariance's eigenvalues and vectors; both are zero in its null space."""
     y = training.x / np.sqrt(training.count)[:, None, None]
     thin = y.shape[2] < y.shape[1]
@@ -73,22 +42,16 @@ def _sample_spectrum(training: _Training) -> tuple[np.ndarray, np.ndarray]:
     return values * live, vectors * live[:, None]
 
 
-class _Classical(BatchedMethod):
-    @abstractmethod
-    def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
-        """R⁻¹s for each window."""
-
-    def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
-        def solve(table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            training = _gather(cells, table)
-            return self._solve(training, looks), training.flags
-
-        return solve
-
-
 @dataclass(frozen=True)
 class Matched(BatchedMethod):
-    """No adaptation: w = s / sᴴs. The statistic is relative to the window's mean power."""
+    """No adaptation, "matched": w = s / sᴴs. The statistic is relative to the window's mean power.
+
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> fb.process(drawn.cube, drawn.steering, fb.methods.Matched()).output.shape
+    (72, 2)
+    """
 
     @property
     def _adapts(self) -> bool:
@@ -106,38 +69,77 @@ class Matched(BatchedMethod):
 
 
 @dataclass(frozen=True)
-class SMI(_Classical):
-    """Sample matrix inversion. The noise power fills the null space of a singular matrix."""
+class SMI(TrainedMethod):
+    """Sample matrix inversion, "smi". The noise power fills the null space of a singular matrix.
 
-    def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> fb.process(drawn.cube, drawn.steering, fb.methods.SMI()).output.shape
+    (72, 2)
+    """
+
+    def _solve(self, training: Training, looks: np.ndarray) -> np.ndarray:
         values, vectors = _sample_spectrum(training)
         training.flags[np.count_nonzero(values, axis=1) < len(looks)] |= status.SINGULAR
         return solve_spiked(vectors, np.where(values > 0, values, 1), training.noise, looks)
 
 
 @dataclass(frozen=True, kw_only=True)
-class LSMI(_Classical):
-    """Loaded sample matrix inversion, with the loading `loading_db` over the estimated noise."""
+class LSMI(TrainedMethod):
+    """Loaded sample matrix inversion, "lsmi".
+
+    Neighbouring filters may share an estimate of the noise, from cells outside them all.
+
+    Parameters
+    ----------
+    loading_db : The diagonal loading, over the estimated noise power.
+
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> fb.process(drawn.cube, drawn.steering, fb.methods.LSMI(loading_db=5)).output.shape
+    (72, 2)
+    """
 
     loading_db: float = 10.0
 
     def __post_init__(self) -> None:
         checks.number("loading_db", self.loading_db, -20, 100)
 
-    def _loading(self, training: _Training) -> np.ndarray:
+    def _loading(self, training: Training) -> np.ndarray:
         return 10 ** (self.loading_db / 10) * training.noise[:, None, None]
 
-    def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
+    def _solve(self, training: Training, looks: np.ndarray) -> np.ndarray:
         loading = self._loading(training)
         y = training.x / np.sqrt(loading * training.count[:, None, None])
         return _solve_loaded(y, looks) / loading
 
+    def _sweep(self, job: Job) -> Settled:
+        cells, windows = job.cells, job.windows
+        if windows.train > max(cells.length, _SMALL_GRAM):
+            return super()._sweep(job)
+        solve = gram_solver(cells, windows, 10 ** (self.loading_db / 10))
+        self._sweep_with(solve, job, holds_cells=False)
+        return [(0, self)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class GIP(LSMI):
-    """LSMI without the share `censor` of each window that has the largest xᴴR⁻¹x.
+    """LSMI without the cells whose generalized inner product xᴴR⁻¹x is largest, "gip".
 
     A cell is flagged if most of the windows that hold it censor it.
+
+    Parameters
+    ----------
+    loading_db : The diagonal loading, over the estimated noise power.
+    censor : The share of each window to drop, up to 0.5.
+
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> fb.process(drawn.cube, drawn.steering, fb.methods.GIP(censor=0.25)).output.shape
+    (72, 2)
     """
 
     censor: float = 0.15
@@ -146,11 +148,14 @@ class GIP(LSMI):
         super().__post_init__()
         checks.number("censor", self.censor, 0, 0.5)
 
+    def _sweep(self, job: Job) -> Settled:
+        return BatchedMethod._sweep(self, job)
+
     def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
         votes = np.zeros(len(cells), np.int32)
 
         def solve(table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            training = _gather(cells, table)
+            training = gather(cells, table)
             x, present = training.x, training.present
             inner = np.einsum("fiq,fiq->fq", x.conj(), self._solve(training, x)).real
             place = np.argsort(np.argsort(-inner, axis=1, kind="stable"), axis=1)
@@ -163,7 +168,7 @@ class GIP(LSMI):
             if (hidden := training.flags > 0).any():  # a censored cell may have hidden the noise
                 kept_first = np.argsort(~present, axis=1, kind="stable")
                 rest = np.take_along_axis(np.where(present, table, -1), kept_first, axis=1)
-                again = _gather(cells, rest[hidden])
+                again = gather(cells, rest[hidden])
                 training.noise[hidden], training.flags[hidden] = again.noise, again.flags
             return self._solve(training, looks), training.flags
 
@@ -171,10 +176,17 @@ class GIP(LSMI):
 
 
 @dataclass(frozen=True)
-class RMT(_Classical):
-    """Eigenvalue shrinkage under the spiked model, optimal for Stein's loss."""
+class RMT(TrainedMethod):
+    """Eigenvalue shrinkage under the spiked model, optimal for Stein's loss: "rmt".
 
-    def _solve(self, training: _Training, looks: np.ndarray) -> np.ndarray:
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> fb.process(drawn.cube, drawn.steering, fb.methods.RMT()).output.shape
+    (72, 2)
+    """
+
+    def _solve(self, training: Training, looks: np.ndarray) -> np.ndarray:
         values, vectors = _sample_spectrum(training)
         noise, ratio = training.noise[:, None], len(looks) / training.count[:, None]
         # At the edge of the bulk the shrinker gives the noise power, so the bulk is clipped to it.
@@ -191,12 +203,19 @@ class RMT(_Classical):
 class MAP(BatchedMethod):
     """The mode of the inverse-Wishart posterior: (confidence·prior + Σxxᴴ) / (confidence + train).
 
-    Attributes
+    Parameters
     ----------
     prior : An n x n positive definite covariance in the data's units, such as a `Scene`'s. None is
         the clutter ridge of a side-looking half-wavelength array on which Doppler equals spatial
         frequency, scaled to each window's power and noise.
     confidence : How many cells the prior is worth. None is n.
+
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> method = fb.methods.MAP(prior=drawn.scene.prior_covariance())
+    >>> fb.process(drawn.cube, drawn.steering, method).output.shape
+    (72, 2)
     """
 
     prior: np.ndarray | None = field(default=None, repr=False)
@@ -230,7 +249,7 @@ class MAP(BatchedMethod):
         confidence = self.confidence or cells.length
 
         def solve(table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            training = _gather(cells, table)
+            training = gather(cells, table)
             prior = values[:, None]
             if self.prior is None:
                 power = np.sum(abs(training.x) ** 2, axis=(1, 2)) / (training.count * cells.length)

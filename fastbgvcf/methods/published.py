@@ -1,8 +1,10 @@
 """BGVCF as the paper prints it, with its misprints settled."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.published import Bases, decompose_cells, fit_windows
 from fastbgvcf.kernels.spacetime.rank import FLOOR
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.methods.base import Job, Settled, Subspace, whole_window
+from fastbgvcf.methods.base import Inverse, Job, Settled, Subspace, whole_window
 from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, window_batches
 
 _LONGEST = 2048  # pulses * channels
@@ -25,7 +27,7 @@ _LONGEST = 2048  # pulses * channels
 class PublishedBGVCF(BatchedMethod):
     """The paper's form: "bgvcf-published", or "gvcf-published" with `screen=False`.
 
-    Attributes
+    Parameters
     ----------
     screen : Train only on cells whose Brauer radius is under their window's boundary.
     regularization : Of Burg's recursion.
@@ -33,6 +35,14 @@ class PublishedBGVCF(BatchedMethod):
     step : Length of a gradient step on the Grassmann manifold.
     iterations : Gradient steps to try; one that does not lower the objective is halved.
     weights : One for each of a window's `train` cells, in order of range. None is equal weights.
+        `clutter_covariance` and `clutter_subspace` take one for each cell that they are given.
+
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> method = fb.methods.PublishedBGVCF(rank=10)
+    >>> fb.clutter_subspace(drawn.cube[:20], method).basis.shape
+    (120, 10)
     """
 
     screen: bool = True
@@ -72,13 +82,29 @@ class PublishedBGVCF(BatchedMethod):
 
     def _screening(self, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         radius, windows = np.zeros(len(cells)), whole_window(cells)
-        estimator = _Estimator(self, cells, windows, radius)
+        estimator = _Estimator(replace(self, weights=None), cells, windows, radius)
         estimator.decompose(windows.train)
         boundary = estimator.boundary(np.arange(windows.train)[None]).repeat(len(cells))
         return radius >= boundary, radius, boundary
 
+    def _on_usable(self, cells: Cells) -> PublishedBGVCF:
+        """This method for one window of all the cells, less the weights of those that are blank."""
+        if self.weights is None or len(self.weights) == len(cells.usable):
+            return self
+        if len(self.weights) != len(cells):
+            raise InputError(
+                f"weights must have one entry for each of {len(cells)} cells, "
+                f"got {len(self.weights)}"
+            )
+        return replace(self, weights=[self.weights[cell] for cell in cells.usable])
+
+    def _inverse(self, cells: Cells) -> Inverse:
+        return BatchedMethod._inverse(self._on_usable(cells), cells)
+
     def _subspace(self, cells: Cells) -> Subspace:
-        estimator = _Estimator(self, cells, whole_window(cells), np.zeros(len(cells)))
+        estimator = _Estimator(
+            self._on_usable(cells), cells, whole_window(cells), np.zeros(len(cells))
+        )
         basis, _, noise, _ = estimator.fit(np.arange(len(cells.usable))[None])
         return Subspace(basis[0], np.array(basis.shape[-1]), noise[0])
 
@@ -160,7 +186,7 @@ class _Estimator:
             kept = present & (self.radius[self.cells.usable[table]] < limit[:, None])
             flags[~kept.any(axis=1)] = status.UNSCREENED
             kept[flags > 0] = present[flags > 0]
-        weights = kept * self.weights
+        weights = kept * (self.weights / self.weights.max())
         weights /= weights.sum(axis=1, keepdims=True)
         slots = table % len(self.ring.values)
         out = np.empty((len(table) * size, self.width))

@@ -59,6 +59,29 @@ def test_each_option_takes_effect_as_in_the_twin(name, options):
     assert not np.allclose(found.output, fb.process(CUBE, LOOKS, name).output, rtol=1e-4)
 
 
+@pytest.mark.bounds
+@pytest.mark.parametrize(
+    ("train", "guard", "stride", "looks"),
+    [(1, 0, 1, 1), (9, 20, 1, 8), (23, 1, 3, 9), (40, 2, 1, 30), (64, 0, 17, 2), (65, 2, 5, 2)],
+)
+def test_lsmi_on_gram_matrices_against_the_twin_among_gaps(train, guard, stride, looks):
+    cube, steering = clutter(150, 6, 4)[0], gaussian(1, looks, 24)
+    exclude = (np.random.default_rng(train).random(150) < 0.2) | (abs(np.arange(150) - 60) < 12)
+    found = fb.process(cube, steering, "lsmi", train, guard, stride, True, exclude=exclude)
+    assert_same_sweep(found, classical.sweep("lsmi", cube, steering, train, guard, stride, exclude))
+
+
+def test_sharing_the_noise_estimate_costs_lsmi_nothing():
+    cube, truth = clutter(200, 8, 6, cnr_db=40)
+    steering = fb.steering_vector(0.3, -0.1, 8, 6)
+    shared, own = (
+        fb.process(cube, steering, m, keep_weights=True) for m in (LSMI(), GIP(censor=0))
+    )
+    lost = [sinr_loss_db(sweep.weights, steering, truth) for sweep in (shared, own)]
+    assert lost[0] == pytest.approx(lost[1], abs=0.01)
+    assert shared.statistic.mean() == pytest.approx(own.statistic.mean(), rel=0.03)
+
+
 def test_matched_needs_no_window():
     found = fb.process(CUBE[:2], LOOKS, "matched")
     assert_close(

@@ -26,7 +26,7 @@ def smi(cells):
     return (vectors * values) @ vectors.conj().T
 
 
-def _loading(cells, loading_db):
+def _loading(cells, loading_db=10.0):
     return 10 ** (loading_db / 10) * noise_power(cells) * np.eye(cells[0].size)
 
 
@@ -78,13 +78,25 @@ def posterior(cells, prior=None, confidence=None):
 BY_NAME = {"matched": matched, "smi": smi, "lsmi": lsmi, "gip": gip, "rmt": rmt, "map": posterior}
 
 
+def _noise_cells(tested, count, usable, train, guard, stride):
+    """The window outside a whole group of LSMI's filters, unless it is short."""
+    size = stride * max(1, min(4 * (train // 10), 32) // stride)
+    (group,) = (block for block in windows.blocks(0, count, size) if tested[0] in block)
+    shared = windows.window(group, usable, train, guard)
+    return shared if len(shared) == train else windows.window(tested, usable, train, guard)
+
+
 def sweep(name, cube, steering, train=40, guard=2, stride=1, exclude=None, **options):
     """The twin of `process`; the options are the fields of the method's class."""
     usable, looks = windows.usable_cells(len(cube), exclude), windows.in_columns(steering)
     solved, votes = [], np.zeros(len(cube))
     for tested in windows.blocks(0, len(cube), stride):
         members = windows.window(tested, usable, train, guard)
-        solved.append(np.linalg.solve(BY_NAME[name](cube[members], **options), looks))
+        covariance = BY_NAME[name](cube[members], **options)
+        if name == "lsmi" and train <= max(cube[0].size, 64):
+            cells = cube[_noise_cells(tested, len(cube), usable, train, guard, stride)]
+            covariance = sample_covariance(cube[members]) + _loading(cells, **options)
+        solved.append(np.linalg.solve(covariance, looks))
         if name == "gip":
             votes[members] += censored(cube[members], **options) - 0.5
     return windows.report(cube, steering, solved, stride, votes > 0)
