@@ -25,10 +25,8 @@ from .machine.matrix import (
     PAD,
     Arena,
     Complex,
-    Matrix,
     new_complex,
     new_indices,
-    new_like,
     open_arena,
     rows_of,
 )
@@ -47,11 +45,11 @@ def descent_words(count: int, size: int, rank: int, from_mean: bool) -> int:
 
 
 @kernel
-def mean_subspace(terms: Terms, out: Matrix, arena: Arena) -> int:
+def _mean_subspace(terms: Terms, out: Complex, arena: Arena) -> int:
     """Fill the n x r `out` with the leading eigenvectors of Σ w·AAᴴ; returns how many w > 0."""
     size = out.rows
-    projector, arena = new_like(arena, out, size, size)
-    rows, arena = new_like(arena, out, out.cols, size)
+    projector, arena = new_complex(arena, size, size)
+    rows, arena = new_complex(arena, out.cols, size)
     clear(projector)
     count, mass = 0, 0.0
     for weight in terms.weights:
@@ -152,7 +150,7 @@ def descent_of(
     basis, arena = new_complex(arena, size, rank)
     if not (valid and (row < 0 or _read_basis(points, row, basis, arena))):
         return
-    if row >= 0 or mean_subspace(terms, basis, arena) > 1:
+    if row >= 0 or _mean_subspace(terms, basis, arena) > 1:
         descend(terms, basis, step, iterations, arena)
     _write(basis, out)
 

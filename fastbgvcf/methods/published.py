@@ -10,17 +10,19 @@ import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.core.runtime import complex_words, run
+from fastbgvcf.core.runtime import run
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.kernels.published import Bases, decompose_cells, fit_windows
+from fastbgvcf.kernels.published import Bases, decompose_cells, fit_windows, published_words
 from fastbgvcf.kernels.spacetime.rank import FLOOR
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods.base import Inverse, Job, Settled, Subspace, whole_window
 from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, window_batches
 
 _LONGEST = 2048  # pulses * channels
+_RUN = 8  # windows along which the mean projector is carried
+_SMALL = 64  # rows of a projector that is cheap to sum afresh
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +70,10 @@ class PublishedBGVCF(BatchedMethod):
     @property
     def _has_radius(self) -> bool:
         return True
+
+    def _batch(self, cells: Cells, windows: Windows, looks: int) -> int:
+        batch = super()._batch(cells, windows, looks)
+        return batch - batch % (2 * _RUN) or batch  # whole runs, which two threads share evenly
 
     def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
         return _Estimator(self, cells, windows, radius).solve
@@ -128,11 +134,11 @@ class _Estimator:
                 f"got {len(self.weights)}"
             )
         self.width = self.rank + -self.rank % (2 * PAD)
-        self.words = 10 * complex_words(size, size)
         batch = method._batch(cells, windows, 0)
         slots = windows.train + 2 * windows.guard + (batch + 1) * windows.stride
         slots = max(1, min(slots, len(cells.usable)))
         checks.fits("the cells' subspaces", 8 * slots * size * self.width, "lower rank or train")
+        self.words = published_words(size, slots)
         self.ring = Bases(np.zeros((slots * size, self.width)), np.ones((slots, self.rank + 1)))
         self.power, self.done = np.zeros(len(cells)), 0
 
@@ -145,7 +151,7 @@ class _Estimator:
             max(0, stop - self.done),
             job,
             words=self.words,
-            flops=10 * cells.length**3,
+            flops=3 * cells.length**3,
             threads=cells.threads,
             grain=PAD,
         )
@@ -187,17 +193,17 @@ class _Estimator:
             flags[~kept.any(axis=1)] = status.UNSCREENED
             kept[flags > 0] = present[flags > 0]
         weights = kept * (self.weights / self.weights.max())
-        weights /= weights.sum(axis=1, keepdims=True)
         slots = table % len(self.ring.values)
         out = np.empty((len(table) * size, self.width))
-        job = self.ring, slots, weights, float(method.step), int(method.iterations), out
+        carried = _RUN if size > _SMALL else 1
+        job = self.ring, slots, weights, float(method.step), int(method.iterations), carried, out
         each = size * self.rank * (size + 4 * self.rank * method.iterations)
         run(
             fit_windows,
-            len(table),
+            -(-len(table) // carried),
             job,
             words=self.words,
-            flops=10 * size**3 + 2 * table.shape[1] * each,
+            flops=carried * (3 * size**3 + table.shape[1] * each),
             threads=self.cells.threads,
         )
         real = out.reshape(len(table), size, -1)[..., : self.rank]

@@ -12,6 +12,6 @@ from tests.reference.stages import fitted_lags
 def test_real_form_is_the_toeplitz_matrix_in_other_coordinates(memory, size):
     lags = np.array([fitted_lags(x) for x in gaussian(0, 3, size)])
     out = memory.blank(size, size, float)
-    real_form(memory.put(lags.T), 2, out)
+    real_form(memory.put(lags.T), 2, out, memory.arena())
     axes = (np.eye(size) + 1j * np.eye(size)[::-1]) / np.sqrt(2)
     assert_close(memory.get(out), axes.conj().T @ toeplitz(lags[2]) @ axes)

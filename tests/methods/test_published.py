@@ -57,6 +57,15 @@ def test_each_option_takes_effect_as_in_the_twin(options):
     assert not np.allclose(found.output, plain.output, rtol=1e-4)
 
 
+@pytest.mark.bounds
+@pytest.mark.parametrize("options", [{}, {"weights": [1] * 12 + [2] * 4}], ids=["equal", "unequal"])
+def test_a_carried_projector_against_the_twin_on_any_number_of_threads(options):
+    cube, looks, exclude = clutter(45, 11, 7)[0], gaussian(1, 77), np.arange(45) % 9 == 0
+    found = check_against_twin(cube, looks, 16, exclude=exclude, **options)
+    alone = fb.process(cube, looks, PublishedBGVCF(**options), 16, exclude=exclude, threads=1)
+    np.testing.assert_array_equal(alone.output, found.output)
+
+
 def test_stages_of_one_window():
     cells, members = published.decompose(CUBE), np.arange(45)
     basis, values, noise = published.fit(cells, members)

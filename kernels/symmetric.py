@@ -1,0 +1,222 @@
+"""A few leading eigenpairs of a large real symmetric matrix.
+
+Householder reflections make it tridiagonal. Bisection then finds only the wanted values, and a
+twisted factorisation gives each one's vector in O(n), where QL would take O(n²) for all the values.
+"""
+
+import math
+
+import numpy as np
+
+from .algebra.eigen import diagonalize, leading_vectors
+from .algebra.linalg import TINY, axpy, clear, clear_padding, retract, squared_norm
+from .machine.jit import kernel, unrolled
+from .machine.matrix import PAD, Arena, Real, block, new_real, new_values, round_up, rows_of
+from .machine.simd import get, load, mad, mul, put, store, total, width, zeros
+
+_HALVINGS = 55  # of an interval that holds the spectrum: down to its rounding
+_CLUSTER = 1e-11  # a gap, against that interval, within which twisting cannot part two vectors
+# The rows of the reduction's work: the last reflector v, its partner w, the next one u, and
+# the parts of Au from the entries that are stored and from their mirror images.
+_V, _W, _U, _IMAGE, _MIRRORED = range(5)
+
+
+def leading_words(size: int) -> int:
+    """The scratch doubles of `leading_pairs`; most are for QL, which a cluster falls back on."""
+    return 18 * (size + 2) * (size + 4 * PAD)
+
+
+@kernel
+def _update_and_multiply(a: Real, top: int, work: Real) -> None:
+    """`a -= vwᵀ + wvᵀ`, then Au, from the even row `top` down and from the diagonal right."""
+    # Fused pass: each entry is read once a step, and stands for its mirror image too.
+    step = width(a)
+    for k in range(top, a.rows, 2):
+        v0, w0, u0 = -get(work, _V, k), -get(work, _W, k), get(work, _U, k)
+        v1, w1, u1 = -get(work, _V, k + 1), -get(work, _W, k + 1), get(work, _U, k + 1)
+        left = k - k % step
+        dot0 = dot1 = zeros(a)
+        for j in range(left, a.cols, step):
+            v, w = load(work, _V, j), load(work, _W, j)
+            upper = mad(mad(load(a, k, j), v0, w), w0, v)
+            lower = mad(mad(load(a, k + 1, j), v1, w), w1, v)
+            store(a, k, j, upper)
+            store(a, k + 1, j, lower)
+            store(work, _IMAGE, j, mad(mad(load(work, _IMAGE, j), u0, upper), u1, lower))
+            if j > left:
+                u = load(work, _U, j)
+                dot0, dot1 = mad(dot0, u, upper), mad(dot1, u, lower)
+        put(work, _MIRRORED, k, total(dot0))
+        put(work, _MIRRORED, k + 1, total(dot1))
+
+
+@kernel
+def _reduce(a: Real, reflectors: Real, d: np.ndarray, e: np.ndarray, arena: Arena) -> None:
+    """Qᵀ a Q = tridiagonal(d, e), where Q = Π (I - uuᵀ) over the rows u of `reflectors`.
+
+    `a` is overwritten. It has an even number of rows, and zeros beyond its n x n entries.
+    """
+    size, step = a.cols, width(a)
+    work, arena = new_real(arena, 5, size)
+    clear(work)
+    for i in range(size):
+        u, left = rows_of(reflectors, i, i + 1), i - i % step
+        clear(u)
+        for j in range(left, size, step):
+            lanes = mad(load(a, i, j), -get(work, _V, i), load(work, _W, j))
+            store(u, 0, j, mad(lanes, -get(work, _W, i), load(work, _V, j)))
+        d[i], e[i] = get(u, 0, i), 0.0
+        for j in range(left, i + 1):
+            put(u, 0, j, 0.0)
+        if i == size - 1:
+            break
+        head, length = get(u, 0, i + 1), math.sqrt(squared_norm(u))
+        e[i] = -math.copysign(length, head)
+        put(u, 0, i + 1, head - e[i])
+        unit = 1 / math.sqrt(length * (length + abs(head))) if length > 1e-140 else 0.0
+        for j in range(left, size, step):
+            store(u, 0, j, mul(unit, load(u, 0, j)))
+            store(work, _U, j, load(u, 0, j))
+            store(work, _IMAGE, j, zeros(a))
+        _update_and_multiply(a, (i + 1) - (i + 1) % 2, work)
+        axpy(1.0, work, _MIRRORED, work, _IMAGE, left, size)
+        for j in range(left, i + 1):
+            put(work, _IMAGE, j, 0.0)
+        overlap = zeros(a)
+        for j in range(left, size, step):
+            overlap = mad(overlap, load(u, 0, j), load(work, _IMAGE, j))
+        half = -0.5 * total(overlap)
+        for j in range(left, size, step):
+            store(work, _V, j, load(u, 0, j))
+            store(work, _W, j, mad(load(work, _IMAGE, j), half, load(u, 0, j)))
+
+
+@unrolled
+def _count_below(
+    d: np.ndarray, e: np.ndarray, points: np.ndarray, pivots: np.ndarray, counts: np.ndarray
+) -> None:
+    """Sturm's count of the eigenvalues under each point: the negative pivots of T - point·I."""
+    for k in range(len(points)):
+        pivots[k], counts[k] = np.inf, 0.0
+    for i in range(len(d)):
+        diagonal, square = d[i], max(e[i - 1] ** 2, TINY)
+        for k in range(len(points)):
+            pivots[k] = pivot = diagonal - points[k] - square / pivots[k]
+            counts[k] += pivot < 0
+
+
+@kernel
+def _bisect(d: np.ndarray, e: np.ndarray, values: np.ndarray, arena: Arena) -> float:
+    """The largest eigenvalues in order, then the smallest; returns a bound on their magnitudes."""
+    size, count, bound = len(d), round_up(len(values), 2 * PAD), TINY
+    points, arena = new_values(arena, count)
+    pivots, arena = new_values(arena, count)
+    counts, arena = new_values(arena, count)
+    for i in range(size):
+        bound = max(bound, abs(d[i]) + abs(e[i]) + abs(e[i - 1]))
+    for k in range(count):
+        points[k] = 0.0
+    reach = bound
+    for _ in range(_HALVINGS):
+        _count_below(d, e, points, pivots, counts)
+        reach /= 2
+        for k in range(len(values)):
+            under = size - 1 - k if k < len(values) - 1 else 0  # eigenvalues under the wanted one
+            points[k] += reach if counts[k] <= under else -reach
+    for k in range(len(values)):
+        values[k] = points[k]
+    return bound
+
+
+@kernel
+def _twist(
+    d: np.ndarray, e: np.ndarray, value: float, least: float, out: Real, column: int, arena: Arena
+) -> None:
+    """The unit eigenvector of an accurate `value`, into a column of `out`.
+
+    T - value·I is factored from the top and from the bottom. The vector grows outward from the row
+    where the two meet with the smallest pivot. No pivot is let under `least`.
+    """
+    last = len(d) - 1
+    down, arena = new_values(arena, len(d))
+    up, arena = new_values(arena, len(d))
+    z, arena = new_values(arena, len(d))
+    above = below = np.inf
+    for i in range(len(d)):
+        above = d[i] - value - e[i - 1] ** 2 / above
+        below = d[last - i] - value - e[last - i] ** 2 / below
+        above = above if abs(above) > least else least
+        below = below if abs(below) > least else least
+        down[i], up[last - i] = above, below
+    meeting, smallest = 0, np.inf
+    for i in range(len(d)):
+        pivot = abs(down[i] + up[i] - (d[i] - value))
+        if pivot < smallest:
+            meeting, smallest = i, pivot
+    z[meeting], squares = 1.0, 1.0
+    for i in range(meeting - 1, -1, -1):
+        z[i] = -e[i] / down[i] * z[i + 1]
+        squares += z[i] ** 2
+    for i in range(meeting, last):
+        z[i + 1] = -e[i] / up[i + 1] * z[i]
+        squares += z[i + 1] ** 2
+    unit = 1 / math.sqrt(squares)
+    for i in range(len(d)):
+        put(out, i, column, unit * z[i])
+
+
+@kernel
+def _vectors_by_ql(d: np.ndarray, e: np.ndarray, a: Real, out: Real, arena: Arena) -> None:
+    """The leading eigenvectors of tridiagonal(d, e), however close their values; `a` is work."""
+    clear(a)
+    for i in range(len(d)):
+        put(a, i, i, d[i])
+        if i:
+            put(a, i, i - 1, e[i - 1])
+            put(a, i - 1, i, e[i - 1])
+    spectrum, arena = diagonalize(a, arena)
+    leading_vectors(spectrum, out, arena)
+
+
+@kernel
+def _reflect(reflectors: Real, out: Real) -> None:
+    """`out = Q out`. Each pass applies one reflector, and sums the overlap with the next."""
+    for j in range(0, out.cols, width(out)):
+        overlap = zeros(out)
+        for i in range(out.rows - 1, -1, -1):
+            even = odd = zeros(out)
+            for k in range(i, out.rows):
+                lanes = mad(load(out, k, j), -get(reflectors, i, k), overlap)
+                store(out, k, j, lanes)
+                even, odd = odd, mad(even, get(reflectors, max(i - 1, 0), k), lanes)
+            overlap = mad(even, 1.0, odd)
+
+
+@kernel
+def leading_pairs(a: Real, values: np.ndarray, out: Real, arena: Arena) -> None:
+    """Fill the n x r `out` with the leading eigenvectors of a symmetric n x n matrix, for r < n.
+
+    `values` gets their r eigenvalues, then the smallest one. Only the entries that `upper_product`
+    writes are read from `a`, which is left as it was.
+    """
+    size, rank = out.rows, out.cols
+    copy, arena = new_real(arena, round_up(size, 2), size)
+    reflectors, arena = new_real(arena, size, size)
+    d, arena = new_values(arena, size)
+    e, arena = new_values(arena, size)  # its last entry, 0, is also the one before its first
+    for i in range(copy.rows):
+        for j in range(i - i % width(a), size, width(a)):
+            store(copy, i, j, load(a, i, j) if i < size else zeros(a))
+    clear_padding(copy)
+    _reduce(copy, reflectors, d, e, arena)
+    bound, gap = _bisect(d, e, values, arena), np.inf
+    for k in range(1, rank):
+        gap = min(gap, values[k - 1] - values[k])
+    clear(out)
+    if gap > _CLUSTER * bound:
+        for k in range(rank):
+            _twist(d, e, values[k], 1e-30 * bound, out, k, arena)
+    else:
+        _vectors_by_ql(d, e, block(copy, 0, size, 0, size), out, arena)
+    _reflect(reflectors, out)
+    retract(out, arena)
