@@ -1,5 +1,7 @@
 """The per-window stages of the method, each usable alone and batched over leading axes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,7 +17,19 @@ from fastbgvcf.methods.base import Method, Subspace
 
 
 class Screening(NamedTuple):
-    """(..., cells) arrays: a cell is flagged when its Brauer radius passes the boundary."""
+    """What `screen` finds. A cell is flagged when its Brauer radius passes the boundary.
+
+    Attributes
+    ----------
+    flagged : Boolean (..., cells).
+    radius, boundary : float64 (..., cells).
+
+    Examples
+    --------
+    >>> flagged, radius, boundary = fb.screen(fb.simulate().cube)
+    >>> bool((radius[flagged] > boundary[flagged]).all())
+    True
+    """
 
     flagged: np.ndarray
     radius: np.ndarray
@@ -50,9 +64,21 @@ def _form(method: str | Method) -> BGVCF | PublishedBGVCF:
 
 
 def screen(cells: ArrayLike, method: str | Method = "bgvcf") -> Screening:
-    """Brauer screening of (..., cells, pulse, channel) samples: which cells may hold a target.
+    """Brauer screening: find the cells that may hold a target, and should train no filter.
 
-    The published form treats the cells as one window.
+    Parameters
+    ----------
+    cells : (..., cells, pulse, channel) samples. Leading axes are separate sets.
+    method : A form of BGVCF that screens. The published form treats a set as one window.
+
+    Returns
+    -------
+    A `Screening`. Its `flagged` can be any method's `exclude`.
+
+    Examples
+    --------
+    >>> np.flatnonzero(fb.screen(fb.simulate().cube).flagged).tolist()
+    [30, 31, 32, 39, 40, 41]
     """
     array, form = _batch(cells, checks.MAX_CELLS), _form(method)
     if not form.screen:
@@ -62,9 +88,22 @@ def screen(cells: ArrayLike, method: str | Method = "bgvcf") -> Screening:
 
 
 def clutter_subspace(cells: ArrayLike, method: str | Method = "bgvcf") -> Subspace:
-    """The subspace that descent on the VCF finds in (..., cells, pulse, channel) training cells.
+    """The clutter subspace that descent on the VCF finds in some training cells.
 
-    The sets of a batch must share a span, so give one in `BGVCF(span=...)` if they differ.
+    Parameters
+    ----------
+    cells : (..., cells, pulse, channel) samples. Leading axes are separate sets.
+    method : A form of BGVCF. The sets must share a span, so give `BGVCF(span=...)` if they differ.
+
+    Returns
+    -------
+    A `Subspace`, whose basis has the precision of `cells`.
+
+    Examples
+    --------
+    >>> found = fb.clutter_subspace(fb.simulate().cube, fb.methods.BGVCF(span=4))
+    >>> len(found.basis), round(found.noise)
+    (40, 1)
     """
     array, form = _batch(cells, checks.MAX_TRAIN), _form(method)
     found = [form._subspace(each) for each in _each(array)]
@@ -82,8 +121,20 @@ def clutter_subspace(cells: ArrayLike, method: str | Method = "bgvcf") -> Subspa
 def clutter_covariance(cells: ArrayLike, method: str | Method = "bgvcf") -> np.ndarray:
     """The covariance, with any loading, that a method estimates from some training cells.
 
-    (..., cells, pulse, channel) gives (..., n, n). It is complex128 for any input, because clutter
-    50 dB over the noise spans more than single precision holds.
+    Parameters
+    ----------
+    cells : (..., cells, pulse, channel) samples. Leading axes are separate sets.
+    method : Any but "efa", which has a covariance for each Doppler.
+
+    Returns
+    -------
+    (..., n, n), where n is pulses * channels. It is complex128 for any input, because clutter 50 dB
+    over the noise spans more than single precision holds.
+
+    Examples
+    --------
+    >>> fb.clutter_covariance(fb.simulate().cube[:24]).shape
+    (120, 120)
     """
     array, resolved = _batch(cells, checks.MAX_TRAIN), resolve(method)
     size = checks.integer("pulses * channels", math.prod(array.shape[-2:]), 1, checks.MAX_DENSE)

@@ -1,5 +1,7 @@
 """The per-snapshot stages of the method, each usable alone and batched over leading axes."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -46,11 +48,19 @@ def burg(
     ----------
     x : (..., n) samples.
     order : From 0 to n - 1, the default.
+    regularization : The weight of that penalty.
+    threads : The most threads to use. None is Numba's setting.
 
     Returns
     -------
     power : (...), the mean of |x|².
     reflection : (..., order), inside the unit circle; 0 for silence.
+
+    Examples
+    --------
+    >>> power, reflection = fb.burg(2 * 1j ** np.arange(16), order=1, regularization=0)
+    >>> print(power, reflection.imag.round(3))
+    4.0 [-1.]
     """
     x = checks.numbers("x", x, 1)
     length = checks.integer("the length of x", x.shape[-1], 1, _LONGEST)
@@ -86,10 +96,16 @@ def toeplitz_lags(
     ----------
     power, reflection : (...) and (..., order), as `burg` returns them.
     length : The number of lags, by default order + 1. More follow the autoregressive model.
+    threads : The most threads to use. None is Numba's setting.
 
     Returns
     -------
     (..., length), in the precision of `reflection`.
+
+    Examples
+    --------
+    >>> fb.toeplitz_lags(8.0, [-0.5], length=4).real.tolist()
+    [8.0, 4.0, 2.0, 1.0]
     """
     reflection = checks.numbers("reflection", reflection, 1)
     power = checks.numbers("power", power, real=True)
@@ -130,7 +146,21 @@ def _lags(value: ArrayLike, longest: int) -> np.ndarray:
 
 
 def thpd_matrix(lags: ArrayLike) -> np.ndarray:
-    """The dense (..., n, n) Hermitian Toeplitz matrices whose first columns are `lags` (..., n)."""
+    """The dense Hermitian Toeplitz matrices that have given first columns.
+
+    Parameters
+    ----------
+    lags : (..., n), as `toeplitz_lags` returns them.
+
+    Returns
+    -------
+    (..., n, n), in the precision of `lags`.
+
+    Examples
+    --------
+    >>> fb.thpd_matrix([4, 2, 1]).real.tolist()
+    [[4.0, 2.0, 1.0], [2.0, 4.0, 2.0], [1.0, 2.0, 4.0]]
+    """
     lags = _lags(lags, checks.MAX_DENSE)
     size = lags.shape[-1]
     entry = checks.complex_type(lags).itemsize
@@ -143,7 +173,19 @@ def thpd_matrix(lags: ArrayLike) -> np.ndarray:
 def brauer_radius(lags: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     """The radius of the disc about `lags[..., 0]` that holds every eigenvalue of the THPD matrix.
 
-    (..., n) gives (...): the geometric mean of the two largest off-diagonal absolute row sums.
+    Parameters
+    ----------
+    lags : (..., n), the matrix's first column.
+    threads : The most threads to use. None is Numba's setting.
+
+    Returns
+    -------
+    (...): the geometric mean of the two largest off-diagonal absolute row sums.
+
+    Examples
+    --------
+    >>> print(fb.brauer_radius([4, 2, 1]).round(3))  # the row sums are 3, 4 and 3
+    3.464
     """
     lags = checks.samples("lags", _lags(lags, _LONGEST), 1, _LARGEST_LAG)
     radius, length = np.empty(lags.shape[:-1]), lags.shape[-1]
@@ -165,11 +207,17 @@ def vcf(a: ArrayLike, b: ArrayLike, *, threads: int | None = None) -> np.ndarray
     Parameters
     ----------
     a, b : (..., n, p) and (..., n, q), any full-rank bases in columns. Leading axes broadcast.
+    threads : The most threads to use. None is Numba's setting.
 
     Returns
     -------
     float64 (...), from 0 (the subspaces meet) to 1 (they are orthogonal). Single precision could
     not hold it: rank 40 can give 1e-54.
+
+    Examples
+    --------
+    >>> print(fb.vcf([[1], [0]], [[1], [1]]).round(3))  # two lines, 45° apart
+    0.707
     """
     a, b = checks.numbers("a", a, 2), checks.numbers("b", b, 2)
     try:

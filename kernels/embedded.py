@@ -117,7 +117,24 @@ def _rows(array: np.ndarray, rows: int) -> Either:
 
 @entry
 def burg(x: np.ndarray, order: int, regularization: float) -> tuple[float, np.ndarray]:
-    """The power and the (order,) reflection coefficients of (n,) samples; order is below n."""
+    """Regularized Burg analysis, as `fastbgvcf.burg`.
+
+    Parameters
+    ----------
+    x : (n,) samples.
+    order : From 0 to n - 1.
+    regularization : Not negative; 0 is Burg's own method.
+
+    Returns
+    -------
+    The power, and the (order,) reflection coefficients.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> embedded.burg(np.full(8, 2.0), 1, 0.0)[0]
+    4.0
+    """
     reflection = np.full(max(order, 0), complex(math.nan))
     if not (0 <= order < len(x) and 0 <= regularization < math.inf and _finite(x)):
         return math.nan, reflection
@@ -127,7 +144,23 @@ def burg(x: np.ndarray, order: int, regularization: float) -> tuple[float, np.nd
 
 @entry
 def toeplitz_lags(power: float, reflection: np.ndarray, length: int) -> np.ndarray:
-    """The first `length` lags of the THPD matrix, from what `burg` returns."""
+    """The first column of the THPD matrix, as `fastbgvcf.toeplitz_lags`.
+
+    Parameters
+    ----------
+    power, reflection : As `burg` returns them.
+    length : The number of lags.
+
+    Returns
+    -------
+    (length,) lags.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> embedded.toeplitz_lags(8.0, np.array([-0.5]), 4).real.tolist()
+    [8.0, 4.0, 2.0, 1.0]
+    """
     lags = np.full(max(length, 0), complex(math.nan))
     valid = length > 0 and 0 <= power < math.inf
     for value in reflection:
@@ -140,13 +173,43 @@ def toeplitz_lags(power: float, reflection: np.ndarray, length: int) -> np.ndarr
 
 @entry
 def brauer_radius(lags: np.ndarray) -> float:
-    """The Brauer radius of the Hermitian Toeplitz matrix with the (n,) first column `lags`."""
+    """The Brauer radius of a Hermitian Toeplitz matrix, as `fastbgvcf.brauer_radius`.
+
+    Parameters
+    ----------
+    lags : (n,), its first column.
+
+    Returns
+    -------
+    The geometric mean of the two largest off-diagonal absolute row sums.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> round(embedded.brauer_radius(np.array([4.0, 2.0, 1.0])), 3)
+    3.464
+    """
     return _brauer(lags, np.empty(2 * _LANE * len(lags) + _SPARE)) if _finite(lags) else math.nan
 
 
 @entry
 def vcf(a: np.ndarray, b: np.ndarray) -> float:
-    """The product of the sines of the principal angles between (n, p) and (n, q) bases."""
+    """The volume cross-correlation function, as `fastbgvcf.vcf`.
+
+    Parameters
+    ----------
+    a, b : (n, p) and (n, q), any full-rank bases in columns.
+
+    Returns
+    -------
+    The product of the sines of their principal angles.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> embedded.vcf(np.eye(4)[:, :2], np.eye(4)[:, 2:])
+    1.0
+    """
     size = a.shape[0]
     if b.shape[0] != size or not (_finite(a) and _finite(b)):
         return math.nan
@@ -187,9 +250,23 @@ def _typed_like(values: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def vcf_gradient(
     bases: np.ndarray, basis: np.ndarray, weights: np.ndarray | None = None
 ) -> tuple[float, np.ndarray]:
-    """log Σ w·VCF(A, U) and its (n, r) tangent gradient, as `fastbgvcf.vcf_gradient` gives them.
+    """The objective log Σ w·VCF(A, U) and its gradient, as `fastbgvcf.vcf_gradient`.
 
-    `bases` is (count, n, r) and `basis` is (n, r), in orthonormal columns; `weights` is (count,).
+    Parameters
+    ----------
+    bases, basis : (count, n, r) and (n, r), in orthonormal columns, with r at most n / 2.
+    weights : (count,), not negative. None is 1 for each.
+
+    Returns
+    -------
+    The value, and the (n, r) tangent gradient, which is real if both inputs are.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> value, slope = embedded.vcf_gradient(np.array([[[1.0], [0]]]), np.array([[0.8], [0.6]]))
+    >>> print(np.exp(value).round(3), slope.ravel().round(3))
+    0.6 [-0.8    1.067]
     """
     count, size, rank = bases.shape
     value, slope = math.nan, np.full(basis.shape, complex(math.nan, math.nan))
@@ -209,7 +286,25 @@ def vcf_descent(
     step: float = 0.1,
     iterations: int = 5,
 ) -> np.ndarray:
-    """The (n, r) basis that `fastbgvcf.vcf_descent` reaches from (count, n, r) `bases`."""
+    """Descend that objective on the Grassmann manifold, as `fastbgvcf.vcf_descent`.
+
+    Parameters
+    ----------
+    bases, weights : As in `vcf_gradient`.
+    start : (n, r) orthonormal columns. None is the leading eigenvectors of Σ w·AAᴴ.
+    step, iterations : The first step's length, and how many steps to try.
+
+    Returns
+    -------
+    (n, r) orthonormal columns.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> end = embedded.vcf_descent(np.array([[[1.0], [0]]]), np.array([[0.8], [0.6]]))
+    >>> print(end.ravel().round(2))
+    [0.99 0.14]
+    """
     count, size, rank = bases.shape
     basis = np.full((size, rank), complex(math.nan, math.nan))
     shares = _or_else(weights, np.ones(count)).astype(np.float64)
@@ -223,9 +318,24 @@ def vcf_descent(
 
 @entry
 def weights(training: np.ndarray, steering: np.ndarray, span: int) -> np.ndarray:
-    """The (n,) filter toward `steering` from (cells, pulse, channel) training cells; wᴴs = 1.
+    """One filter of the space-time form, with a given span, no screening and no blend.
 
-    It is the space-time form with a given span, no screening and no blend.
+    Parameters
+    ----------
+    training : (cells, pulse, channel) samples.
+    steering : (n,), where n is pulses * channels.
+    span : Pulses in the sliding run.
+
+    Returns
+    -------
+    (n,) weights R⁻¹s / sᴴR⁻¹s.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> drawn = fb.simulate()
+    >>> embedded.weights(drawn.cube[:24], drawn.steering[0], 4).shape
+    (120,)
     """
     count, pulses, channels = training.shape
     length, size = pulses * channels, span * channels

@@ -2,7 +2,6 @@
 
 import math
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +18,7 @@ MAX_STEPS = 2**32  # of arithmetic on one row or pair, which Ctrl-C cannot inter
 SMALLEST, LARGEST = 1e-50, 1e50  # sample magnitudes whose fourth powers a double holds
 
 
-def integer(name: str, value: Any, low: int, high: int = MAX_CELLS) -> int:
+def integer(name: str, value: object, low: int, high: int = MAX_CELLS) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high}, got {value!r}")
     return int(value)
@@ -33,7 +32,12 @@ def _is_finite(value: Real) -> bool:
 
 
 def number(
-    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+    name: str,
+    value: object,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    strict: bool = False,
 ) -> float:
     """A finite number in a closed interval, or an open one if `strict`."""
     if isinstance(value, Real) and not isinstance(value, bool) and _is_finite(value):
@@ -45,7 +49,7 @@ def number(
     raise InputError(f"{name} must be a finite number{where}, got {value!r}")
 
 
-def boolean(name: str, value: Any) -> bool:
+def boolean(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, got {value!r}")
     return bool(value)
@@ -133,7 +137,7 @@ def covariance(name: str, value: ArrayLike) -> np.ndarray:
     return matrix
 
 
-def cube_shape(name: str, shape: Any) -> tuple[int, int, int]:
+def cube_shape(name: str, shape: object) -> tuple[int, int, int]:
     if not isinstance(shape, tuple | list) or len(shape) != 3:
         raise InputError(f"{name} must have the axes (range, pulse, channel), got shape {shape!r}")
     limits = {"range cells": MAX_CELLS, "pulses": MAX_PULSES, "channels": MAX_CHANNELS}

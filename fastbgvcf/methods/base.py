@@ -1,5 +1,7 @@
 """What every method provides."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,6 +41,12 @@ class Subspace:
         The size is span * channels in the space-time form, and n in the published one.
     rank : (...).
     noise : (...), the power in each direction outside the subspace.
+
+    Examples
+    --------
+    >>> found = fb.clutter_subspace(fb.simulate().cube, fb.methods.BGVCF(span=4))
+    >>> found.basis.shape == (4 * 10, found.rank)
+    True
     """
 
     basis: np.ndarray
@@ -47,7 +55,15 @@ class Subspace:
 
 
 class Method(ABC):
-    """A way to estimate the interference covariance. Its fields are its options."""
+    """A way to estimate the interference covariance: the base of the classes in `methods`.
+
+    Their fields are their options. To add an estimator of your own, use `methods.Custom`.
+
+    Examples
+    --------
+    >>> isinstance(fb.methods.LSMI(loading_db=5), fb.Method)
+    True
+    """
 
     @property
     def _has_radius(self) -> bool:
@@ -58,7 +74,7 @@ class Method(ABC):
         return True
 
     @abstractmethod
-    def _sweep(self, job: Job) -> "Settled":
+    def _sweep(self, job: Job) -> Settled:
         """Filter every cell."""
 
     @abstractmethod
