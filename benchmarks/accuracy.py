@@ -1,14 +1,16 @@
 """The tables of docs/results.md: `python -m benchmarks.accuracy [TABLE ...] [--data DIR]`."""
 
 import argparse
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.tables import publish
-from fastbgvcf import InputError, metrics, process, steering_vector
+from fastbgvcf import InputError, metrics, process, screen, steering_vector
 from fastbgvcf.experiments import measured, simulated
 from fastbgvcf.experiments.rows import FORMS
 from fastbgvcf.experiments.simulated import with_snr
@@ -18,10 +20,11 @@ from fastbgvcf.simulation import Discrete, Jammer, Scene, Target, simulate
 
 Table = Iterator[Sequence[object]]  # the header, then the rows
 SEEDS = 10
+RIVALS = "pamf", "adpca", "efa"
 
 
 class Case(NamedTuple):
-    """A scene, its training cells, and the most mean SINR loss in dB that the default may have."""
+    """A scene, its training cells, and the most mean SINR loss in dB that the tests allow."""
 
     scene: Scene
     train: int = 40
@@ -101,20 +104,39 @@ LIMITS = {
 CHANNELS, PULSES, CNRS = (4, 8, 16), (8, 16, 32, 64), (20, 40, 60)
 
 
+@functools.lru_cache(SEEDS)
+def _draw(scene: Scene, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The cube, the looks, the cells' true covariances, and the best SINR of each cell and look."""
+    drawn = simulate(scene, seed)
+    looks = np.unique(drawn.steering if scene.targets else simulate().steering, axis=0)
+    covariances = drawn.covariance[None]
+    if scene.texture_shape or scene.profile_db or scene.discretes:
+        covariances = np.array([drawn.covariance_at(k) for k in range(scene.cells)])
+    best = np.einsum("li,cil->cl", looks.conj(), np.linalg.solve(covariances, looks.T[None])).real
+    return drawn.cube, looks, covariances, best
+
+
 def losses(
-    case: Case, method: str | Method = "bgvcf", stride: int = 1, seeds: int = SEEDS
+    case: Case,
+    method: str | Method = "bgvcf",
+    stride: int = 1,
+    seeds: int = SEEDS,
+    screened: bool = False,
 ) -> np.ndarray:
-    """(cell,) SINR loss against each cell's own covariance: the mean over seeds and targets."""
-    scene, total = case.scene, np.zeros(case.scene.cells)
+    """(cell,) SINR loss against each cell's own covariance: the mean over seeds and targets.
+
+    A scene with no targets has the looks of the paper's. `screened` lends a method the default's
+    screening, by excluding the cells that it flags.
+    """
+    total = np.zeros(case.scene.cells)
     for seed in range(seeds):
-        drawn = simulate(scene, seed)
-        looks = np.unique(drawn.steering, axis=0)
-        weights = process(drawn.cube, looks, method, case.train, 2, stride, True).weights
+        cube, looks, covariances, best = _draw(case.scene, seed)
+        exclude = screen(cube).flagged if screened else None
+        weights = process(cube, looks, method, case.train, 2, stride, True, exclude=exclude).weights
         assert weights is not None
-        covariance = drawn.covariance
-        if scene.texture_shape or scene.profile_db or scene.discretes:
-            covariance = np.array([drawn.covariance_at(k) for k in range(scene.cells)])[:, None]
-        total += metrics.sinr_loss(weights, looks, covariance).mean(axis=1)
+        residue = np.sum((weights.conj() @ covariances) * weights, axis=-1).real
+        gain = abs(np.sum(weights.conj() * looks, axis=-1)) ** 2
+        total += metrics.decibels(best * residue / gain).mean(axis=1)
     return total / seeds
 
 
@@ -132,22 +154,34 @@ def _method(name: str, scene: Scene) -> str | Method:
     return MAP(prior=scene.prior_covariance()) if name == "map" else name
 
 
-def _stages(channels: int) -> dict[str, BGVCF]:
+def _ideas(channels: int) -> dict[str, tuple[BGVCF, BGVCF]]:
+    """The default with each of the paper's ideas, and without. A rank needs a stated span."""
     return {
-        "`blend=0`": BGVCF(blend=0),
-        "`steps=0`": BGVCF(steps=0),
-        "`loading=0`": BGVCF(loading=0),
-        "`span=4`": BGVCF(span=4),
-        "`span=4`, full rank": BGVCF(span=4, rank=4 * channels),
+        "Brauer screening": (BGVCF(), BGVCF(screen=False)),
+        "Burg regularization": (BGVCF(), BGVCF(regularization=0)),
+        "subspace constraint": (BGVCF(span=4), BGVCF(span=4, rank=4 * channels)),
+        "sine weighting": (BGVCF(), BGVCF(steps=0)),
     }
 
 
 def paper() -> Table:
     """Mean SINR loss in dB of a sweep over the paper's scene."""
+    names = [*BY_NAME, *(f"{name}, screened" for name in RIVALS)]
+    columns = [
+        [losses(case, _method(name, case.scene), seeds=3).mean() for name in BY_NAME]
+        + [losses(case, name, seeds=3, screened=True).mean() for name in RIVALS]
+        for case in PAPER.values()
+    ]
     yield "method", *PAPER
-    yield "goal for bgvcf", *(case.goal for case in PAPER.values())
-    for name in BY_NAME:
-        yield name, *(losses(c, _method(name, c.scene), seeds=3).mean() for c in PAPER.values())
+    yield from zip(names, *columns, strict=True)
+
+
+def training() -> Table:
+    """Mean SINR loss in dB against the number of training cells, in the paper's clutter alone."""
+    cases = [Case(Scene(targets=()), train) for train in (4, 10, 24, 50)]
+    yield "method", *(f"{case.train} cells" for case in cases)
+    for name in ("bgvcf", *RIVALS, "lsmi"):
+        yield name, *(losses(case, name).mean() for case in cases)
 
 
 def improvement() -> Table:
@@ -194,16 +228,17 @@ def screening() -> Table:
 
 
 def _scenes(cases: dict[str, Case]) -> Table:
-    others = "lsmi", "gip", "map"
-    yield "scene", "goal", "bgvcf", "worst cell", "stride 8", *others
+    others = *RIVALS, "lsmi", "gip", "map"
+    yield "scene", "bgvcf", "worst cell", "stride 8", "pamf, screened", *others
     for name, case in cases.items():
-        ours = losses(case)
+        ours, strided = (losses(case, stride=stride) for stride in (1, 8))
+        helped = losses(case, "pamf", screened=True)
         rest = [losses(case, _method(other, case.scene)).mean() for other in others]
-        yield name, case.goal, ours.mean(), ours.max(), losses(case, stride=8).mean(), *rest
+        yield name, ours.mean(), ours.max(), strided.mean(), helped.mean(), *rest
 
 
 def hard() -> Table:
-    """SINR loss in dB in scenes with goals of their own."""
+    """SINR loss in dB with few cells, spiky or moving clutter, jammers and convoys."""
     return _scenes(HARD)
 
 
@@ -228,13 +263,12 @@ def sizes() -> Table:
 
 
 def stages() -> Table:
-    """Mean SINR loss in dB with one stage of the default switched off."""
-    methods = {"default": BGVCF(), "`screen=False`": BGVCF(screen=False)} | _stages(
-        Scene().channels
-    )
-    yield "scene", *methods
-    for name, case in ({"paper, 50 cells": Case(Scene(), 50)} | HARD).items():
-        yield name, *(losses(case, method).mean() for method in methods.values())
+    """What each of the paper's ideas earns: the dB of mean SINR that the default loses without."""
+    ideas = _ideas(Scene().channels)
+    yield "scene", "loss of the default", *ideas
+    for name, case in ({"the paper's, 50 cells": Case(Scene(), 50)} | HARD).items():
+        lost = {method: losses(case, method).mean() for method in set().union(*ideas.values())}
+        yield name, lost[BGVCF()], *(f"{lost[off] - lost[on]:+.2f}" for on, off in ideas.values())
 
 
 def mountaintop(cube: np.ndarray) -> Table:
@@ -243,7 +277,13 @@ def mountaintop(cube: np.ndarray) -> Table:
     looks = steering_vector(doppler, spatial, *cube.shape[1:])
     cells = np.array(measured.CELLS)
     clutter = [cell for cell in range(60, 240) if abs(cell - measured.TARGET) > 3]
-    methods = BY_NAME | _stages(cube.shape[2])
+    methods = BY_NAME | {
+        "`regularization=0`": BGVCF(regularization=0),
+        "`steps=0`": BGVCF(steps=0),
+        "`blend=0`": BGVCF(blend=0),
+        "`span=4`": BGVCF(span=4),
+        "`span=4`, full rank": BGVCF(span=4, rank=4 * cube.shape[2]),
+    }
     sweeps = {name: process(cube, looks, method) for name, method in methods.items()}
     sweeps["`stride=8`"] = process(cube, looks, stride=8)
     lsmi = np.mean(abs(sweeps["lsmi"].output[clutter, 1]) ** 2)
@@ -256,8 +296,8 @@ def mountaintop(cube: np.ndarray) -> Table:
 
 
 def main() -> None:
-    tables = paper, improvement, scnr, patterns, screening, stages, hard, further, limits, sizes
-    simulations = {table.__name__: table for table in tables}
+    tables = improvement, scnr, patterns, screening, paper, training, stages, hard, further, limits
+    simulations = {table.__name__: table for table in (*tables, sizes)}
     names = [*simulations, "mountaintop"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(names)}")
@@ -270,6 +310,7 @@ def main() -> None:
         cube = measured.mountain_top(args.data)
     except InputError as error:
         parser.error(str(error))
+    threadpool_limits(1, "blas")  # its idle threads would spin on the cores that the kernels need
     for name in args.tables or names:
         if name in simulations:
             publish("results.md", name, simulations[name](), args.write)

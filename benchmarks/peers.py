@@ -16,20 +16,8 @@ def _windows(count: int) -> np.ndarray:
     return cell + np.where(place < 0, place - GUARD, place + GUARD + 1)
 
 
-def textbook_lsmi(cube: np.ndarray, look: np.ndarray) -> np.ndarray:
-    """For each cell: the sample covariance, loading, and a Cholesky solve."""
-    x, output = cube.reshape(len(cube), -1), np.empty(len(cube), complex)
-    for cell, window in enumerate(_windows(len(x))):
-        covariance = blas.zherk(1 / TRAIN, x[window].T)
-        covariance.flat[:: len(look) + 1] += LOADING
-        factor = cho_factor(covariance, overwrite_a=True, check_finite=False)
-        solved = cho_solve(factor, look, check_finite=False)
-        output[cell] = np.vdot(solved, x[cell]) / np.vdot(solved, look)
-    return output
-
-
 def gram_lsmi(cube: np.ndarray, look: np.ndarray) -> np.ndarray:
-    """The same filter by Woodbury's identity: Gram matrices, and batched 40 x 40 solves."""
+    """One look of LSMI by Woodbury's identity: Gram matrices, and batched 40 x 40 solves."""
     x, output = cube.reshape(len(cube), -1), np.empty(len(cube), complex)
     windows, along = _windows(len(x)), x.conj() @ look
     for first in range(0, len(x), 128):  # strips keep the cost linear in the cells
@@ -41,6 +29,18 @@ def gram_lsmi(cube: np.ndarray, look: np.ndarray) -> np.ndarray:
         mix = np.linalg.solve(systems, along[own, None])[..., 0].conj()
         passed = along[cells].conj() - np.sum(mix * gram[own - low, cells[:, None] - low], axis=1)
         output[cells] = passed / (np.vdot(look, look) - np.sum(mix * along[own], axis=1))
+    return output
+
+
+def textbook_lsmi(cube: np.ndarray, look: np.ndarray) -> np.ndarray:
+    """The same filter, cell by cell: the sample covariance, loading, and a Cholesky solve."""
+    x, output = cube.reshape(len(cube), -1), np.empty(len(cube), complex)
+    for cell, window in enumerate(_windows(len(x))):
+        covariance = blas.zherk(1 / TRAIN, x[window].T)
+        covariance.flat[:: len(look) + 1] += LOADING
+        factor = cho_factor(covariance, overwrite_a=True, check_finite=False)
+        solved = cho_solve(factor, look, check_finite=False)
+        output[cell] = np.vdot(solved, x[cell]) / np.vdot(solved, look)
     return output
 
 
@@ -96,5 +96,4 @@ def _plain_radii(x: np.ndarray, psi: float) -> np.ndarray:
     return radii
 
 
-plain_radii = numba.njit(parallel=True)(_plain_radii)
 fastmath_radii = numba.njit(parallel=True, fastmath=True)(_plain_radii)

@@ -5,7 +5,7 @@ import pytest
 
 import fastbgvcf as fb
 from benchmarks import peers
-from benchmarks.suites.inputs import PRECISIONS, scene
+from benchmarks.suites.inputs import PRECISIONS, RADARS, raw_cpi, scene, whole_job
 from benchmarks.suites.stages import KERNELS, kernel_call
 
 SIZE, TARGET = "403x16x14", 403 // 3
@@ -32,7 +32,7 @@ def test_sweep(benchmark, dtype, stride):
 
 
 @pytest.mark.benchmark(group="sweeps")
-@pytest.mark.parametrize("peer", [peers.textbook_lsmi, peers.gram_lsmi])
+@pytest.mark.parametrize("peer", [peers.gram_lsmi, peers.textbook_lsmi])
 def test_peer(benchmark, peer):
     assert abs(warmed(benchmark, peer, *scene(SIZE))).argmax() == TARGET
 
@@ -40,3 +40,11 @@ def test_peer(benchmark, peer):
 @pytest.mark.benchmark(group="sweeps")
 def test_detect(benchmark):
     assert warmed(benchmark, fb.detect, scene(SIZE)[0])[0].cell == TARGET
+
+
+@pytest.mark.benchmark(group="raw samples to hits")
+@pytest.mark.parametrize("radar", RADARS)
+def test_whole_job(benchmark, radar):
+    raw, replica = raw_cpi(radar)
+    hits = warmed(benchmark, whole_job(raw.shape, replica), raw)
+    assert {target.cell for target in RADARS[radar].targets} <= {hit.cell for hit in hits}

@@ -38,7 +38,7 @@ class Options:
     def setup(self) -> None:
         self.cube, self.look = scene(USUAL)
         self.looks = fb.steering_vector(np.arange(64) / 64, 0, 16, 14)
-        fb.detect(self.cube)
+        fb.search(self.cube)
 
     def time_stride_8(self) -> None:
         fb.process(self.cube, self.look, stride=8)
@@ -52,14 +52,11 @@ class Options:
     def time_search(self) -> None:
         fb.search(self.cube)
 
-    def time_detect(self) -> None:
-        fb.detect(self.cube)
-
 
 class Methods:
     warmup_time = SETTLE
 
-    params = ("bgvcf-published", "lsmi", "gip", "rmt", "map")
+    params = ("bgvcf-published", "lsmi", "gip", "rmt", "map", "efa", "pamf", "adpca")
     param_names = ("method",)
 
     def setup(self, method: str) -> None:

@@ -1,8 +1,10 @@
 """The paper's figures 8 to 10, on Mountain-Top data. Cells count from 0, and the paper's from 1."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from fastbgvcf.io import load
 from fastbgvcf.methods import BY_NAME
 from fastbgvcf.steering import steering_vector
 from fastbgvcf.sweep import process
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FILE = "t38pre01v1_cpi_6.mat"
 CREDIT = "Data: ARPA/Navy Mountaintop Program, MIT Lincoln Laboratory; published by Rice's SPIB"
@@ -58,7 +63,7 @@ def output_power(cube: np.ndarray, update: Update) -> list[Row]:
     return [curves_row("Mountain-Top output", "cell", np.array(CELLS), curves, _plot_power)]
 
 
-def _plot_power(curves: dict[str, np.ndarray], cells: np.ndarray, *, ax: Any) -> Any:
+def _plot_power(curves: dict[str, np.ndarray], cells: np.ndarray, *, ax: Axes) -> Axes:
     ax.axvline(TARGET, color="k", lw=0.8, ls=":", label="true target")
     powers = {name: 10 ** (level / 10) for name, level in curves.items()}
     return plots.power_by_range(powers, cells=cells, ax=ax)

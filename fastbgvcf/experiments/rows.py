@@ -1,15 +1,20 @@
 """A row of a figure: its numbers, and how to draw them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastbgvcf import metrics, plots
 from fastbgvcf.estimates import screen
 from fastbgvcf.steering import steering_vector
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Update = Callable[[int, int], None]
 
@@ -18,7 +23,8 @@ FORMS = ("bgvcf", "bgvcf-published")
 # All the methods on one pair of axes would be unreadable.
 _GROUPS = {
     "the forms of BGVCF": ("bgvcf", "optimal", "gvcf", "bgvcf-published", "gvcf-published"),
-    "comparison methods": ("bgvcf", "optimal", "map", "rmt", "gip", "lsmi", "smi", "matched"),
+    "reduced-dimension methods": ("bgvcf", "optimal", "pamf", "adpca", "efa"),
+    "full-dimension methods": ("bgvcf", "optimal", "map", "rmt", "gip", "lsmi", "smi", "matched"),
 }
 
 
@@ -28,7 +34,7 @@ class Row:
 
     title: str
     columns: dict[str, np.ndarray]
-    panels: dict[str, Callable[..., Any]]
+    panels: dict[str, Callable[..., Axes]]
     same_scale: bool = False
 
 
@@ -37,12 +43,12 @@ def curves_row(
     axis: str,
     x: np.ndarray,
     curves: dict[str, np.ndarray],
-    plot: Callable[..., Any],
+    plot: Callable[..., Axes],
     hidden: str = "",
 ) -> Row:
     """Each method's curve in dB, to be drawn by `plot(curves, x, ax=ax)` unless `hidden`."""
     shown = curves.keys() - {hidden}
-    panels: dict[str, Callable[..., Any]] = {
+    panels: dict[str, Callable[..., Axes]] = {
         group: partial(plot, {name: curves[name] for name in names if name in shown}, x)
         for group, names in _GROUPS.items()
     }

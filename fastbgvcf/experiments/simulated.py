@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from fastbgvcf import metrics, plots
+from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.estimates import clutter_covariance
 from fastbgvcf.experiments.rows import (
     FREQUENCIES,
@@ -16,13 +17,15 @@ from fastbgvcf.experiments.rows import (
     curves_row,
     spectrum_row,
 )
-from fastbgvcf.methods import BY_NAME, MAP
+from fastbgvcf.methods import BY_NAME, EFA, MAP, Method
 from fastbgvcf.simulation import Scene, Simulation, simulate
 from fastbgvcf.steering import steering_vector
 
 TRIALS = 10
 _PAPER = Scene()
 _TRAINING = range(15, 65)  # the paper's 50 samples, which hold all six targets
+
+Filters = Callable[[np.ndarray], np.ndarray]  # the (..., n) weights toward (..., n) looks
 
 
 def with_snr(scene: Scene, snr_db: float) -> Scene:
@@ -57,8 +60,8 @@ def beampatterns(trials: int, update: Update) -> list[Row]:
         (f"Target 1, at spatial {one.spatial:g}", "doppler", 0, _looks(FREQUENCIES, one.spatial)),
     ]
 
-    def measure(drawn: Simulation, estimate: np.ndarray) -> np.ndarray:
-        weights = metrics.optimal_weights(drawn.steering, estimate)
+    def measure(drawn: Simulation, filters: Filters) -> np.ndarray:
+        weights = filters(drawn.steering)
         return np.array([metrics.beampattern(weights[k], looks) for *_, k, looks in slices])
 
     (patterns,) = _averaged([_PAPER], measure, trials, update)
@@ -79,9 +82,8 @@ def improvement_factor(trials: int, update: Update) -> list[Row]:
     """Against Doppler, at the targets' spatial frequency."""
     looks, levels = _looks(FREQUENCIES, _PAPER.targets[0].spatial), (5, 10)
 
-    def measure(drawn: Simulation, estimate: np.ndarray) -> np.ndarray:
-        weights = metrics.optimal_weights(looks, estimate)
-        return metrics.improvement_factor(weights, looks, drawn.covariance)
+    def measure(drawn: Simulation, filters: Filters) -> np.ndarray:
+        return metrics.improvement_factor(filters(looks), looks, drawn.covariance)
 
     results = _averaged([with_snr(_PAPER, level) for level in levels], measure, trials, update)
     return [
@@ -94,10 +96,9 @@ def output_scnr(trials: int, update: Update) -> list[Row]:
     """For target 1, as all the targets grow stronger, those among the training cells too."""
     levels = range(-20, 31, 10)
 
-    def measure(drawn: Simulation, estimate: np.ndarray) -> np.ndarray:
+    def measure(drawn: Simulation, filters: Filters) -> np.ndarray:
         look, level = drawn.steering[0], drawn.scene.targets[0].snr_db
-        weights = metrics.optimal_weights(look, estimate)
-        return metrics.output_scnr(weights, look, drawn.covariance, level)
+        return metrics.output_scnr(filters(look), look, drawn.covariance, level)
 
     results = _averaged([with_snr(_PAPER, level) for level in levels], measure, trials, update)
     curves = {name: np.array([result[name] for result in results]) for name in results[0]}
@@ -109,21 +110,34 @@ def _looks(doppler: float | np.ndarray, spatial: float | np.ndarray) -> np.ndarr
     return steering_vector(doppler, spatial, _PAPER.pulses, _PAPER.channels)
 
 
+def _filters(training: np.ndarray, method: Method) -> Filters:
+    if not isinstance(method, EFA):
+        return partial(metrics.optimal_weights, covariance=clutter_covariance(training, method))
+    solve = method._inverse(survey_cells(training))  # it has a covariance for each Doppler
+
+    def filters(looks: np.ndarray) -> np.ndarray:
+        solved = solve(looks.reshape(-1, looks.shape[-1]).T).T.reshape(looks.shape)
+        return solved / np.sum(looks.conj() * solved, axis=-1, keepdims=True)
+
+    return filters
+
+
 def _averaged(
     scenes: Sequence[Scene],
-    measure: Callable[[Simulation, np.ndarray], np.ndarray],
+    measure: Callable[[Simulation, Filters], np.ndarray],
     trials: int,
     update: Update,
 ) -> list[dict[str, np.ndarray]]:
-    """For each scene and method, the mean measure of the covariance that the method estimates."""
+    """For each scene and method, the mean measure of the filters that the training cells give."""
     means: list[dict[str, np.ndarray]] = [{} for _ in scenes]
     for k, (scene, mean) in enumerate(zip(scenes, means, strict=True)):
         methods = BY_NAME | {"map": MAP(prior=scene.prior_covariance())}
         for seed in range(trials):
             drawn = simulate(scene, seed)
             training = drawn.cube[_TRAINING]
-            estimates = {name: clutter_covariance(training, m) for name, m in methods.items()}
-            for name, estimate in ({"optimal": drawn.covariance} | estimates).items():
-                mean[name] = mean.get(name, 0) + measure(drawn, estimate) / trials
+            trained = {name: _filters(training, method) for name, method in methods.items()}
+            optimal = partial(metrics.optimal_weights, covariance=drawn.covariance)
+            for name, filters in ({"optimal": optimal} | trained).items():
+                mean[name] = mean.get(name, 0) + measure(drawn, filters) / trials
             update(k * trials + seed + 1, len(scenes) * trials)
     return means
