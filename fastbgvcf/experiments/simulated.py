@@ -17,7 +17,8 @@ from fastbgvcf.experiments.rows import (
     curves_row,
     spectrum_row,
 )
-from fastbgvcf.methods import BY_NAME, EFA, MAP, Method
+from fastbgvcf.methods import BY_NAME, EFA, MAP
+from fastbgvcf.methods.base import Method
 from fastbgvcf.simulation import Scene, Simulation, simulate
 from fastbgvcf.steering import steering_vector
 

@@ -20,7 +20,6 @@ __all__ = [
     "SMI",
     "Custom",
     "Matched",
-    "Method",
     "PublishedBGVCF",
 ]
 

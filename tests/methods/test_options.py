@@ -54,7 +54,7 @@ CASES = {
 
 
 def test_no_method_and_no_option_is_left_out():
-    kinds = {getattr(methods, name) for name in methods.__all__} - {methods.Method}
+    kinds = {getattr(methods, name) for name in methods.__all__}
     fields = {kind: {field.name for field in dataclasses.fields(kind)} for kind in kinds}
     assert fields == {kind: set(options) for kind, options in OPTIONS.items()}
 
