@@ -38,3 +38,24 @@ def test_the_delay_may_be_negative():
 def test_errors_name_the_parameter(name, value):
     with pytest.raises(fb.InputError, match=f"{name} must be a .* number"):
         fb.Radar(**{name: value})
+
+
+@pytest.mark.parametrize("slope", [60e12, -60e12])
+def test_fmcw_ranges_and_closing_speed(slope):
+    radar = fb.Radar(carrier=LIGHT / 0.004, prf=1e4, sample_rate=2.5e6, slope=slope, samples=128)
+    assert radar.range_m(1) == pytest.approx(LIGHT / 2 / (60e12 * 128 / 2.5e6))
+    assert radar.speed_mps(0.25) == pytest.approx(-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"slope": 0}, "nonzero"),
+        ({"samples": 128}, "needs slope"),
+        ({"slope": 1e12, "sample_rate": 1e6}, "need samples"),
+        ({"slope": 1e12, "samples": 1.5}, "whole number"),
+    ],
+)
+def test_fmcw_parameters_that_do_not_go_together(options, cause):
+    with pytest.raises(fb.InputError, match=cause):
+        fb.Radar(**options)

@@ -4,28 +4,30 @@ import argparse
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fastbgvcf.array import Array
-from fastbgvcf.compression import chirp, compress
+from fastbgvcf.compression import compress
+from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 from fastbgvcf.fmcw import range_fft
-from fastbgvcf.io import MAX_BYTES, formats, load_replica
-from fastbgvcf.io.contents import reading
+from fastbgvcf.io import MAX_BYTES, formats, load_replica, symptoms
+from fastbgvcf.io.catalogue import Catalogue, Facts, ReadOptions
+from fastbgvcf.io.contents import reading, warn
 from fastbgvcf.io.positions import read_geometry
-from fastbgvcf.io.recording import plan
 from fastbgvcf.radar import Radar
+from fastbgvcf.waveforms import INTERVALS, chirp
 
-LAYOUT = ("variable", "axes", "shape", "dtype")
+LAYOUT = tuple(field.name for field in dataclasses.fields(ReadOptions))
 _RADAR = {
     "carrier": ("HZ", "carrier frequency"),
-    "prf": ("HZ", "pulse repetition frequency"),
-    "sample_rate": ("HZ", "range samples per second"),
-    "spacing": ("M", "distance between elements"),
-    "delay": ("S", "from transmission to the first sample"),
+    "prf": ("HZ", "pulses or chirps per second, in each channel"),
+    "sample_rate": ("HZ", "range samples, or beat samples, per second"),
+    "spacing": ("M", "distance between the elements of a uniform line"),
+    "delay": ("S", "the round trip to range cell 0"),
 }
+_COMPRESSION = ("fmcw", "chirp", "chirp_interval", "replica", "no_compress", "taper")
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
@@ -33,8 +35,9 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--variable", metavar="NAME", help="the array or group to read, or I+Q for two arrays")
     add("--axes", metavar="ORDER", help="such as pulse,channel,range; or matlab")
     add("--cpi", type=int, metavar="N", help="only this CPI, counting from 0")
-    add("--shape", metavar="A,B,C", help="the axes' lengths in one CPI, for raw and SigMF files")
-    add("--dtype", metavar="TYPE", help="of raw samples, such as int16, float32-be or int16-iiqq")
+    add("--shape", metavar="A,B,C", help="one CPI's lengths, to fold a stream or a flat array")
+    add("--dtype", metavar="TYPE", help="of samples, such as int16, uint12 or int16-iiqq")
+    add("--verify", action="store_true", help="check a SigMF recording's core:sha512")
     add("--max-bytes", type=float, default=MAX_BYTES, metavar="N", help="to read at once (8 GiB)")
 
 
@@ -45,18 +48,28 @@ def add_radar_flags(parser: argparse.ArgumentParser) -> None:
     add("--array", metavar="FILE", help="element positions, with any delays and gains")
     group = parser.add_argument_group("range compression, automatic for Mountain-Top files")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--fmcw", type=float, metavar="HZ_PER_S", help="the sweep's slope, for beat samples")
+    add(
+        "--fmcw", type=float, metavar="HZ_PER_S", help="beat samples of this slope; < 0 sweeps down"
+    )
     add("--chirp", type=float, nargs=2, metavar=("S", "HZ"), help="duration and bandwidth")
     add("--replica", metavar="FILE", help="the transmitted pulse")
-    add("--no-compress", action="store_true", help="take the samples as they are")
-    group.add_argument(
-        "--taper", metavar="NAME", help="such as hamming or kaiser,6; strong echoes need one"
-    )
+    add("--no-compress", action="store_true", help="take the samples as range cells")
+    add = group.add_argument
+    add("--chirp-interval", choices=INTERVALS, help="-B/2 to B/2 (symmetric), or MATLAB's 0 to B")
+    add("--taper", metavar="NAME", help="such as hamming, kaiser,6 or none (none; hann for FMCW)")
 
 
 @dataclass(frozen=True)
 class Cpi:
-    """One CPI of a file, not yet read. It pickles as a path."""
+    """One CPI of a file, not yet read. It pickles as a path.
+
+    Attributes
+    ----------
+    time : Its start in seconds, which are POSIX seconds if the file has a date.
+    real : Whether the samples have no Q.
+    examine : Whether to warn if the samples look like beat signals, or miss the `band`.
+    band : That of `--chirp`, in cycles a sample.
+    """
 
     number: int
     stored: Sequence[np.ndarray]
@@ -65,76 +78,124 @@ class Cpi:
     taper: str | tuple | None
     array: Array | None = None
     time: float | None = None
+    real: bool = False
+    examine: bool = False
+    band: tuple[float, float] | None = None
 
     def cube(self) -> np.ndarray:
+        """The range cells."""
         cube = self.stored[0]
         if self.radar.slope is not None:
-            return range_fft(cube, self.taper, radar=self.radar)
+            return range_fft(cube.real if self.real else cube, self.taper, radar=self.radar)
+        if self.examine:
+            self._examine(cube)
         return cube if self.replica is None else compress(cube, self.replica, taper=self.taper)
+
+    def _examine(self, cube: np.ndarray) -> None:
+        if self.band is not None:
+            width = self.band[1] - self.band[0]
+            other = "positive" if self.band[0] else "symmetric"
+            if symptoms.favours_band(cube, _band(width, other), self.band):
+                warn(
+                    "the echoes lie beside the chirp's band, which moves every target in range; "
+                    f"try --chirp-interval {other}"
+                )
+        elif self.replica is None and symptoms.looks_like_beats(cube):
+            warn(
+                "the samples look like an FMCW radar's beat signals; if they are, give the "
+                "sweep's slope with --fmcw, and if they are range cells, --no-compress"
+            )
 
 
 class Reader:
     def __init__(self, args: argparse.Namespace) -> None:
-        self._args = args
+        self._args, self._how = args, ReadOptions(**{name: getattr(args, name) for name in LAYOUT})
         self._stated = {name: x for name in _RADAR if (x := getattr(args, name)) is not None}
         Radar(**self._stated)
+        if args.fmcw is not None and not checks.number("--fmcw", args.fmcw):
+            raise InputError("--fmcw must be the sweep's slope in Hz/s, such as 30e12, not 0")
+        if args.chirp_interval and not args.chirp:
+            raise InputError("--chirp-interval needs --chirp")
         self._taper, self._replica = None if args.taper is None else _taper(args.taper), None
         if args.replica is not None:
             self._replica = load_replica(args.replica, max_bytes=args.max_bytes)
         self._geometry = None if args.array is None else read_geometry(args.array, args.max_bytes)
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         """What a result depends on."""
-        names = (
-            *LAYOUT,
-            "cpi",
-            *_RADAR,
-            "chirp",
-            "replica",
-            "no_compress",
-            "taper",
-            "fmcw",
-            "array",
-        )
-        return {name: getattr(self._args, name) for name in names}
+        names = (*LAYOUT, "cpi", *_RADAR, "array", *_COMPRESSION)
+        options = {name: getattr(self._args, name) for name in names}
+        return options | {"array_content": self._geometry}
 
     def open(self, path: str) -> tuple[list[Cpi], str]:
         """The CPIs to work on, and a line on how they are read."""
-        args = self._args
+        args, file = self._args, formats.absolute(path)
         with reading(path):
-            file, layout = formats.absolute(path), (getattr(args, name) for name in LAYOUT)
-            found = plan(file, formats.scan(file, args.max_bytes), args.max_bytes, *layout)
-            cpis, line = [], found.facts(args.cpi or 0)["layout"]
-            for k in range(len(found.cpis)) if args.cpi is None else [args.cpi]:
-                facts = found.facts(k)
-                radar = dataclasses.replace(facts["radar"], **self._stated)
-                if args.fmcw is None:
-                    replica, taper = self._pulse(radar, facts["replica"]), self._taper
-                else:
-                    source = found.cpis.locate(k)[0]
-                    samples = source.parts[0].shape[source.axes.index("range")]
-                    radar = dataclasses.replace(radar, slope=args.fmcw, samples=samples)
-                    replica, taper = None, self._taper or "hann"
-                array = self._geometry.array(radar) if self._geometry else None
-                cpis.append(Cpi(k, found.cpis[k : k + 1], radar, replica, taper, array))
-        pulse = cpis[0].replica
-        return cpis, line if pulse is None else f"{line}; compressed by a {len(pulse)}-sample pulse"
+            found = Catalogue(file, formats.scan(file, args.max_bytes), args.max_bytes, self._how)
+            numbers = range(len(found.cpis)) if args.cpi is None else [args.cpi]
+            cpis = [self._cpi(found, k, k == numbers[0]) for k in numbers]
+            line = found.facts(numbers[0], **self._stated).layout
+        if (pulse := cpis[0].replica) is not None:
+            return cpis, f"{line}; compressed by a {len(pulse)}-sample pulse"
+        return cpis, line if args.fmcw is None else f"{line}; range FFT of the beat samples"
 
-    def _pulse(self, radar: Radar, own: np.ndarray | None) -> np.ndarray | None:
-        if self._args.chirp:
-            if radar.sample_rate is None:
+    def _cpi(self, found: Catalogue, number: int, first: bool) -> Cpi:
+        args, facts = self._args, found.facts(number, **self._stated)
+        radar, stored, band = facts.radar, found.cpis[number : number + 1], None
+        if args.fmcw is None:
+            replica, taper = self._pulse(facts), self._taper
+        else:
+            radar, replica, taper = _fmcw(facts, args.fmcw), None, self._taper or "hann"
+        if args.chirp and radar.sample_rate:
+            band = _band(abs(args.chirp[1]) / radar.sample_rate, args.chirp_interval)
+        real, examine = facts.source.is_real, first and not args.no_compress
+        array = self._array(facts)
+        return Cpi(number, stored, radar, replica, taper, array, facts.time, real, examine, band)
+
+    def _array(self, facts: Facts) -> Array | None:
+        if self._geometry is None:
+            return None if "spacing" in self._stated else facts.array()
+        array, channels = self._geometry.array(facts.radar), facts.source.length("channel")
+        if array.channels != channels:
+            raise InputError(
+                f"--array {self._args.array} has {array.channels} positions, a row for each, but "
+                f"the cube has {channels} channels; check that file and --axes"
+            )
+        return array
+
+    def _pulse(self, facts: Facts) -> np.ndarray | None:
+        args, rate = self._args, facts.radar.sample_rate
+        if args.chirp:
+            if rate is None:
                 raise InputError("--chirp needs the sample rate; give --sample-rate")
-            duration, bandwidth = self._args.chirp
-            return chirp(duration, bandwidth, radar.sample_rate)
-        replica = self._replica if self._args.replica else None if self._args.no_compress else own
+            duration, bandwidth = args.chirp
+            return chirp(duration, bandwidth, rate, interval=args.chirp_interval or "symmetric")
+        replica = self._replica if args.replica else None if args.no_compress else facts.replica
         if replica is None and self._taper is not None:
-            raise InputError("--taper needs a pulse to compress with; give --chirp or --replica")
+            raise InputError(
+                "--taper needs a pulse to compress with; give --chirp, --replica or --fmcw"
+            )
         return replica
+
+
+def _fmcw(facts: Facts, slope: float) -> Radar:
+    samples, rate = facts.source.length("range"), facts.radar.sample_rate
+    # No mixer is sampled a hundred times faster than the band that it sweeps.
+    if rate and 100 * (swept := abs(slope) * samples / rate) < rate:
+        raise InputError(
+            f"--fmcw {slope:g} sweeps only {swept:.3g} Hz in a chirp; give the slope in Hz/s, "
+            "in which 30 MHz/us is 30e12"
+        )
+    return dataclasses.replace(facts.radar, slope=slope, samples=samples)
+
+
+def _band(width: float, interval: str | None) -> tuple[float, float]:
+    return (0.0, width) if interval == "positive" else (-width / 2, width / 2)
 
 
 def _taper(text: str) -> str | tuple:
     name, *numbers = text.split(",")
     try:
-        return (name, *map(float, numbers)) if numbers else name
+        return (name, *map(float, numbers)) if numbers else {"none": "boxcar"}.get(name, name)
     except ValueError as error:
         raise InputError(f"--taper must be like hamming or kaiser,6; got {text!r}") from error

@@ -1,14 +1,20 @@
-"""What every reader returns: a list of a file's arrays, made from its headers alone."""
+"""What every reader gives: a list of a file's arrays from its headers, or one line on why not."""
 
+from __future__ import annotations
+
+import errno
+import inspect
 import math
 import os
+import traceback
+import warnings
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastbgvcf.errors import InputError
 
@@ -20,7 +26,19 @@ LONGEST_NOTE = 2**20
 
 FilePath = str | os.PathLike[str]
 Index = tuple[int | slice, ...]
+Parameter = str | int | float | complex | list
 
+_PARSERS = (
+    "h5py",
+    "scipy.io",
+    "numpy.lib.format",
+    "numpy.lib._format",
+    "zipfile",
+    "tarfile",
+    "gzip",
+    "lzma",
+    "bz2",
+)
 _FIELD_PAIRS = [("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q")]
 
 
@@ -32,12 +50,16 @@ class Stored:
     ----------
     fetch : Reads the part that an index names; the empty index names the whole.
     overhead : Bytes that reading any part takes, as when all of it must be decompressed.
+    labels : The name of each axis, where the file has any.
+    scales : For each axis, the name of the array that holds its coordinates, where there are any.
     """
 
     shape: tuple[int, ...]
     dtype: np.dtype
     fetch: Callable[[Index], np.ndarray]
     overhead: int = 0
+    labels: tuple[str, ...] = ()
+    scales: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -77,8 +99,9 @@ class Contents:
 
     format: str
     arrays: dict[str, Stored] = field(default_factory=dict)
-    parameters: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Parameter] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)  # links, and the names that they lead to
 
     def add(self, name: str, stored: Stored) -> None:
         """List an array, and read it now if it is a parameter."""
@@ -92,39 +115,6 @@ class Contents:
         return next((str(self.parameters[key]) for key in keys if key in self.parameters), "")
 
 
-@dataclass(frozen=True)
-class Mapped:
-    """Fetches from an uncompressed array through a read-only memory map."""
-
-    path: Path
-    offset: int
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    order: Literal["C", "F"] = "C"
-
-    def __call__(self, index: Index) -> np.ndarray:
-        whole = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
-        return whole[(*index, ...)]
-
-
-class Unpacked:
-    """Fetches from an array that can only be read whole, and keeps it while parts are wanted."""
-
-    def __init__(self, read: Callable[[], np.ndarray]) -> None:
-        self._read = read
-        self._whole: np.ndarray | None = None
-
-    def __call__(self, index: Index) -> np.ndarray:
-        if not index:
-            return self._read()
-        if self._whole is None:
-            self._whole = self._read()
-        return self._whole[index].copy()
-
-    def __reduce__(self) -> tuple:
-        return Unpacked, (self._read,)
-
-
 def iq_fields(dtype: np.dtype) -> tuple[str, str] | None:
     """The in-phase and quadrature fields of a record that stands for a complex number."""
     names = {name.lower(): name for name in dtype.names or ()}
@@ -134,7 +124,7 @@ def iq_fields(dtype: np.dtype) -> tuple[str, str] | None:
     return None
 
 
-def plain(value: Any) -> Any:
+def plain(value: ArrayLike) -> Parameter:
     """A small array as a Python number, string or list of numbers."""
     array = np.asarray(value)
     items = array.ravel().tolist()
@@ -145,7 +135,21 @@ def plain(value: Any) -> Any:
 
 
 def printable(text: str) -> str:
-    """Escape line breaks and other control characters, so that text is safe on a terminal."""
+    """Escape line breaks and other control characters, so that text is safe on a terminal.
+
+    Parameters
+    ----------
+    text : Such as a name from a file.
+
+    Returns
+    -------
+    One line of printable characters.
+
+    Examples
+    --------
+    >>> fb.io.printable("two" + chr(10) + "lines").isprintable()
+    True
+    """
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -171,19 +175,42 @@ def check_whole(what: str, needed: int, present: int) -> None:
         raise InputError(f"truncated: {what} needs {needed:,} bytes but has {present:,}")
 
 
+def warn(text: str) -> None:
+    """Tell of something found while reading, at the line that called into the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("fastbgvcf."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(printable(text), UserWarning, stacklevel=level)
+
+
 @contextmanager
 def reading(path: FilePath) -> Iterator[None]:
-    """Turn any failure to read a file into one printable line that names the file."""
+    """Turn a fault of the file into one printable line that names it. Other errors pass."""
     try:
         yield
-    # The parsers underneath raise a dozen unrelated classes on damaged input.
     except Exception as error:
-        if isinstance(error, InputError):
-            cause = str(error)
-        elif isinstance(error, MemoryError):
-            cause = "too large for the free memory"
-        elif isinstance(error, FileNotFoundError | PermissionError | NotADirectoryError):
-            cause = f"cannot be opened: {error.strerror}"
-        else:
-            cause = f"truncated or damaged ({' '.join(str(error).split())[:200]})"
+        if (cause := _fault(error)) is None:
+            raise
         raise InputError(printable(f"{path}: {cause}")) from error
+
+
+def _fault(error: Exception) -> str | None:
+    """What is wrong with the file; None if the error is a program's.
+
+    Parsers raise a dozen unrelated classes on damaged input, so what counts is where it arose.
+    """
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "too large for the free memory"
+    if isinstance(error, RecursionError):
+        return "nested too deeply to read"
+    if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+        return f"cannot be opened: {os.strerror(error.errno or 0)}"
+    parsing = False
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        module = frame.f_globals.get("__name__", "")
+        parsing = (parsing or module.startswith(_PARSERS)) and not module.startswith("fastbgvcf")
+    if isinstance(error, zlib.error) or (parsing and not isinstance(error, Warning | ImportError)):
+        return f"truncated or damaged ({' '.join(str(error).split())[:200]})"
+    return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,8 +11,17 @@ import numpy as np
 from fastbgvcf.array import Array
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import formats
-from fastbgvcf.io.contents import MAX_BYTES, Contents, FilePath, check_size, dimensions, reading
+from fastbgvcf.io.contents import (
+    MAX_BYTES,
+    Contents,
+    FilePath,
+    check_size,
+    dimensions,
+    reading,
+    warn,
+)
 from fastbgvcf.io.geometry import Geometry
+from fastbgvcf.io.readers.sigmf_files import Streams
 from fastbgvcf.io.readers.table import Table, number, read_table
 from fastbgvcf.io.units import METRES, SECONDS, WAVELENGTHS, squash
 from fastbgvcf.radar import Radar
@@ -84,9 +92,11 @@ def load_array(
 
 
 def read_geometry(path: FilePath, max_bytes: float) -> Geometry:
+    file = formats.absolute(path)
     with reading(path):
-        file = formats.absolute(path)
-        if (contents := formats.scan(file, max_bytes)) is not None:
+        if isinstance(contents := formats.scan(file, max_bytes), Streams):
+            raise InputError("a SigMF recording's own positions are read with it; name no array")
+        if contents is not None:
             columns = list(_from_variables(contents, max_bytes))
         elif file.stat().st_size > _LONGEST_TEXT:
             raise InputError("is too long for a table of element positions")
@@ -164,9 +174,7 @@ def _from_variables(contents: Contents, max_bytes: float) -> Iterator[_Column]:
         last = re.split(r"[_/]", name := unknown.pop())[-1].lower()
         roles[name] = "positions", last if last in _LENGTHS and last != name.lower() else ""
     if unknown:
-        warnings.warn(
-            f"the array's file also holds {unknown[:4]}, which are not used", stacklevel=2
-        )
+        warn(f"the array's file also holds {unknown[:4]}, which are not used")
     for name, stored in arrays.items():
         role, unit = roles[name]
         if role in ("", "remark"):
@@ -242,10 +250,9 @@ def _positions(found: dict[str, _Column]) -> tuple[np.ndarray, bool]:
             "metres, name them x_m or positions_m, and if not, x_wl or positions_wl"
         )
     if len(extent) == 3 and not extent[0] and extent.any():
-        warnings.warn(
+        warn(
             "the array has no extent along its first coordinate; if that is broadside, as in "
-            "MATLAB, reorder the coordinates as along, up, broadside",
-            stacklevel=2,
+            "MATLAB, reorder the coordinates as along, up, broadside"
         )
     return matrix, given[0].unit in METRES
 

@@ -1,11 +1,13 @@
 """A description of what a file holds."""
 
-from dataclasses import asdict
+from __future__ import annotations
+
+from dataclasses import fields, replace
 from textwrap import shorten
-from typing import Any
 
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import formats
+from fastbgvcf.io.catalogue import Catalogue, ReadOptions
 from fastbgvcf.io.contents import (
     MAX_BYTES,
     FilePath,
@@ -15,33 +17,53 @@ from fastbgvcf.io.contents import (
     printable,
     reading,
 )
-from fastbgvcf.io.recording import plan
+from fastbgvcf.io.readers import sigmf_files
 
 _UNITS = {"carrier": "Hz", "prf": "Hz", "sample_rate": "Hz", "spacing": "m", "delay": "s"}
 
 
-def describe(path: FilePath, *, cpi: int = 0, max_bytes: float = MAX_BYTES, **options: Any) -> str:
+def describe(
+    path: FilePath, *, cpi: int = 0, max_bytes: float = MAX_BYTES, **options: object
+) -> str:
     """List a file's format, arrays, scalars and notes, and how `load` would read it, or why not.
 
-    The options are those of `load`.
+    Parameters
+    ----------
+    path, cpi, max_bytes : As for `load`.
+    **options : The other options of `load`.
+
+    Returns
+    -------
+    Lines of text, as `fastbgvcf info` prints them.
+
+    Examples
+    --------
+    >>> np.save("cube.npy", np.ones((64, 8, 4), complex))
+    >>> print(fb.io.describe("cube.npy"))
+    format: NumPy .npy
+    cube: array 64 x 8 x 4 read as range, pulse, channel
+    radar: unknown
+    arrays:
+      array  64 x 8 x 4  complex128
     """
+    if unknown := options.keys() - {field.name for field in fields(ReadOptions)}:
+        raise TypeError(f"describe() got an unexpected keyword argument {min(unknown)!r}")
+    file, how = formats.absolute(path), ReadOptions(**options)  # type: ignore[arg-type]
     with reading(path):
-        file = formats.absolute(path)
         scanned = formats.scan(file, max_bytes)
-        contents = scanned or plan(file, None, max_bytes, **options).contents
-        head = {"format": contents.format}
+        contents = scanned or Catalogue(file, None, max_bytes, how).contents
+        if how.verify and isinstance(contents, sigmf_files.Streams):
+            sigmf_files.verify(contents)
+            how = replace(how, verify=False)
         try:
-            facts = plan(file, scanned, max_bytes, **options).facts(cpi)
+            head = _headline(Catalogue(file, scanned, max_bytes, how), cpi)
         except InputError as error:
-            head["cube"] = str(error)
-        else:
-            stated = asdict(facts["radar"]).items()
-            radar = ", ".join(f"{key} {value:g} {_UNITS[key]}" for key, value in stated if value)
-            head = {"format": facts["format"], "cube": facts["layout"], "radar": radar or "unknown"}
+            head = {"format": contents.format, "cube": str(error)}
     values = contents.parameters
     sections = {
         "arrays": {
             name: f"{dimensions(x.shape)}  {_type_name(x)}"
+            + f"  ({', '.join(x.labels)})" * bool(x.labels)
             for name, x in contents.arrays.items()
             if name not in values or isinstance(values[name], list)
         },
@@ -58,6 +80,18 @@ def describe(path: FilePath, *, cpi: int = 0, max_bytes: float = MAX_BYTES, **op
             width = min(max(map(len, rows)), 40)
             lines += [f"{title}:", *(f"  {name:{width}}  {text}" for name, text in rows.items())]
     return "\n".join(map(printable, lines))
+
+
+def _headline(found: Catalogue, cpi: int) -> dict[str, str]:
+    facts = found.facts(cpi)
+    stated = ((key, getattr(facts.radar, key), unit) for key, unit in _UNITS.items())
+    radar = ", ".join(f"{key} {value:g} {unit}" for key, value, unit in stated if value)
+    head = {"format": found.format, "cube": facts.layout, "radar": radar or "unknown"}
+    if facts.time is not None:
+        head["time"] = f"{facts.time:.6f} s"
+    if facts.geometry is not None:
+        head["antenna"] = f"{len(facts.geometry.positions)} element positions"
+    return head
 
 
 def _type_name(stored: Stored) -> str:

@@ -2,15 +2,16 @@
 
 import re
 
-import numpy as np
-
 from fastbgvcf.errors import InputError
-from fastbgvcf.io.axes import Axes, name_axes
+from fastbgvcf.io.axes import Axes, labelled_axes, name_axes, spare_axes, spare_labelled
 from fastbgvcf.io.contents import Contents, Stored, dimensions, option
 from fastbgvcf.io.cpis import Source
+from fastbgvcf.io.folding import fold, without
+from fastbgvcf.io.samples import SampleType
 
 Signals = dict[str, tuple[Stored, ...]]
 
+_NUMBERED = re.compile(r"((?:cpi|frame|dwell)s?[-_/ ]?)(\d{1,18})", re.IGNORECASE)
 _PAIRS = [
     ("i", "q"),
     ("r", "i"),
@@ -36,49 +37,77 @@ def signals(contents: Contents) -> Signals:
     return found
 
 
-def cubes(found: Signals) -> Signals:
+def cubes(found: Signals, size: int | None = None) -> Signals:
     """The arrays most like a cube: I/Q with three axes or more if any, else the next best."""
 
-    def rank(parts: tuple[Stored, ...]) -> tuple[bool, bool]:
+    def rank(parts: tuple[Stored, ...]) -> tuple[bool, ...]:
         first = parts[0]
         joined = first.is_complex or len(parts) == 2
+        if size is not None:
+            return first.size % size == 0, first.size >= size, joined
         solid = len(first.shape) >= 3
         return solid, joined or (len(first.shape) > 3 and 2 in first.shape)
 
-    ranks = {name: rank(parts) for name, parts in found.items() if not parts[0].is_vector}
+    ranks = {name: rank(x) for name, x in found.items() if size or not x[0].is_vector}
     best = max(ranks.values(), default=None)
     return {name: found[name] for name in ranks if ranks[name] == best}
 
 
-def choose(contents: Contents, variable: str | None) -> Signals:
-    """The one cube that is meant, or the numbered arrays that hold a CPI each."""
-    found = signals(contents)
-    chosen = cubes(found) if variable is None else _named(contents, found, str(variable))
+def choose(contents: Contents, found: Signals, variable: str | None, size: int | None) -> Signals:
+    """The one cube that is meant, or the numbered arrays that hold a CPI each.
+
+    With the `size` of a stated shape, a flat array may be the cube.
+    """
+    chosen = cubes(found, size) if variable is None else _named(contents, found, variable, size)
     if not chosen:
         held: Signals = {name: (x,) for name, x in contents.arrays.items()}
         wanted = "no cube" if variable is None else f"no numeric array {variable!r}"
         passed = [f"; {name!r} is passed over ({why})" for name, why in contents.skipped.items()]
-        raise InputError(f"{wanted} here; it holds {listing(held)}{''.join(passed[:4])}")
-    if len(chosen) == 1:
-        return chosen
-    pattern = re.compile(r"(cpis?[-_/ ]?)(\d+)", re.IGNORECASE)
-    if len({pattern.sub(r"\1#", name) for name in chosen}) > 1:
+        flat = f"; {option('shape')} folds a flat array" if found and variable is None else ""
+        raise InputError(f"{wanted} here; it holds {listing(held)}{''.join(passed[:4])}{flat}")
+    if not _numbered(chosen):  # An array with a second name is still one array.
+        first = {
+            name: "+".join(contents.aliases.get(x, x) for x in name.split("+")) for name in chosen
+        }
+        chosen = {x: chosen[x] for x in chosen if first[x] == x or first[x] not in chosen}
+    if not _numbered(chosen):
         raise InputError(
             f"{len(chosen)} arrays could be the cube: {listing(chosen)}; "
             f"choose one with {option('variable')}"
         )
-    order = sorted(chosen, key=lambda name: [int(n) for _, n in pattern.findall(name)])
+    order = sorted(chosen, key=lambda name: [int(n) for _, n in _NUMBERED.findall(name)])
     return {name: chosen[name] for name in order}
 
 
-def sources(chosen: Signals, axes: Axes | None, stated: np.dtype | None) -> list[Source]:
-    """Name the axes of each chosen array."""
-    made = []
-    for name, parts in chosen.items():
-        label = name if name == "array" else f"variable {name!r}"
-        real = len(parts) == 1 and parts[0].is_real
-        made.append(Source(label, parts, name_axes(label, parts[0].shape, real, axes), stated))
-    return made
+def _numbered(chosen: Signals) -> bool:
+    return len({_NUMBERED.sub(r"\1#", name) for name in chosen}) == 1
+
+
+def source(
+    name: str,
+    parts: tuple[Stored, ...],
+    shape: tuple[int, ...] | None,
+    axes: Axes | None,
+    sample: SampleType | None,
+) -> Source:
+    """Fold a chosen array, or drop its spare axes, and name the axes that it then has."""
+    label, first = name if name == "array" else f"variable {name!r}", parts[0]
+    real = len(parts) == 1 and first.is_real
+    if shape is not None:
+        parts, names = fold(label, parts, shape, real, axes)
+        return Source(label, parts, names, sample)
+    if len({part.labels for part in parts if part.labels}) > 1 and axes is None:
+        raise InputError(f"the I and Q of {label} have different dimensions; give {option('axes')}")
+    if (
+        axes is None
+        and first.labels
+        and (axes := labelled_axes(label, first.labels, first.shape, real))
+    ):
+        spare = spare_labelled(first.labels, first.shape)
+    else:
+        spare = spare_axes(label, first.shape, real, axes)
+    parts = tuple(without(part, spare) for part in parts)
+    return Source(label, parts, name_axes(label, parts[0].shape, real, axes), sample)
 
 
 def listing(found: Signals) -> str:
@@ -92,9 +121,10 @@ def _can_pair(i: Stored, q: Stored) -> bool:
     return i is not q and i.is_real and q.is_real and i.shape == q.shape
 
 
-def _named(contents: Contents, found: Signals, variable: str) -> Signals:
+def _named(contents: Contents, found: Signals, variable: str, size: int | None) -> Signals:
     """The array, pair or group that the user named, with slashes or MATLAB's dots."""
-    for name in (variable, variable.strip("/"), variable.replace(".", "/")):
+    spellings = [variable, variable.strip("/"), variable.replace(".", "/")]
+    for name in spellings + [_followed(contents, x) for x in spellings[1:]]:
         if name in found:
             return {name: found[name]}
         halves = [contents.arrays.get(half.strip()) for half in name.split("+")]
@@ -108,5 +138,15 @@ def _named(contents: Contents, found: Signals, variable: str) -> Signals:
             if key.startswith(f"{name}/") or name in key.split("+")
         }
         if inside:
-            return cubes(inside)
+            return cubes(inside, size)
     return {}
+
+
+def _followed(contents: Contents, name: str) -> str:
+    """A name with each link in it replaced by the name that the link leads to."""
+    path = ""
+    for step in name.split("/"):
+        path = f"{path}/{step}".lstrip("/")
+        for _ in range(16):  # Links may lead to links, or in a circle.
+            path = contents.aliases.get(path, path)
+    return path

@@ -1,6 +1,15 @@
+import warnings
+
 import pytest
 
 from tests.io.files import WRITERS
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        yield
 
 
 @pytest.fixture(params=WRITERS)

@@ -77,6 +77,10 @@ def write_npz(path, variables, save=np.savez):
         save(file, **variables)
 
 
+def _in_core(fields):
+    return {key if ":" in key else f"core:{key}": value for key, value in fields.items()}
+
+
 def write_sigmf(stem, stream, datatype="cf32_le", part="<f4", captures=None, **fields):
     """Save (samples, channels), and return the metadata's path."""
     pytest.importorskip("sigmf")
@@ -84,8 +88,8 @@ def write_sigmf(stem, stream, datatype="cf32_le", part="<f4", captures=None, **f
     fields = {"datatype": datatype, "num_channels": stream.shape[1], "version": "1.2.0"} | fields
     captures = captures or [{"sample_start": 0}]
     metadata = {
-        "global": {f"core:{key}": value for key, value in fields.items()},
-        "captures": [{f"core:{key}": value for key, value in x.items()} for x in captures],
+        "global": _in_core(fields),
+        "captures": [_in_core(capture) for capture in captures],
         "annotations": [],
     }
     meta = stem.with_suffix(".sigmf-meta")

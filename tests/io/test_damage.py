@@ -1,15 +1,20 @@
 """Files that are broken, foreign, too large or reach outside themselves."""
 
+import contextlib
+import json
 import struct
 import sys
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from fastbgvcf.io import describe, load
+from fastbgvcf.errors import InputError
+from fastbgvcf.io import cpis, describe, load, load_array, load_replica, variables
+from fastbgvcf.io.readers import hdf5
 from tests.io.files import CPIS, CUBE, WRITERS, open_hdf5, refused, write_hdf5, write_sigmf
 
 
@@ -128,3 +133,76 @@ def test_missing_extras(tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, module, None)
     refused(tmp_path / "x.h5", "pip install h5py")
     refused(meta, "pip install sigmf")
+
+
+def test_a_misspelt_keyword_is_the_callers_error(save):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'varable'"):
+        describe(save(x=CUBE), varable="x")
+
+
+@pytest.mark.parametrize("read", [load, describe, load_replica, load_array])
+@pytest.mark.parametrize("path", [None, 3, CUBE])
+def test_what_is_no_path_is_not_called_damaged(read, path):
+    with pytest.raises(InputError, match=r"^a file must be named by"):
+        read(path)
+
+
+@pytest.mark.parametrize("error", [TypeError, KeyError, ValueError, IndexError, OSError])
+@pytest.mark.parametrize(
+    ("module", "name"), [(variables, "signals"), (cpis, "to_complex"), (hdf5, "_attributes")]
+)
+def test_our_own_errors_are_not_called_damage(tmp_path, monkeypatch, error, module, name):
+    def broken(*args):
+        raise error("a mistake")
+
+    write_hdf5(tmp_path / "x.h5", {"x": CUBE})
+    monkeypatch.setattr(module, name, broken)
+    with pytest.raises(error) as caught:
+        load(tmp_path / "x.h5")
+    assert type(caught.value) is error
+
+
+def test_a_file_that_shrinks_after_it_is_opened(save):
+    path = save(x=CPIS)
+    unread = load(path, variable="x").cpis
+    path.write_bytes(path.read_bytes()[:200])
+    with contextlib.suppress(InputError):
+        assert_array_equal(unread[3], CPIS[3])  # if it was kept whole
+
+
+def outcome(path, **options):
+    """Any other exception fails the test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return len(list(load(path, max_bytes=10**7, **options).cpis))
+        except InputError as error:
+            return str(error).isprintable() and "refused"
+
+
+@pytest.mark.parametrize("kind", ["npz", "compressed.npz", "v6.mat", "v7.mat"])
+def test_changed_bytes_give_one_line_at_worst(tmp_path, kind):
+    run = {"x": CUBE, "prf": 1e3, "note": "a"}
+    WRITERS[kind](path := tmp_path / kind, {"run": run} if "mat" in kind else run)
+    whole, rng, outcomes = path.read_bytes(), np.random.default_rng(0), set()
+    for _ in range(100):
+        data = bytearray(whole)
+        data[rng.integers(-250, 300)] = rng.integers(256)
+        path.write_bytes(data)
+        outcomes.add(outcome(path))
+    assert outcomes == {1, "refused"}
+
+
+def test_sigmf_metadata_of_the_wrong_types(tmp_path):
+    capture = dict.fromkeys(("sample_start", "global_index", "header_bytes", "frequency"), 0)
+    capture |= {"datetime": "", "spatial:element_geometry": [], "spatial:phase_offset": 0}
+    fields = {"sample_rate": 1e6, "offset": 0, "dataset": "", "spatial:channel_index": 0}
+    meta = write_sigmf(tmp_path / "x", CUBE.reshape(-1, 3), captures=[capture], **fields)
+    text, outcomes = meta.read_text(), set()
+    for pick in (lambda x: x, lambda x: x["global"], lambda x: x["captures"][0]):
+        for key in pick(json.loads(text)):
+            for value in (None, "x", -1, 1e400, 10**400, [], [[]], [{"point": 1}] * 3, {"a": 1}):
+                pick(metadata := json.loads(text))[key] = value
+                meta.write_text(json.dumps(metadata))
+                outcomes.add(outcome(meta, shape=(12, 5)))
+    assert outcomes == {1, "refused"}

@@ -103,8 +103,9 @@ def test_no_cube(save):
 
 def test_options_that_do_not_apply(save):
     path = save(x=CUBE)
-    refused(path, "--shape.*does not apply", shape=(12, 5, 3))
-    refused(path, "--dtype.*does not apply", dtype="int16")
+    refused(path, "--verify.*does not apply", verify=True)
+    refused(path, "--dtype.*does not apply", dtype="float32")
+    refused(path, "--dtype.*does not apply", dtype="int16-iiqq")
 
 
 @pytest.mark.parametrize("kind", ["v6.mat", "v7.mat", "v73.mat"])
@@ -187,6 +188,8 @@ def test_ordinary_shapes(tmp_path, shape):
         ((14, 16, 403), "'channel,pulse,range'"),
         ((16, 403, 14), "'pulse,range,channel'"),
         ((256, 4, 128), "'matlab'"),
+        ((128, 8, 128), "'pulse,channel,range'"),
+        ((128, 4, 64), "'pulse,channel,range'"),
         ((403, 16, 14, 3), "'range,pulse,channel,cpi'"),
     ],
 )

@@ -34,6 +34,28 @@ def test_raw(tmp_path, stored, dtype):
     assert_array_equal(list(recording.cpis), CPIS)
 
 
+@pytest.mark.parametrize("order", ["qi", "iiqq", "qqii"])
+def test_raw_orders_of_i_and_q(tmp_path, order):
+    runs = CPIS.reshape(-1, len(order) // 2)
+    parts = [runs.real, runs.imag][:: -1 if order[0] == "q" else 1]
+    np.hstack(parts).astype("<i2").tofile(tmp_path / "x.bin")
+    cpis = load(tmp_path / "x.bin", shape=CUBE.shape, dtype=f"int16-{order}").cpis
+    assert_array_equal(list(cpis), CPIS)
+
+
+def test_raw_with_an_iq_axis(tmp_path):
+    np.concatenate([CPIS.real, CPIS.imag], -1).astype("<i2").tofile(tmp_path / "x.bin")
+    options = {"shape": "12,5,2,3", "axes": "range,pulse,iq,channel"}
+    assert_array_equal(list(load(tmp_path / "x.bin", dtype="int16", **options).cpis), CPIS)
+    refused(tmp_path / "x.bin", "drop -iiqq", dtype="int16-iiqq", **options)
+
+
+@pytest.mark.parametrize("dtype", ["int16-real", "ri16_le"])
+def test_raw_real_samples(tmp_path, dtype):
+    CUBE.real.astype("<i2").tofile(tmp_path / "x.bin")
+    assert_array_equal(load(tmp_path / "x.bin", shape=CUBE.shape, dtype=dtype).cube, CUBE.real)
+
+
 def test_iiqq_tone_keeps_its_sign(tmp_path):
     tone = np.round(900 * np.exp(2j * np.pi * 0.125 * np.arange(16))) * np.ones((2, 4, 3, 1))
     twos = tone.reshape(-1, 2)
@@ -143,15 +165,25 @@ def test_sigmf_collection(tmp_path):
     [
         ({}, {"shape": None}, "ranges,pulses with --shape"),
         ({}, {"shape": (12, 3, 5)}, "interleaves 3 channels"),
-        ({}, {"shape": (12, 4)}, "do not fit"),
+        ({}, {"shape": (12, 6)}, "do not fit"),
         ({}, {"dtype": "int16"}, "its own sample type"),
         ({"datatype": "cf32"}, {}, "core:datatype"),
         ({"num_channels": 0}, {}, "core:num_channels"),
-        ({"num_channels": 7}, {}, "truncated"),
+        ({"num_channels": 9}, {}, "truncated"),
         ({"dataset": "../x.sigmf-data"}, {}, "its own folder"),
         ({"dataset": "gone.dat"}, {}, "'gone.dat' is missing"),
-        ({"captures": [{"sample_start": 0}, {"sample_start": 60}]}, {}, "truncated"),
-        ({"captures": [{}, {"sample_start": 9, "header_bytes": 4}]}, {}, "between captures"),
+        ({"captures": [{"sample_start": 9}, {"sample_start": 0}]}, {}, "in the order"),
+        (
+            {"captures": [{"sample_start": 0}, {"sample_start": 9, "global_index": 4}]},
+            {},
+            "goes backward",
+        ),
+        (
+            {"captures": [{"sample_start": 0}, {"sample_start": 9, "global_index": 10**15}]},
+            {},
+            "gap.*the limit",
+        ),
+        ({}, {"verify": True}, "no core:sha512"),
     ],
 )
 def test_sigmf_refusals(tmp_path, fields, options, cause):

@@ -4,18 +4,20 @@ SciPy reads the values. It allocates whatever a header claims and cannot list th
 struct, so the headers are walked here first.
 """
 
+import io
 import math
 import struct
 import zlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from fastbgvcf.errors import InputError
-from fastbgvcf.io.contents import Contents, Stored, Unpacked, check_size, check_whole, plain
+from fastbgvcf.io.contents import Contents, Index, Stored, check_size, check_whole, plain
+from fastbgvcf.io.fetching import Unpacked
 
 _MAT4_TYPES = ["f8", "f4", "i4", "i2", "u2", "u1"]
 _CELL, _STRUCT, _CHAR, _OPAQUE = 1, 2, 4, 17
@@ -25,11 +27,20 @@ _MATRIX, _COMPRESSED = 14, 15
 _ELEMENT_SIZES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}
 
 
+class _Extent(NamedTuple):
+    """Where a variable's bytes lie, and the length of the file's header."""
+
+    path: Path
+    header: int
+    start: int
+    length: int
+
+
 class _Leaf(NamedTuple):
     """An array, and the way to it: a variable, then element numbers and field names."""
 
     name: str
-    keys: tuple[Any, ...]
+    keys: tuple[str | int, ...]
     shape: tuple[int, ...]
     dtype: np.dtype | None  # None for objects, function handles and sparse matrices
 
@@ -61,11 +72,12 @@ def scan_mat4(path: Path, max_bytes: float) -> Contents:
             code, rows, columns, imaginary, length = struct.unpack_from(order + "5i", head)
             name = head[20 : 20 + length].strip(b"\0").decode("latin-1")
             part = np.dtype(_MAT4_TYPES[code % 100 // 10])
-            start += 20 + length + rows * columns * part.itemsize * (1 + imaginary)
+            length += 20 + rows * columns * part.itemsize * (1 + imaginary)
+            extent, start = _Extent(path, 0, start, length), start + length
             check_whole(f"the file, to the end of {name!r},", start, size)
             dtype = [_number_type(part, imaginary), np.dtype("U1"), None][code % 10]
-            variables.append([_Leaf(name, (name,), (rows, columns), dtype)])
-    return _collect(path, "MAT 4", variables, max_bytes)
+            variables.append((extent, [_Leaf(name, (name,), (rows, columns), dtype)]))
+    return _collect("MAT 4", variables, max_bytes)
 
 
 def scan_mat5(path: Path, max_bytes: float) -> Contents:
@@ -74,54 +86,79 @@ def scan_mat5(path: Path, max_bytes: float) -> Contents:
         order = "<" if file.read(128)[126:] == b"IM" else ">"
         while start < size:
             file.seek(start)
+            check_whole("the file", start + 8, size)
             kind, length = struct.unpack(order + "II", file.read(8))
             check_whole("the file", start + 8 + length, size)
             file.seek(start + 8 if kind == _COMPRESSED else start)
             stream = _Stream(file, order, kind == _COMPRESSED, max_bytes)
-            variables.append(list(_walk(stream)))
+            variables.append((_Extent(path, 128, start, 8 + length), list(_walk(stream))))
             start += 8 + length
-    return _collect(path, "MAT 5", variables, max_bytes)
+    return _collect("MAT 5", variables, max_bytes)
 
 
 def _number_type(part: np.dtype, imaginary: int) -> np.dtype:
     return np.result_type(part, np.complex64) if imaginary else part
 
 
-def _collect(path: Path, label: str, variables: list[list[_Leaf]], max_bytes: float) -> Contents:
-    contents, wanted = Contents(label), []
-    for leaves in variables:
-        claimed = sum(leaf.nbytes for leaf in leaves)
+def _collect(
+    label: str, variables: list[tuple[_Extent, list[_Leaf]]], max_bytes: float
+) -> Contents:
+    contents = Contents(label)
+    for extent, leaves in variables:
+        claimed, whole = sum(leaf.nbytes for leaf in leaves), None
+        variable = Unpacked(partial(_load, extent))
+        shared = len(leaves) > 1
         for leaf in leaves:
             if leaf.dtype is None:
                 contents.skipped[leaf.name] = "a MATLAB object or sparse matrix"
                 continue
-            stored = Stored(leaf.shape, leaf.dtype, Unpacked(partial(_read, path, leaf)), claimed)
+            stored = Stored(
+                leaf.shape, leaf.dtype, partial(_fetch, variable, leaf, shared), claimed
+            )
             contents.arrays[leaf.name] = stored
             if stored.is_parameter:
                 check_size(f"variable {leaf.keys[0]!r}", claimed, max_bytes)
-                wanted.append(leaf)
-    loaded = _load(path, {leaf.keys[0] for leaf in wanted}) if wanted else {}
-    contents.parameters = {leaf.name: plain(_descend(loaded, leaf)) for leaf in wanted}
+                whole = variable.read() if whole is None else whole
+                contents.parameters[leaf.name] = plain(_descend(whole, leaf))
     return contents
 
 
-def _load(path: Path, names: set[str]) -> dict:
+def _load(extent: _Extent) -> np.ndarray:
+    """SciPy is shown the one variable alone, or it would walk all those before it."""
     import scipy.io
 
+    with extent.path.open("rb") as file:
+        header = file.read(extent.header)
+        file.seek(extent.start)
+        alone = io.BytesIO(header + file.read(extent.length))
     # `mat_dtype=True` would restore each array's class, but it drops imaginary parts.
-    with path.open("rb") as file:
-        return scipy.io.loadmat(file, variable_names=list(names))
+    loaded = scipy.io.loadmat(alone)
+    values = [value for value in loaded.values() if isinstance(value, np.ndarray)]
+    if len(values) != 1:
+        raise InputError(f"truncated or damaged: no whole variable at byte {extent.start:,}")
+    return values[0]
 
 
-def _descend(value: Any, leaf: _Leaf) -> np.ndarray:
-    for key in leaf.keys:
-        value = value[key] if isinstance(key, str) else value.ravel(order="F")[key]
+def _descend(value: np.ndarray, leaf: _Leaf) -> np.ndarray:
+    astray = InputError(f"damaged: {leaf.name!r} is not where its header says")
+    for key in leaf.keys[1:]:
+        if isinstance(key, str) and key in (value.dtype.names or ()):
+            value = value[key]
+        elif isinstance(key, int) and key < value.size:
+            value = value[np.unravel_index(key, value.shape, order="F")]
+        else:
+            raise astray
+        if not isinstance(value, np.ndarray | np.void):
+            raise astray
     return value
 
 
-def _read(path: Path, leaf: _Leaf) -> np.ndarray:
+def _fetch(variable: Unpacked, leaf: _Leaf, shared: bool, index: Index) -> np.ndarray:
+    """A variable is kept if more of it will be wanted: other parts, or its other arrays."""
+    keep = shared or bool(index)
+    part = _descend(variable.kept() if keep else variable.read(), leaf)[(*index, ...)]
     # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
-    return _descend(_load(path, {leaf.keys[0]}), leaf).astype(leaf.dtype, copy=False)
+    return part.astype(leaf.dtype, copy=keep)
 
 
 class _Stream:
@@ -173,7 +210,10 @@ class _Stream:
         return data
 
     def integers(self) -> list[int]:
-        return np.frombuffer(self.element(), self.order + "u4").tolist()
+        data = self.element()
+        if not data or len(data) % 4:
+            raise InputError(f"damaged: a variable's header has a field of {len(data)} bytes")
+        return np.frombuffer(data, self.order + "u4").tolist()
 
 
 def _walk(stream: _Stream, name: str = "", keys: tuple = ()) -> Iterator[_Leaf]:
@@ -221,4 +261,7 @@ def _walk(stream: _Stream, name: str = "", keys: tuple = ()) -> Iterator[_Leaf]:
 def _field_names(stream: _Stream) -> list[str]:
     width, names = stream.integers()[0], stream.element()
     starts = range(0, len(names), max(width, 1))
-    return [names[start : start + width].partition(b"\0")[0].decode() for start in starts]
+    return [
+        names[start : start + width].partition(b"\0")[0].decode("utf-8", "replace")
+        for start in starts
+    ]

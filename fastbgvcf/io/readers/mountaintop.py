@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from fastbgvcf.compression import chirp
 from fastbgvcf.errors import InputError
 from fastbgvcf.io.contents import Contents, Index, Stored
 from fastbgvcf.io.cpis import Source
 from fastbgvcf.io.parameters import for_cpi
 from fastbgvcf.radar import Radar
+from fastbgvcf.waveforms import chirp
 
 # Properties of the radar. Only some files state the spacing, and none the other two as numbers.
 _SAMPLE_RATE = 1e6
@@ -32,8 +32,8 @@ def cpi_names(contents: Contents) -> list[str]:
     return sorted(names, key=lambda name: int(name[3:]))
 
 
-def source(contents: Contents, name: str) -> Source:
-    stored, pulses = contents.arrays[name], _field(contents, "npulses", name)
+def source(contents: Contents, name: str, count: int) -> Source:
+    stored, pulses = contents.arrays[name], _field(contents, "npulses", name, count)
     rows, channels = stored.shape
     if not pulses or pulses < 1 or pulses % 1 or rows % pulses:
         raise InputError(f"{name!r} has {rows} rows, which 'npulses' ({pulses}) does not divide")
@@ -42,14 +42,14 @@ def source(contents: Contents, name: str) -> Source:
     return Source(f"variable {name!r}", (folded,), ("pulse", "range", "channel"))
 
 
-def radar_and_replica(contents: Contents, name: str) -> tuple[Radar, np.ndarray | None]:
-    pri, duration = (_field(contents, key, name) for key in ("pri", "tpulse"))
+def radar_and_replica(contents: Contents, name: str, count: int) -> tuple[Radar, np.ndarray | None]:
+    pri, duration = (_field(contents, key, name, count) for key in ("pri", "tpulse"))
     radar = Radar(
-        carrier=_field(contents, "fxmit", name) or None,
+        carrier=_field(contents, "fxmit", name, count) or None,
         prf=1 / pri if pri else None,
         sample_rate=_SAMPLE_RATE,
-        spacing=_field(contents, "dx_ant_spc", name) or _SPACING,
-        delay=(_field(contents, "trecord", name) or 0) / 1e6,
+        spacing=_field(contents, "dx_ant_spc", name, count) or _SPACING,
+        delay=(_field(contents, "trecord", name, count) or 0) / 1e6,
     )
     if not duration:
         return radar, None
@@ -57,9 +57,9 @@ def radar_and_replica(contents: Contents, name: str) -> tuple[Radar, np.ndarray 
     return radar, chirp(round(duration, 9), _BANDWIDTH, _SAMPLE_RATE)
 
 
-def _field(contents: Contents, key: str, name: str) -> float | None:
+def _field(contents: Contents, key: str, name: str, count: int) -> float | None:
     value, cpi = contents.parameters.get(key), int(name[3:]) - 1
-    if isinstance(value, list) and len(value) != (count := len(cpi_names(contents))):
+    if isinstance(value, list) and (len(value) != count or cpi >= count):
         raise InputError(f"truncated or damaged: {key!r} lists {len(value)} CPIs, not {count}")
     return for_cpi(value, cpi, len(value) if isinstance(value, list) else 1)
 

@@ -1,8 +1,8 @@
 """NumPy's .npy and .npz files. Nothing is ever unpickled."""
 
 import math
-import struct
 import zipfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import IO, Literal
@@ -10,7 +10,8 @@ from typing import IO, Literal
 import numpy as np
 
 from fastbgvcf.errors import InputError
-from fastbgvcf.io.contents import Contents, Index, Mapped, Stored, Unpacked, check_whole
+from fastbgvcf.io.contents import Contents, Index, Stored, check_whole
+from fastbgvcf.io.fetching import Mapped, Unpacked
 
 _PICKLED = "Python objects, which are never unpickled; save plain numeric arrays"
 
@@ -33,15 +34,13 @@ def scan_npz(path: Path) -> Contents:
             if name == member.filename:
                 contents.skipped[name] = "not a NumPy array"
                 continue
-            # A member's data follow its local header, whose last fields are two lengths.
-            raw.seek(member.header_offset + 26)
-            start = member.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4)))
             with archive.open(member) as file:
+                start = member_start(raw, member)
                 mapped = _locate(file, path, start, member.file_size)
             if mapped.dtype.hasobject:
                 contents.skipped[name] = _PICKLED
                 continue
-            read = partial(_read_member, path, member.filename)
+            read = partial(_read_member, path, member)
             if member.compress_type == zipfile.ZIP_STORED:
                 stored = Stored(mapped.shape, mapped.dtype, partial(_fetch, read, mapped))
             else:
@@ -74,11 +73,19 @@ def _locate(file: IO[bytes], path: Path, start: int, size: int) -> Mapped:
     return mapped
 
 
-def _read_member(path: Path, member: str) -> np.ndarray:
-    with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        return np.lib.format.read_array(file, allow_pickle=False)
+def member_start(raw: IO[bytes], member: zipfile.ZipInfo) -> int:
+    """Where a zip member's data begin: after its local header, which ends in two lengths."""
+    raw.seek(member.header_offset + 26)
+    return member.header_offset + 30 + sum(int.from_bytes(raw.read(2), "little") for _ in range(2))
 
 
-def _fetch(read: partial, mapped: Mapped, index: Index) -> np.ndarray:
+def _read_member(path: Path, member: zipfile.ZipInfo) -> np.ndarray:
+    # Opening the archive would list all of its members again, for each one that is read.
+    with path.open("rb") as raw:
+        raw.seek(member_start(raw, member))
+        return np.lib.format.read_array(zipfile.ZipExtFile(raw, "r", member), allow_pickle=False)
+
+
+def _fetch(read: Callable[[], np.ndarray], mapped: Mapped, index: Index) -> np.ndarray:
     """Map a part of an uncompressed member; read the whole, which verifies its checksum."""
     return np.array(mapped(index)) if index else read()

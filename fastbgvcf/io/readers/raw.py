@@ -1,48 +1,18 @@
 """Interleaved I/Q samples with no header."""
 
 import math
-import operator
-import re
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from fastbgvcf.errors import InputError
-from fastbgvcf.io.axes import Axes, default_axes, name_axes
-from fastbgvcf.io.contents import Index, Mapped, Stored, dimensions, option
+from fastbgvcf.io.axes import Axes
+from fastbgvcf.io.contents import Index, Stored, dimensions, option
 from fastbgvcf.io.cpis import Source
+from fastbgvcf.io.fetching import Mapped
+from fastbgvcf.io.folding import stated_axes
 from fastbgvcf.io.samples import SampleType
-
-
-def parse_shape(shape: str | Sequence[int]) -> tuple[int, ...]:
-    """Read a sequence of lengths, or a string such as "403,16,14" or "403x16x14"."""
-    try:
-        if isinstance(shape, str):
-            sizes = tuple(map(int, re.findall(r"[^\s,xX()]+", shape)))
-        else:
-            sizes = tuple(map(operator.index, shape))
-    except (TypeError, ValueError):
-        sizes = ()
-    if not 2 <= len(sizes) <= 4 or min(sizes) < 1:
-        raise InputError(
-            f"{option('shape')} must be two to four positive whole numbers, such as 403,16,14; "
-            f"got {shape!r}"
-        )
-    return sizes
-
-
-def stream_axes(shape: tuple[int, ...], axes: Axes | None) -> Axes:
-    """Name the axes of a stated shape."""
-    if axes == ("matlab",):
-        raise InputError(
-            f"{option('axes')} lists a stream's axes slowest first, so it has no preset; "
-            "MATLAB writes a range x channel x pulse cube as 'pulse,channel,range'"
-        )
-    if axes is None:
-        return default_axes(f"the shape is {dimensions(shape)}", shape)
-    return name_axes("the shape", shape, False, axes)
 
 
 def fit(shape: tuple[int, ...], axes: Axes, sample: int, size: int) -> tuple[tuple[int, ...], Axes]:
@@ -65,20 +35,27 @@ def record(part: np.dtype) -> np.dtype:
 
 
 def source(path: Path, shape: tuple[int, ...], axes: Axes | None, sample: SampleType) -> Source:
-    dtype = record(sample.part)
-    shape, axes = fit(shape, stream_axes(shape, axes), dtype.itemsize, path.stat().st_size)
+    split = axes is not None and "iq" in axes
+    if split and sample.order != "iq":
+        raise InputError(
+            f"the 'iq' axis places I and Q; drop -{sample.order} from {option('dtype')}"
+        )
+    dtype = sample.part if split or sample.order == "real" else record(sample.part)
+    shape, axes = fit(shape, stated_axes(shape, axes, split), dtype.itemsize, path.stat().st_size)
     mapped = Mapped(path, 0, shape, dtype)
     stored = Stored(shape, dtype, mapped)
-    if sample.iiqq:
-        if math.prod(shape[axes.index("cpi") + 1 :] if "cpi" in axes else shape) % 2:
+    if sample.order not in ("iq", "real"):
+        run = len(sample.order) // 2
+        if math.prod(shape[axes.index("cpi") + 1 :] if "cpi" in axes else shape) % run:
             raise InputError("IIQQ samples come in twos, so a CPI must hold an even number")
-        stored = Stored(shape, dtype, partial(_from_iiqq, mapped, sample.part))
-    order = "big" if sample.part.str[0] == ">" else "little"
-    label = f"{order}-endian {sample.part.name} {'IIQQ' if sample.iiqq else 'I/Q'}"
-    return Source(label, (stored,), axes, sample.part)
+        stored = Stored(shape, dtype, partial(_as_iq, mapped, sample))
+    ending = "big" if sample.part.str[0] == ">" else "little"
+    order = {"iq": " I/Q", "qi": " Q/I", "real": ""}.get(sample.order, f" {sample.order.upper()}")
+    return Source(f"{ending}-endian {sample.name}{order}", (stored,), axes, sample)
 
 
-def _from_iiqq(mapped: Mapped, part: np.dtype, index: Index) -> np.ndarray:
+def _as_iq(mapped: Mapped, sample: SampleType, index: Index) -> np.ndarray:
     block = np.ascontiguousarray(mapped(index))
-    values = block.view(part).reshape(-1, 2, 2).swapaxes(1, 2)
+    values = block.view(sample.part).reshape(-1, 2, len(sample.order) // 2).swapaxes(1, 2)
+    values = values[..., ::-1] if sample.order.startswith("q") else values
     return values.ravel().view(block.dtype).reshape(block.shape)

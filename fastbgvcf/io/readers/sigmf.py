@@ -1,225 +1,250 @@
-"""SigMF recordings: a metadata and data pair, an archive of one, or a collection of channels.
+"""A SigMF recording's stream, folded into CPIs. Integers are scaled to [-1, 1)."""
 
-The samples are mapped here, because the `sigmf` package's scaling of integers depends on its
-version and on the call. They are scaled as its `read_samples` does, to [-1, 1).
-"""
-
-import json
-import re
-import tarfile
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
-from pathlib import Path
-from typing import Any
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.errors import InputError
 from fastbgvcf.io.axes import Axes
-from fastbgvcf.io.contents import Contents, Index, Mapped, Stored, check_size, check_whole, option
+from fastbgvcf.io.contents import Index, Stored, check_size, dimensions, option, warn
 from fastbgvcf.io.cpis import Source
-from fastbgvcf.io.readers import raw
-from fastbgvcf.io.samples import SampleType
+from fastbgvcf.io.folding import Shape, stated_axes
+from fastbgvcf.io.geometry import Geometry
+from fastbgvcf.io.readers.sigmf_files import Dataset, Streams, companions, whole_number
+from fastbgvcf.io.readers.timeline import Timeline
+from fastbgvcf.io.samples import SampleType, components
+from fastbgvcf.radar import Radar
 
-META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
-SUFFIXES = (META, DATA, ARCHIVE, COLLECTION)
+__all__ = ["Folded", "companions"]
 
-
-@dataclass
-class Streams(Contents):
-    """Each data file as (samples, channels), and where each capture starts, with its frequency."""
-
-    maps: list[Mapped] = field(default_factory=list)
-    captures: list[tuple[int, Any]] = field(default_factory=list)
+_IN_TIME = ("pulse", "range", "channel")
+_GEOMETRY = "spatial:element_geometry"
 
 
-def scan_sigmf(path: Path, max_bytes: float) -> Streams:
-    if path.suffix.lower() == ARCHIVE:
-        return _scan_archive(path, max_bytes)
-    if path.suffix.lower() != COLLECTION:
-        return _scan_pair(_sibling(path, META), max_bytes)
-    first, *others = (_scan_pair(meta, max_bytes) for meta in _members(path, max_bytes))
-    for other in others:
-        timing = [(x.parameters.get("core:sample_rate"), x.captures) for x in (first, other)]
-        layouts = [(x.maps[0].shape, x.maps[0].dtype) for x in (first, other)]
-        if timing[0] != timing[1] or layouts[0] != layouts[1]:
-            raise InputError("the collection's recordings differ in length, type, rate or captures")
-        first.maps += other.maps
-        first.arrays |= other.arrays
-    return first
+class _Piece(NamedTuple):
+    """Samples that are stored together: their place in the stream, and in each dataset's bytes."""
+
+    place: int
+    length: int
+    bytes: tuple[int, ...]
 
 
-def companions(path: Path) -> list[Path]:
-    """The other files that make up a recording, as far as they can be told."""
-    if path.suffix.lower() not in (META, DATA, COLLECTION):
-        return []
-    found = [_sibling(path, META), _sibling(path, DATA)]
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-        if path.suffix.lower() == COLLECTION:
-            return [file for meta in _members(path, 2**30) for file in companions(meta)]
-        found.append(_data_path(found[0], _read_json(found[0], 2**30)))
-    return found
+@dataclass(frozen=True)
+class _Stitched:
+    """Fetches from a run of the stream that begins at `start`, with `zero` for lost samples."""
+
+    data: tuple[tuple[Stored, int], ...]  # each dataset's bytes and channels
+    pieces: tuple[_Piece, ...]
+    dtype: np.dtype
+    zero: int
+    start: int
+    shape: Shape
+
+    def __call__(self, index: Index) -> np.ndarray:
+        start, shape = self.start, self.shape
+        channels = sum(count for _, count in self.data)
+        if index and isinstance(index[0], int):
+            start += index[0] * math.prod(shape[1:]) // channels
+            shape, index = shape[1:], index[1:]
+        length = math.prod(shape) // channels
+        runs = [self._run(k, start, length) for k in range(len(self.data))]
+        return (runs[0] if len(runs) == 1 else np.hstack(runs)).reshape(shape)[index]
+
+    def _run(self, which: int, start: int, length: int) -> np.ndarray:
+        (data, channels), parts = self.data[which], []
+        step = channels * self.dtype.itemsize
+        for piece in self.pieces:
+            first, stop = max(start, piece.place), min(start + length, piece.place + piece.length)
+            if first < stop:
+                byte = piece.bytes[which] + (first - piece.place) * step
+                stored = data.fetch((slice(byte, byte + (stop - first) * step),))
+                parts.append((first - start, stored.view(self.dtype).reshape(-1, channels)))
+        if len(parts) == 1 and len(parts[0][1]) == length:
+            return parts[0][1]
+        run = np.empty((length, channels), self.dtype)
+        for component in components(run):
+            component[...] = self.zero
+        for first, samples in parts:
+            run[first : first + len(samples)] = samples
+        return run
 
 
-def source(
-    streams: Streams, shape: tuple[int, ...] | None, axes: Axes | None, sample: SampleType | None
-) -> Source:
-    """Fold the stream into CPIs. Without `axes` it is in time order, pulse after pulse."""
-    first, label = streams.maps[0], f"{streams.parameters['core:datatype']} samples"
-    length, channels = first.shape[0], first.shape[1] * len(streams.maps)
-    if shape is None:
-        shape, label = _pulses_by_capture(streams, length), f"{label}, a pulse per capture,"
-        axes = axes or ("pulse", "range", "channel")
-        if axes != ("pulse", "range", "channel"):
-            raise InputError(f"{option('axes')} needs {option('shape')} with a SigMF recording")
+class Folded:
+    """A stream as CPIs. Without `axes` it is in time order, pulse after pulse."""
+
+    def __init__(
+        self,
+        streams: Streams,
+        shape: Shape | None,
+        axes: Axes | None,
+        sample: SampleType | None,
+        max_bytes: float,
+    ) -> None:
+        self._streams, first = streams, streams.datasets[0]
+        channels = sum(dataset.channels for dataset in streams.datasets)
+        self._label = f"{first.fields['core:datatype']} samples"
+        if shape is None:
+            pulse = _capture_length(first, axes)
+            self.timeline = Timeline(first.captures, pulse, None)
+            shape = (self.timeline.length // pulse, pulse, channels)
+            names: Axes = _IN_TIME
+            self._label += ", a pulse per capture,"
+        else:
+            shape, names = _with_channels(shape, axes, channels)
+            pulse = shape[-2] if names[-1] == "channel" else shape[-1]
+            cpi = math.prod(n for n, name in zip(shape, names, strict=True) if name != "cpi")
+            self.timeline = Timeline(first.captures, pulse, cpi // channels)
+        self._block, step = math.prod(shape) // channels, channels * first.dtype.itemsize
+        blocks, rest = divmod(self.timeline.length, self._block)
+        if not blocks or (blocks > 1 and "cpi" in names):
+            raise InputError(
+                f"{self.timeline.length:,} samples per channel do not fit {dimensions(shape)}; "
+                f"the file is truncated, or {option('shape')} is wrong"
+            )
+        if lost := self.timeline.lost:
+            check_size("the gap in core:global_index", lost * step, max_bytes)
+            warn(f"by core:global_index {lost:,} samples per channel were lost, and are now zeros")
+        if rest:
+            warn(
+                f"the last CPI has only {rest:,} of its {self._block:,} samples per channel, and "
+                f"is left out; if the recording was not cut short, check {option('shape')}"
+            )
+        self._sample = _sample_type(first, sample)
+        self.sources = self._sources(shape, names, blocks)
+        self._each = self._block * blocks // sum(source.count for source in self.sources)
+        whole = ((blocks, *shape), ("cpi", *names)) if blocks > 1 else (shape, names)
+        self.layout = self._source(0, (), *whole).layout
+        # For each capture, the last one up to it that states a frequency, and a geometry.
+        self._tuned, self._placed = (_latest(first, key) for key in ("core:frequency", _GEOMETRY))
+
+    def _sources(self, shape: Shape, names: Axes, blocks: int) -> list[Source]:
+        """Cut where the pieces do, so that a CPI's source holds no piece that it does not need."""
+        pieces, size = _pieces(self._streams.datasets, self.timeline.places), self._block
+        edges = [edge for x in pieces for edge in (x.place, x.place + x.length)]
+        cuts = {min(n, blocks) for edge in edges for n in (edge // size, -(-edge // size))}
+        sources, first = [], 0
+        for start, stop in itertools.pairwise(sorted(cuts)):
+            while pieces[first].place + pieces[first].length <= start * size:
+                first += 1
+            last = first
+            while last < len(pieces) and pieces[last].place < stop * size:
+                last += 1
+            run = ((stop - start, *shape), ("cpi", *names)) if blocks > 1 else (shape, names)
+            sources.append(self._source(start * size, tuple(pieces[first:last]), *run))
+        return sources
+
+    def _source(self, start: int, pieces: tuple[_Piece, ...], shape: Shape, names: Axes) -> Source:
+        datasets, sample = self._streams.datasets, self._sample
+        data, dtype = tuple((x.data, x.channels) for x in datasets), datasets[0].dtype
+        fetch = _Stitched(data, pieces, dtype, sample.zero, start, shape)
+        stored = Stored(shape, dtype, fetch, sum(x.data.overhead for x in datasets))
+        scale = 2.0 ** (1 - 8 * sample.part.itemsize) if sample.part.kind in "iu" else 1.0
+        return Source(self._label, (stored,), names, sample, scale)
+
+    def _spanned(self, cpi: int) -> range:
+        return self.timeline.spanned(cpi * self._each, (cpi + 1) * self._each)
+
+    def carrier(self, cpi: int) -> object:
+        """The centre frequency of the captures that a CPI spans, if they agree."""
+        captures = self._streams.datasets[0].captures
+        tuned = {self._tuned[k] for k in self._spanned(cpi)} - {-1}
+        first, *others = [captures[k].fields["core:frequency"] for k in tuned] or [None]
+        return first if all(other == first for other in others) else None
+
+    def time(self, cpi: int, radar: Radar) -> float | None:
+        return self.timeline.time(cpi * self._each, radar)
+
+    def geometry(self, cpi: int) -> Geometry | None:
+        """The elements of the spatial extension, whose x is broadside, y along and z up."""
+        now, phases = self._spanned(cpi)[0], []
+        points: list[list[float] | None] = []
+        for dataset in self._streams.datasets:
+            fields = dataset.captures[max(self._placed[now], 0)].fields
+            listed = (self._streams.collection | dataset.fields | fields).get(_GEOMETRY)
+            if listed is None:
+                return None
+            if isinstance(listed, list) and len(listed) != dataset.channels:
+                first = whole_number(
+                    {"spatial:channel_index": len(points)} | dataset.fields, "spatial:channel_index"
+                )
+                listed = listed[first : first + dataset.channels]
+            own = [_point(x) for x in listed] if isinstance(listed, list) else []
+            phase = (fields | dataset.captures[now].fields).get("spatial:phase_offset", 0)
+            if len(own) != dataset.channels or None in own or not isinstance(phase, int | float):
+                warn(f"{_GEOMETRY} does not give every channel a known point, so it is not used")
+                return None
+            points += own
+            phases += [phase] * len(own)
+        positions = np.array(points)[:, [1, 2, 0]]
+        used = max([0, *np.flatnonzero(np.ptp(positions, axis=0))]) + 1
+        return Geometry(positions[:, :used], gains=np.exp(1j * np.radians(phases)), metres=True)
+
+
+def _point(element: object) -> list[float] | None:
+    point = element.get("point") if isinstance(element, dict) else element
+    if isinstance(point, list) and len(point) == 3:
+        return point if all(isinstance(x, int | float) and abs(x) < 1e9 for x in point) else None
+    return None
+
+
+def _latest(dataset: Dataset, key: str) -> list[int]:
+    stating = (k if key in capture.fields else -1 for k, capture in enumerate(dataset.captures))
+    return list(itertools.accumulate(stating, max))
+
+
+def _capture_length(dataset: Dataset, axes: Axes | None) -> int:
+    if axes not in (None, _IN_TIME):
+        raise InputError(f"{option('axes')} needs {option('shape')} with a SigMF recording")
+    *lengths, last = (capture.length for capture in dataset.captures)
+    if len({*lengths}) != 1 or last > lengths[0] or (len(lengths) == 1 and last < lengths[0]):
+        raise InputError(
+            f"SigMF does not say how its {dataset.length:,} samples per channel divide into "
+            f"pulses; give ranges,pulses with {option('shape')}"
+        )
+    return lengths[0]
+
+
+def _with_channels(shape: Shape, axes: Axes | None, channels: int) -> tuple[Shape, Axes]:
+    """The shape of a CPI as it lies in the stream, and its axes."""
     if len(shape) == (2 if axes is None else len(axes) - 1):
         shape = (*shape, channels)
-    names = raw.stream_axes(shape, axes)
+    names = stated_axes(shape, axes)
     if axes is None:
         shape = (*shape[:-3], shape[-2], shape[-3], shape[-1])
-        names = (*names[:-3], "pulse", "range", "channel")
+        names = (*names[:-3], *_IN_TIME)
     if channels > 1 and (names[-1], shape[-1]) != ("channel", channels):
         raise InputError(
             f"the recording interleaves {channels} channels, so {option('shape')} must end in "
             f"{channels} and {option('axes')} in 'channel'"
         )
-    size = first.dtype.itemsize
-    shape, names = raw.fit(shape, names, size, length * channels * size)
-    each = (*shape[:-1], shape[-1] // len(streams.maps))
-    maps = [Mapped(x.path, x.offset, each, x.dtype) for x in streams.maps]
-    stored = Stored(shape, first.dtype, partial(_side_by_side, maps))
-    part = first.dtype[0] if first.dtype.names else first.dtype
-    if sample and (sample.iiqq or part.kind != "u"):
+    return shape, names
+
+
+def _sample_type(dataset: Dataset, stated: SampleType | None) -> SampleType:
+    part = components(np.empty(0, dataset.dtype))[0].dtype
+    if stated is None:
+        return SampleType.of(part)
+    if (
+        stated.order != "iq"
+        or "f" in (part.kind, stated.part.kind)
+        or stated.part.itemsize != part.itemsize
+    ):
         raise InputError(f"SigMF states its own sample type; leave out {option('dtype')}")
-    scale = 2.0 ** (1 - 8 * part.itemsize) if part.kind in "iu" else 1.0
-    return Source(label, (stored,), names, sample.part if sample else part, scale)
+    return stated
 
 
-def carrier(streams: Streams, cpi: int, count: int) -> Any:
-    """The centre frequency of the captures that a CPI spans, if they agree."""
-    length = streams.maps[0].shape[0] // count
-    before = [frequency for start, frequency in streams.captures if start <= cpi * length]
-    inside = [
-        frequency for start, frequency in streams.captures if 0 < start - cpi * length < length
-    ]
-    stated = {*before[-1:], *inside} - {None}
-    return stated.pop() if len(stated) == 1 else None
-
-
-def _side_by_side(maps: list[Mapped], index: Index) -> np.ndarray:
-    return maps[0](index) if len(maps) == 1 else np.concatenate([x(index) for x in maps], axis=-1)
-
-
-def _pulses_by_capture(streams: Streams, length: int) -> tuple[int, int]:
-    starts = [start for start, _ in streams.captures]
-    if len(starts) < 2 or starts[0] or len(set(np.diff([*starts, length]))) > 1:
-        raise InputError(
-            f"SigMF does not say how its {length:,} samples per channel divide into pulses; "
-            f"give ranges,pulses with {option('shape')}"
-        )
-    return len(starts), length // len(starts)
-
-
-def _sibling(path: Path, suffix: str) -> Path:
-    """The file of the same stem with another suffix, in either case."""
-    choices = [path.with_suffix(case) for case in (suffix, suffix.upper())]
-    if path.suffix.lower() == suffix:
-        return path
-    return next((choice for choice in choices if choice.exists()), choices[0])
-
-
-def _neighbour(path: Path, name: Any) -> Path:
-    if not isinstance(name, str) or not re.fullmatch(r"[^/\\:]+", name):
-        raise InputError(f"SigMF may only name files in its own folder, got {name!r}")
-    return path.parent / name
-
-
-def _members(path: Path, max_bytes: float) -> list[Path]:
-    streams = _read_json(path, max_bytes).get("collection", {}).get("core:streams")
-    if not streams:
-        raise InputError("the collection lists no recordings under 'core:streams'")
-    names = (x["name"] if isinstance(x, dict) else x[0] for x in streams)
-    return [_neighbour(path, name.removesuffix(META) + META) for name in names]
-
-
-def _data_path(meta: Path, metadata: dict) -> Path:
-    name = metadata.get("global", {}).get("core:dataset")
-    return _neighbour(meta, name) if name else _sibling(meta, DATA)
-
-
-def _size(path: Path) -> int:
-    if not path.is_file():
-        raise InputError(f"the recording's file {path.name!r} is missing from its folder")
-    return path.stat().st_size
-
-
-def _read_json(path: Path, max_bytes: float) -> dict:
-    check_size("the metadata", _size(path), max_bytes)
-    return _parse(path.read_bytes())
-
-
-def _parse(text: bytes) -> dict:
-    try:
-        metadata = json.loads(text)  # This detects byte-order marks, UTF-16 and UTF-32.
-    except ValueError as error:
-        raise InputError(f"the SigMF metadata are not JSON in UTF-8 ({error})") from error
-    if not isinstance(metadata, dict):
-        raise InputError("the SigMF metadata must be a JSON object")
-    return metadata
-
-
-def _scan_pair(meta: Path, max_bytes: float) -> Streams:
-    metadata = _read_json(meta, max_bytes)
-    data = _data_path(meta, metadata)
-    return _scan(metadata, data, 0, _size(data))
-
-
-def _scan_archive(path: Path, max_bytes: float) -> Streams:
-    with tarfile.open(path, "r:") as archive:
-        members = [x for x in archive if x.isfile() and not x.issparse()]
-        metas, datas = ([x for x in members if x.name.endswith(end)] for end in (META, DATA))
-        if len(metas) != 1 or len(datas) != 1:
-            raise InputError("the archive must hold one whole recording; unpack it and name one")
-    check_size("the metadata", metas[0].size, max_bytes)
-    metadata = _parse(np.fromfile(path, "u1", metas[0].size, offset=metas[0].offset_data).tobytes())
-    return _scan(metadata, path, datas[0].offset_data, datas[0].size)
-
-
-def _count(fields: dict, key: str, least: int = 0) -> int:
-    value = fields.get(key, least)
-    if type(value) not in (int, float) or not value >= least or value % 1:
-        raise InputError(f"{key} must be a whole number from {least}, got {value!r}")
-    return int(value)
-
-
-def _sample_dtype(datatype: Any) -> np.dtype:
-    if not re.fullmatch(r"[cr]((f32|f64|[iu]32|[iu]16)_[lb]e|[iu]8(_[lb]e)?)", str(datatype)):
-        raise InputError(f"core:datatype must be a SigMF type such as 'ci16_le', got {datatype!r}")
-    info = import_extra("sigmf.sigmffile", "sigmf", "reading SigMF").dtype_info(datatype)
-    return raw.record(info["component_dtype"]) if info["is_complex"] else info["component_dtype"]
-
-
-def _scan(metadata: dict, data: Path, start: int, size: int) -> Streams:
-    fields, captures = metadata.get("global", {}), metadata.get("captures") or [{}]
-    dtype = _sample_dtype(fields.get("core:datatype"))
-    channels = _count(fields, "core:num_channels", 1)
-    header, *later = (_count(capture, "core:header_bytes") for capture in captures)
-    if any(later):
-        raise InputError("headers between captures (core:header_bytes) are not supported")
-    size -= header + _count(fields, "core:trailing_bytes")
-    step, origin = dtype.itemsize * channels, _count(fields, "core:offset")
-    starts = [_count(capture, "core:sample_start") for capture in captures]
-    starts = [x - origin for x in starts] if min(starts) >= origin else starts
-    length = max(-(-size // step), max(starts) + 1)
-    check_whole(f"{data.name!r}", length * step, max(size, 0))
-    mapped = Mapped(data, start + header, (length, channels), dtype)
-    frequencies = [capture.get("core:frequency") for capture in captures]
-    stated = (captures[0] | fields).items()
-    return Streams(
-        "SigMF",
-        {data.name: Stored(mapped.shape, dtype, mapped)},
-        {key: value for key, value in stated if isinstance(value, str | int | float)},
-        maps=[mapped],
-        captures=list(zip(starts, frequencies, strict=True)),
-    )
+def _pieces(datasets: list[Dataset], places: list[int]) -> list[_Piece]:
+    """The captures, joined where neither a gap nor a header parts them."""
+    steps, pieces = [x.channels * x.dtype.itemsize for x in datasets], list[_Piece]()
+    for place, *captures in zip(places, *(x.captures for x in datasets), strict=True):
+        piece = _Piece(place, captures[0].length, tuple(capture.byte for capture in captures))
+        if pieces:
+            last = pieces[-1]
+            ends = tuple(byte + last.length * n for byte, n in zip(last.bytes, steps, strict=True))
+            if (last.place + last.length, ends) == (place, piece.bytes):
+                piece = pieces.pop()._replace(length=last.length + piece.length)
+        pieces.append(piece)
+    return pieces

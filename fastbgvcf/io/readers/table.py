@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastbgvcf.errors import InputError
+from fastbgvcf.io.units import METRES, SECONDS, WAVELENGTHS, squash
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -108,13 +109,18 @@ def _holds_numbers(cells: list[str]) -> bool:
     return any(found) and len(found) - sum(found) <= min(2, sum(found))
 
 
+def _is_unit(cell: str) -> bool:
+    known = ("", "db", "deg", "rad", *METRES, *SECONDS, *WAVELENGTHS)
+    return squash(cell) in known or cell[0] + cell[-1] in ("()", "[]")
+
+
 def _with_header(
     above: list[str], rows: dict[int, list[str]], delimiter: str, commented: bool
 ) -> Table:
     """Find the header among the lines above the rows, and drop the columns that are empty."""
     header = _cells(above[-1], delimiter) if above else []
     used = sorted({k for cells in rows.values() for k, cell in enumerate(cells) if cell})
-    if len(above) > 1 and all(re.fullmatch(r"([(\[].*[)\]])?", cell) for cell in header):
+    if len(above) > 1 and all(map(_is_unit, header)):
         names, above = _cells(above[-2], delimiter), above[:-1]  # a row of units
         header = [" ".join(pair) for pair in zip(names, header + [""] * len(names), strict=False)]
     named = [k for k, cell in enumerate(header) if cell.strip()]

@@ -1,0 +1,56 @@
+"""Signs in a cube's spectrum along range that it is not what the options say."""
+
+import numpy as np
+
+_PULSES, _CHANNELS = 32, 4  # the most that are examined
+_SKIRT = np.arange(3, 11)  # bins from a line: past the taper's main lobe, and still near
+
+
+def looks_like_beats(cube: np.ndarray) -> bool:
+    """Whether a (range, pulse, channel) cube holds a tone along range that is an echo.
+
+    An FMCW echo is a narrow line in that spectrum, lasts the whole chirp, and has one Doppler
+    frequency. A pulsed echo, compressed or not, is as wide as the pulse's band; a noise jammer has
+    no one Doppler frequency; and a receiver's offset lies at zero, which is passed over.
+    """
+    if len(cube) < 32:
+        return False
+    if not (block := _excerpt(cube)).any():
+        return False
+    block -= np.average(block.mean(axis=1), axis=0, weights=np.hanning(len(block)))  # the offset
+    spectrum = _spectrum(block)
+    power = np.mean(abs(spectrum) ** 2, axis=(1, 2))
+    level = np.log(power + 1e-12 * power.max() + 1e-300)
+    bins = np.arange(len(level))
+    sides = [np.median(level[(bins[:, None] + x) % len(level)], axis=1) for x in (-_SKIRT, _SKIRT)]
+    height = level - np.maximum(*sides)
+    # Clutter that stands still has the same speckle in every pulse, so its spectrum stays rough.
+    roughness = np.median(abs(level - np.roll(level, 3)))
+    # Evenly spaced echoes have lines too, but they are sparse along range.
+    profile = np.mean(abs(block) ** 2, axis=(1, 2))
+    lines = (height > np.log(3) + 3 * roughness) & (np.minimum(bins, len(bins) - bins) > 2)
+    if profile.mean() > 1.5 * np.median(profile) or not lines.any():
+        return False
+    pulses = block.shape[1]
+    doppler = np.sum(abs(np.fft.fft(spectrum[lines], 2 * pulses, axis=1)) ** 2, axis=2)
+    return bool((doppler.max(axis=1) >= 0.3 * pulses * doppler.mean(axis=1)).any())
+
+
+def favours_band(cube: np.ndarray, other: tuple[float, float], own: tuple[float, float]) -> bool:
+    """Whether the echoes lie in `other` and not in `own`: each (low, high), in cycles a sample."""
+    power = np.mean(abs(_spectrum(_excerpt(cube))) ** 2, axis=(1, 2))
+    frequency = np.fft.fftfreq(len(power))
+    theirs, ours = ((frequency - low) % 1 < high - low for low, high in (other, own))
+    theirs, ours = power[theirs & ~ours], power[ours & ~theirs]
+    return min(len(theirs), len(ours)) >= 4 and np.median(theirs) > 2 * np.median(ours)
+
+
+def _excerpt(cube: np.ndarray) -> np.ndarray:
+    """A few pulses of the strongest channels, scaled to 1, with zeros for what is not finite."""
+    block = np.nan_to_num(cube[:, :_PULSES].astype(complex), nan=0, posinf=0, neginf=0)
+    peaks = abs(block).max(axis=(0, 1))
+    return block[..., np.argsort(peaks)[-_CHANNELS:]] / (peaks.max() or 1)
+
+
+def _spectrum(block: np.ndarray) -> np.ndarray:
+    return np.fft.fft(block * np.hanning(len(block))[:, None, None], axis=0)
