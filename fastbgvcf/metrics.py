@@ -1,8 +1,10 @@
-"""Figures of merit of a filter, in dB.
+"""Figures of merit of a filter, in dB, and of a list of hits.
 
-`weights` and `steering` are (..., n) and `covariance`, of interference plus noise, is (..., n, n).
-Leading axes broadcast together, except in `beampattern`.
+They hold for any array: `steering_vector` takes an `Array`. Leading axes broadcast together, except
+in `beampattern`.
 """
+
+from __future__ import annotations
 
 import math
 
@@ -32,7 +34,22 @@ def decibels(power: ArrayLike) -> np.ndarray:
 
 
 def optimal_weights(steering: ArrayLike, covariance: ArrayLike) -> np.ndarray:
-    """The known-covariance filter R⁻¹s / sᴴR⁻¹s, as (..., n)."""
+    """The filter R⁻¹s / sᴴR⁻¹s, which is the best when the covariance is known.
+
+    Parameters
+    ----------
+    steering : (..., n): the steering vectors s.
+    covariance : (..., n, n): the true covariance R of interference and noise.
+
+    Returns
+    -------
+    complex128 (..., n), with unit gain toward s.
+
+    Examples
+    --------
+    >>> fb.metrics.optimal_weights([1, 1], np.diag([1, 3])).real.round(2).tolist()
+    [0.75, 0.25]
+    """
     factor, s = _checked(covariance, steering=steering)
     whitener = np.linalg.inv(factor)
     white = _times(whitener, s)
@@ -40,7 +57,22 @@ def optimal_weights(steering: ArrayLike, covariance: ArrayLike) -> np.ndarray:
 
 
 def sinr_loss(weights: ArrayLike, steering: ArrayLike, covariance: ArrayLike) -> np.ndarray:
-    """How far the output SINR lies under the optimal filter's: 0 at best, and positive."""
+    """How far the output SINR lies under the optimal filter's: sᴴR⁻¹s · wᴴRw / |wᴴs|².
+
+    Parameters
+    ----------
+    weights, steering : (..., n): the filters w, and the targets' steering vectors s.
+    covariance : (..., n, n): the true covariance R of interference and noise.
+
+    Returns
+    -------
+    (...) in dB: 0 at best, and positive.
+
+    Examples
+    --------
+    >>> print(fb.metrics.sinr_loss([1, 0], [1, 1], np.eye(2)).round(1))  # half the array unused
+    3.0
+    """
     factor, w, s = _checked(covariance, weights=weights, steering=steering)
     return decibels(_energy(_times(np.linalg.inv(factor), s))) - _gain(factor, w, s)
 
@@ -48,7 +80,22 @@ def sinr_loss(weights: ArrayLike, steering: ArrayLike, covariance: ArrayLike) ->
 def improvement_factor(
     weights: ArrayLike, steering: ArrayLike, covariance: ArrayLike
 ) -> np.ndarray:
-    """Output over input SCNR: |wᴴs|² / wᴴRw · tr R / sᴴs."""
+    """Output over input SCNR: |wᴴs|² / wᴴRw · tr R / sᴴs.
+
+    Parameters
+    ----------
+    weights, steering : (..., n): the filters w, and the targets' steering vectors s.
+    covariance : (..., n, n): the true covariance R of interference and noise.
+
+    Returns
+    -------
+    (...) in dB.
+
+    Examples
+    --------
+    >>> print(fb.metrics.improvement_factor(np.ones(10), np.ones(10), np.eye(10)).round(1))
+    10.0
+    """
     factor, w, s = _checked(covariance, weights=weights, steering=steering)
     return _gain(factor, w, s) + decibels(_energy(factor).sum(axis=-1) / _energy(s))
 
@@ -56,21 +103,66 @@ def improvement_factor(
 def output_scnr(
     weights: ArrayLike, steering: ArrayLike, covariance: ArrayLike, power_db: float = 0.0
 ) -> np.ndarray:
-    """|a·wᴴs|² / wᴴRw for the echo a·s, where |a|² is `power_db`: in a `Scene`, its `snr_db`."""
+    """The ratio |a·wᴴs|² / wᴴRw of the echo a·s to clutter and noise, after the filter.
+
+    Parameters
+    ----------
+    weights, steering : (..., n): the filters w, and the targets' steering vectors s.
+    covariance : (..., n, n): the true covariance R of interference and noise.
+    power_db : The echo's power |a|². For a simulated target it is `snr_db`.
+
+    Returns
+    -------
+    (...) in dB.
+
+    Examples
+    --------
+    >>> print(fb.metrics.output_scnr(np.ones(10), np.ones(10), np.eye(10), power_db=5).round(1))
+    15.0
+    """
     factor, w, s = _checked(covariance, weights=weights, steering=steering)
     return checks.number("power_db", power_db) + _gain(factor, w, s)
 
 
 def capon_spectrum(covariance: ArrayLike, steering: ArrayLike) -> np.ndarray:
-    """The minimum-variance spectrum 1 / sᴴR⁻¹s. White noise of power 1 gives 1 / n."""
+    """The minimum-variance spectrum 1 / sᴴR⁻¹s.
+
+    Parameters
+    ----------
+    covariance : (..., n, n): the covariance R.
+    steering : (..., n): the looks s.
+
+    Returns
+    -------
+    (...) in dB. White noise of power 1 gives 1 / n.
+
+    Examples
+    --------
+    >>> print(fb.metrics.capon_spectrum(np.eye(10), np.ones(10)).round(1))
+    -10.0
+    """
     factor, s = _checked(covariance, steering=steering)
     return -decibels(_energy(_times(np.linalg.inv(factor), s)))
 
 
 def beampattern(weights: ArrayLike, steering: ArrayLike) -> np.ndarray:
-    """|wᴴs|² of every filter toward every look, as `weights.shape[:-1] + steering.shape[:-1]`.
+    """The gain |wᴴs|² of every filter toward every look.
 
-    It is not rescaled, so a filter from `process` has 0 dB toward its own look.
+    Parameters
+    ----------
+    weights : (..., n): the filters w.
+    steering : (..., n): the looks s.
+
+    Returns
+    -------
+    `weights.shape[:-1] + steering.shape[:-1]`, in dB. It is not rescaled, so a filter from
+    `process` has 0 dB toward its own look.
+
+    Examples
+    --------
+    >>> looks = fb.steering_vector(0, [0, 0.25], pulses=1, array=fb.Array([0, 0.5]))
+    >>> fb.metrics.beampattern([0.5, 0.5], looks).round(1).tolist()
+    [0.0, -3.0]
     """
     w = _vectors("weights", weights)
     s = _vectors("steering", steering, w.shape[-1])

@@ -1,32 +1,40 @@
 """Plots. Each draws on `ax`, or on a new pyplot figure, and returns the axes.
 
-They need the `plot` extra. `curves` maps a label, which is shown as plain text, to its values.
+They need the `plot` extra. Given a `radar`, an axis is in m or km, m/s or degrees wherever its
+parameters allow, and otherwise in cells or cycles. The arguments are in cells and cycles always.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastbgvcf import _canvas as canvas
+from fastbgvcf import _scales as scales
+from fastbgvcf._canvas import Curves
+from fastbgvcf._scales import Scale
+from fastbgvcf.array import Array
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.detection import Hit
+from fastbgvcf.errors import InputError
 from fastbgvcf.estimates import Screening
-from fastbgvcf.io import printable
 from fastbgvcf.metrics import decibels
+from fastbgvcf.radar import Radar
+from fastbgvcf.simulation import Target
 from fastbgvcf.steering import wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    Curves = Mapping[str, ArrayLike]
-
 __all__ = [
+    "angle_doppler",
     "beampattern",
     "brauer_boundary",
     "capon_spectrum",
+    "hits_by_time",
     "improvement_factor",
     "output_scnr",
     "power_by_range",
@@ -34,41 +42,119 @@ __all__ = [
     "sinr_loss",
 ]
 
-_CELL = "Range cell"
-_FREQUENCY = {
-    "doppler": "Doppler (cycles per pulse)",
-    "spatial": "Spatial frequency (cycles per element)",
+_LONG_AGO = 1e4  # seconds; times past this count from some epoch, and would crowd the axis
+# A hit's field and its label: in physical units, and as measured.
+_QUANTITIES = {
+    "range": (("range_m", ""), ("position", scales.CELL)),
+    "speed": (("speed_mps", scales.SPEED), ("doppler", scales.DOPPLER)),
+    "angle": (("angle_deg", scales.ANGLE), ("spatial", scales.SPATIAL)),
 }
-_DASHES = ("-", "--", "-.")  # so that curves which coincide both show
-_RING: dict[str, Any] = {"ls": "", "marker": "o", "ms": 10, "mfc": "none", "color": "red"}
 
 
-def improvement_factor(curves: Curves, doppler: ArrayLike, *, ax: Axes | None = None) -> Axes:
-    """Curves from `metrics.improvement_factor`, against Doppler."""
-    x = _real("doppler", doppler)
-    return _lines(ax, curves, x, _FREQUENCY["doppler"], "Improvement factor (dB)")
+def improvement_factor(
+    curves: Curves, doppler: ArrayLike, *, radar: Radar | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw curves from `metrics.improvement_factor` against Doppler.
+
+    Parameters
+    ----------
+    curves : Maps each label, which is shown as plain text, to its values in dB.
+    doppler : The frequency of each value, in cycles per pulse.
+    radar : Puts the axis in m/s.
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = fb.plots.improvement_factor({"optimal": [70, 20, 70]}, [-0.25, 0, 0.25])
+    """
+    x = canvas.real("doppler", doppler)
+    return canvas.lines(ax, curves, x, scales.of_doppler(radar), "Improvement factor (dB)")
 
 
-def sinr_loss(curves: Curves, doppler: ArrayLike, *, ax: Axes | None = None) -> Axes:
-    """Curves from `metrics.sinr_loss`, against Doppler, with the optimum at the top."""
-    ax = _lines(ax, curves, _real("doppler", doppler), _FREQUENCY["doppler"], "SINR loss (dB)")
+def sinr_loss(
+    curves: Curves, doppler: ArrayLike, *, radar: Radar | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw curves from `metrics.sinr_loss` against Doppler, with the optimum at the top.
+
+    Parameters
+    ----------
+    curves, doppler, radar, ax : As for `improvement_factor`.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = fb.plots.sinr_loss({"mine": [1, 3, 1]}, [-0.25, 0, 0.25], radar=fb.Scene().radar)
+    >>> ax.get_xlabel()
+    'Closing speed (m/s)'
+    """
+    x = canvas.real("doppler", doppler)
+    ax = canvas.lines(ax, curves, x, scales.of_doppler(radar), "SINR loss (dB)")
     ax.yaxis.set_inverted(True)
     return ax
 
 
 def output_scnr(curves: Curves, input_scnr: ArrayLike, *, ax: Axes | None = None) -> Axes:
-    """Curves from `metrics.output_scnr`, against the input SCNR in dB."""
-    x = _real("input_scnr", input_scnr)
-    return _lines(ax, curves, x, "Input SCNR (dB)", "Output SCNR (dB)")
+    """Draw curves from `metrics.output_scnr` against the input SCNR.
+
+    Parameters
+    ----------
+    curves : Maps each label to its values in dB.
+    input_scnr : That of each value, in dB.
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = fb.plots.output_scnr({"optimal": [10, 20]}, [-60, -50])
+    """
+    x = canvas.real("input_scnr", input_scnr)
+    return canvas.lines(ax, curves, x, Scale("Input SCNR (dB)"), "Output SCNR (dB)")
 
 
 def beampattern(
-    curves: Curves, frequency: ArrayLike, *, along: str = "spatial", ax: Axes | None = None
+    curves: Curves,
+    frequency: ArrayLike,
+    *,
+    along: str = "spatial",
+    radar: Radar | None = None,
+    array: Array | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Slices from `metrics.beampattern`, along "spatial" or "doppler" frequency."""
-    if along not in tuple(_FREQUENCY):
+    """Draw slices from `metrics.beampattern`.
+
+    Parameters
+    ----------
+    curves : Maps each label to its values in dB.
+    frequency : That of each value, in cycles.
+    along : Whether the frequency is "spatial" or "doppler".
+    radar, array : Put the axis in degrees or m/s.
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> array, spatial = fb.Array([0, 0.5, 2, 3]), np.linspace(-0.5, 0.5, 201)
+    >>> looks = fb.steering_vector(0, spatial, 1, array=array)
+    >>> gain = fb.metrics.beampattern(looks[100] / 4, looks)
+    >>> ax = fb.plots.beampattern({"broadside": gain}, spatial, array=array)
+    """
+    if along not in ("spatial", "doppler"):
         raise InputError(f"along must be 'spatial' or 'doppler', got {along!r}")
-    ax = _lines(ax, curves, _real("frequency", frequency), _FREQUENCY[along], "Gain (dB)")
+    across = scales.of_spatial(radar, array) if along == "spatial" else scales.of_doppler(radar)
+    ax = canvas.lines(ax, curves, canvas.real("frequency", frequency), across, "Gain (dB)")
     if ax.dataLim.height > 130:  # an exact null would flatten everything else
         ax.set_ylim(ax.dataLim.y1 - 130, ax.dataLim.y1 + 5)
     return ax
@@ -79,20 +165,41 @@ def power_by_range(
     *,
     flagged: ArrayLike | None = None,
     cells: ArrayLike | None = None,
+    radar: Radar | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """(range,) powers such as `abs(sweep.output) ** 2`, drawn in dB.
+    """Draw powers in dB against range.
 
-    `flagged` is a boolean (range,) of cells to mark. `cells` numbers them, if not from 0.
+    Parameters
+    ----------
+    curves : Maps each label to (range,) powers, such as `abs(sweep.output) ** 2`.
+    flagged : Boolean (range,): cells to mark.
+    cells : The cells' numbers, if they do not count from 0.
+    radar : Puts the axis in m or km.
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> power = abs(drawn.cube[:, 0, 0]) ** 2
+    >>> fb.plots.power_by_range({"one sample": power}, radar=drawn.scene.radar).get_xlabel()
+    'Range (km)'
     """
-    levels = {name: decibels(_power(f"curves[{name!r}]", y)) for name, y in _items(curves)}
+    levels = {
+        name: decibels(canvas.power(f"curves[{name!r}]", y)) for name, y in canvas.items(curves)
+    }
     x = _cell_numbers(cells, len(next(iter(levels.values()))))
-    marked = x[_mask("flagged", flagged, len(x))] if flagged is not None else x[:0]
-    ax = _lines(ax, levels, x, _CELL, "Power (dB)")
+    across = scales.of_range(radar, x.max())
+    marked = across.points(x[:0] if flagged is None else x[_mask("flagged", flagged, len(x))])
+    ax = canvas.lines(ax, levels, x, across, "Power (dB)")
     if len(marked):
         on_axis = ax.get_xaxis_transform()
         ax.plot(marked, np.full(len(marked), 0.02), "k^", ms=5, transform=on_axis, label="flagged")
-        _legend(ax)
+        canvas.legend(ax)
     return ax
 
 
@@ -101,77 +208,254 @@ def brauer_boundary(
     *,
     cells: ArrayLike | None = None,
     targets: ArrayLike = (),
+    radar: Radar | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each cell's Brauer radius beside the boundary, from `screen` on one set of cells.
+    """Draw each cell's Brauer radius beside the boundary that flags it.
 
-    `cells` numbers them, if not from 0. `targets` lists the cell numbers known to hold one.
+    Parameters
+    ----------
+    screening : From `screen`, on one set of cells.
+    cells : The cells' numbers, if they do not count from 0.
+    targets : The numbers of the cells that are known to hold a target.
+    radar : Puts the axis in m or km.
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> ax = fb.plots.brauer_boundary(fb.screen(fb.simulate().cube), targets=[30, 31, 32])
     """
     if not isinstance(screening, Screening):
         raise InputError(f"screening must be a result of screen, got {type(screening).__name__}")
-    radius = _power("screening.radius", screening.radius)
-    x, flagged = _cell_numbers(cells, len(radius)), screening.flagged
-    known = np.isin(x, checks.numbers("targets", targets, real=True))
-    ax = _axes(ax, _CELL, "Brauer radius")
+    radius = canvas.power("screening.radius", screening.radius)
+    numbers, flagged = _cell_numbers(cells, len(radius)), screening.flagged
+    known = np.isin(numbers, checks.numbers("targets", targets, real=True))
+    across = scales.of_range(radar, numbers.max())
+    ax, x = canvas.axes(ax, across.label, "Brauer radius"), across.points(numbers)
     ax.semilogy(x, screening.boundary, "k--", lw=1, drawstyle="steps-mid", label="boundary")
     ax.plot(x[~flagged], radius[~flagged], "C0.", label="kept")
     ax.plot(x[flagged], radius[flagged], "C1x", ms=5, label="flagged")
     if known.any():
-        ax.plot(x[known], radius[known], label="true target", **_RING)
-    return _legend(ax)
+        ax.plot(x[known], radius[known], "ro", ms=10, mfc="none", label="true target")
+    return canvas.legend(ax)
 
 
 def capon_spectrum(
-    spectrum: ArrayLike, doppler: ArrayLike, spatial: ArrayLike, *, ax: Axes | None = None
+    spectrum: ArrayLike,
+    doppler: ArrayLike,
+    spatial: ArrayLike,
+    *,
+    radar: Radar | None = None,
+    array: Array | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """A (doppler, spatial) image of `metrics.capon_spectrum`."""
-    x, y = _real("spatial", spatial), _real("doppler", doppler)
-    level = _real("spectrum", spectrum, (len(y), len(x)))
-    return _image(_axes(ax, _FREQUENCY["spatial"], _FREQUENCY["doppler"]), x, y, level, "dB")
+    """Draw `metrics.capon_spectrum` as an image, with Doppler upward.
+
+    Parameters
+    ----------
+    spectrum : (doppler, spatial), in dB.
+    doppler, spatial : The frequencies of its rows and columns, in cycles.
+    radar, array : Put the axes in m/s and degrees.
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> grid = np.linspace(-0.5, 0.5, 41)
+    >>> looks = fb.steering_vector(grid[:, None], grid, 12, 10)
+    >>> spectrum = fb.metrics.capon_spectrum(fb.Scene().prior_covariance(), looks)
+    >>> ax = fb.plots.capon_spectrum(spectrum, grid, grid)
+    """
+    x, y = canvas.real("spatial", spatial), canvas.real("doppler", doppler)
+    level = canvas.real("spectrum", spectrum, (len(y), len(x)))
+    across, up = scales.of_spatial(radar, array), scales.of_doppler(radar)
+    return canvas.image(ax, level, (across, x), (up, y), "Power (dB)")
 
 
 def range_doppler(
     power: ArrayLike,
     doppler: ArrayLike,
     *,
-    hits: Iterable[Any] = (),
+    hits: Iterable[Hit] = (),
+    targets: Iterable[Target] = (),
     reference: float | None = None,
+    radar: Radar | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A (range, doppler) image of power in dB, with a ring at each hit's `.cell` and `.doppler`.
+    """Draw power in dB as an image, with range upward.
 
-    `reference` is the power shown as 0 dB, where the colours start. None is the median.
+    Parameters
+    ----------
+    power : (range, doppler), not in dB.
+    doppler : The frequencies of its columns, in cycles per pulse.
+    hits : Each gets a red ring, or an orange square if it is clutter.
+    targets : Of a simulated scene. Each gets a white diamond.
+    reference : The power that is shown as 0 dB, where the colours start. None is the median.
+    radar : Puts the axes in m or km and m/s.
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> cube = fb.simulate().cube
+    >>> found = fb.search(cube)
+    >>> best = found.statistic.max(axis=2)
+    >>> ax = fb.plots.range_doppler(best, found.doppler, hits=fb.detect(cube))
     """
-    x = _real("doppler", doppler)
-    values = _power("power", power, (None, len(x)))
-    if reference is None:
-        unit, reference = "dB over the median", np.median(values[values > 0]) if values.any() else 1
-    else:
-        unit, reference = "dB", checks.number("reference", reference, 0, strict=True)
-    level = np.maximum(decibels(values / reference), 0)
-    ax = _image(_axes(ax, _FREQUENCY["doppler"], _CELL), x, np.arange(len(level)), level, unit, 0)
-    if found := list(hits):
-        middle = (x.min() + x.max()) / 2
-        where = middle + wrapped([hit.doppler - middle for hit in found])
-        ax.plot(where, [hit.cell for hit in found], scalex=False, scaley=False, **_RING)
+    x = canvas.real("doppler", doppler)
+    level, label = _over(canvas.power("power", power, (None, len(x))), reference)
+    across, up = scales.of_doppler(radar), scales.of_range(radar, len(level))
+    ax = canvas.image(ax, level, (across, x), (up, np.arange(len(level))), label, 0)
+    for kind, marks in _by_kind(hits, targets).items():
+        where = _among(x, [mark.doppler for mark in marks])
+        cells = [getattr(mark, "position", mark.cell) for mark in marks]
+        canvas.mark(ax, kind, across.points(where), up.points(cells))
     return ax
 
 
-def _real(name: str, value: ArrayLike, shape: tuple[int | None, ...] = (None,)) -> np.ndarray:
-    """A real array that is not empty. None in `shape` is any length."""
-    array = checks.numbers(name, value, real=True)
-    lengths = zip(shape, array.shape, strict=False)
-    if array.ndim != len(shape) or not array.size or any(a not in (None, b) for a, b in lengths):
-        wanted = str(shape).replace("None", "any")
-        raise InputError(f"{name} must have the shape {wanted}, got {array.shape}")
-    return array.astype(float)
+def angle_doppler(
+    power: ArrayLike,
+    doppler: ArrayLike,
+    spatial: ArrayLike,
+    *,
+    hits: Iterable[Hit] = (),
+    targets: Iterable[Target] = (),
+    reference: float | None = None,
+    radar: Radar | None = None,
+    array: Array | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one range cell's power in dB as an image, with Doppler upward.
+
+    Parameters
+    ----------
+    power : (doppler, spatial), not in dB, such as one cell of `Map.statistic`.
+    doppler, spatial : The frequencies of its rows and columns, in cycles.
+    hits, targets, reference : As for `range_doppler`. Pass only those in this cell.
+    radar, array : Put the axes in m/s and degrees.
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> found = fb.search(fb.simulate().cube)
+    >>> ax = fb.plots.angle_doppler(found.statistic[31], found.doppler, found.spatial)
+    """
+    x, y = canvas.real("spatial", spatial), canvas.real("doppler", doppler)
+    level, label = _over(canvas.power("power", power, (len(y), len(x))), reference)
+    across, up = scales.of_spatial(radar, array), scales.of_doppler(radar)
+    ax = canvas.image(ax, level, (across, x), (up, y), label, 0)
+    for kind, marks in _by_kind(hits, targets).items():
+        where = [mark.spatial for mark in marks]
+        sideways = across.points(_among(x, where) if array is None else where)
+        canvas.mark(ax, kind, sideways, up.points(_among(y, [mark.doppler for mark in marks])))
+    return ax
 
 
-def _power(name: str, value: ArrayLike, shape: tuple[int | None, ...] = (None,)) -> np.ndarray:
-    array = checks.finite(name, _real(name, value, shape))
-    if array.min() < 0:
-        raise InputError(f"{name} must be a power, got {array.min():g}; do not pass decibels")
-    return array
+def hits_by_time(
+    hits: Sequence[Sequence[Hit]] | Mapping[str, ArrayLike],
+    quantity: str = "range",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the hits of several CPIs against time, coloured by their SNR.
+
+    The axes are in seconds and physical units if the hits have them, and otherwise in CPIs, cells
+    and cycles. Hits that are clutter are grey crosses.
+
+    Parameters
+    ----------
+    hits : A list of hits for each CPI; or a result file of `fastbgvcf detect`, from `np.load`.
+    quantity : What to draw: "range", "speed" or "angle".
+    ax : Where to draw.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> run = [fb.detect(fb.simulate(seed=seed).cube) for seed in range(3)]
+    >>> fb.plots.hits_by_time(run, "speed").get_xlabel()
+    'CPI'
+    """
+    if quantity not in tuple(_QUANTITIES):
+        raise InputError(f"quantity must be 'range', 'speed' or 'angle', got {quantity!r}")
+    columns = _columns(hits)
+    physical, measured = _QUANTITIES[quantity]
+    # A hit can lack an angle that the others have: none is real at its frequency.
+    name, label = physical if _complete(columns, physical[0]) else measured
+    up = Scale(label) if label else scales.of_metres(columns[name].max())
+    timed = _complete(columns, "time_s")
+    x, y = columns["time_s" if timed else "cpi"], up.points(columns[name])
+    start = x.min() if timed and x.min() > _LONG_AGO else 0
+    ax = canvas.axes(
+        ax, f"Time (s{f' after {start:.3f}' if start else ''})" if timed else "CPI", up.label
+    )
+    fixed = columns.get("clutter", np.zeros(len(x))) == 1
+    ax.scatter(x[fixed] - start, y[fixed], 12, "0.6", marker="x", linewidths=0.8)
+    dots = ax.scatter(x[~fixed] - start, y[~fixed], 14, columns["snr_db"][~fixed])
+    ax.figure.colorbar(dots, ax=ax, label="SNR (dB)")
+    ax.locator_params("x", integer=not timed)
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def _columns(hits: Sequence[Sequence[Hit]] | Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+    """The fields that `hits_by_time` draws, with NaN for what is unknown."""
+    needed = "cpi", "position", "doppler", "spatial", "snr_db"
+    wanted = *needed, "range_m", "speed_mps", "angle_deg", "time_s", "clutter"
+    if isinstance(hits, Mapping):
+        if missing := [name for name in needed if name not in hits]:
+            raise InputError(f"hits lacks {', '.join(missing)}; pass a result of fastbgvcf detect")
+        return {name: np.asarray(hits[name], float) for name in wanted if name in hits}
+    if not isinstance(hits, Sequence) or not all(
+        isinstance(own, Sequence) and all(isinstance(hit, Hit) for hit in own) for own in hits
+    ):
+        raise InputError(f"hits must hold a list of Hit for each CPI, got {hits!r:.60}")
+    rows = [vars(hit) | {"cpi": cpi} for cpi, own in enumerate(hits) for hit in own]
+    return {name: np.array([row.get(name) for row in rows], float) for name in wanted}
+
+
+def _complete(columns: dict[str, np.ndarray], name: str) -> bool:
+    return name in columns and columns[name].size > 0 and not np.isnan(columns[name]).any()
+
+
+def _by_kind(hits: Iterable[Hit], targets: Iterable[Target]) -> dict[str, Sequence[Hit | Target]]:
+    listed = list(hits)
+    return {
+        "hit": [hit for hit in listed if not getattr(hit, "clutter", False)],
+        "clutter": [hit for hit in listed if getattr(hit, "clutter", False)],
+        "true target": list(targets),
+    }
+
+
+def _among(bins: np.ndarray, frequencies: ArrayLike) -> np.ndarray:
+    """The aliases of the frequencies that are nearest to the middle of the bins."""
+    middle = (bins.min() + bins.max()) / 2
+    return middle + wrapped(np.subtract(frequencies, middle))
+
+
+def _over(power: np.ndarray, reference: float | None) -> tuple[np.ndarray, str]:
+    """Decibels over the reference, from 0 up, and their label."""
+    if reference is None:
+        unit, reference = "dB over the median", np.median(power[power > 0]) if power.any() else 1
+    else:
+        unit, reference = "dB", checks.number("reference", reference, 0, strict=True)
+    return np.maximum(decibels(power / reference), 0), f"Power ({unit})"
 
 
 def _mask(name: str, value: ArrayLike, count: int) -> np.ndarray:
@@ -182,48 +466,4 @@ def _mask(name: str, value: ArrayLike, count: int) -> np.ndarray:
 
 
 def _cell_numbers(cells: ArrayLike | None, count: int) -> np.ndarray:
-    return np.arange(count) if cells is None else _real("cells", cells, (count,))
-
-
-def _items(curves: Curves) -> Iterable[tuple[str, ArrayLike]]:
-    if not isinstance(curves, Mapping) or not curves:
-        raise InputError(f"curves must map at least one label to its values, got {curves!r:.60}")
-    return curves.items()
-
-
-def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
-    if ax is None:
-        ax = import_extra("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1]
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    return ax
-
-
-def _lines(ax: Axes | None, curves: Curves, x: np.ndarray, xlabel: str, ylabel: str) -> Axes:
-    checked = {name: _real(f"curves[{name!r}]", y, x.shape) for name, y in _items(curves)}
-    ax = _axes(ax, xlabel, ylabel)
-    for k, (name, y) in enumerate(checked.items()):
-        # matplotlib leaves a label that starts with an underscore out of the legend.
-        label = " " * str(name).startswith("_") + printable(str(name))
-        ax.plot(x, y, _DASHES[k % len(_DASHES)], lw=1.3, label=label, zorder=2 + 1 / (k + 3))
-    ax.margins(x=0)
-    ax.grid(alpha=0.3)
-    return _legend(ax)
-
-
-def _legend(ax: Axes) -> Axes:
-    """Beside the axes, where it hides no data."""
-    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-    return ax
-
-
-def _image(
-    ax: Axes, x: np.ndarray, y: np.ndarray, level: np.ndarray, unit: str, low: float | None = None
-) -> Axes:
-    across, up = np.argsort(x), np.argsort(y)
-    mesh = ax.pcolormesh(
-        x[across], y[up], level[np.ix_(up, across)], shading="nearest", vmin=low, rasterized=True
-    )
-    ax.figure.colorbar(mesh, ax=ax, label=f"Power ({unit})")
-    return ax
+    return np.arange(count) if cells is None else canvas.real("cells", cells, (count,))

@@ -1,20 +1,54 @@
-"""Simulate the paper's scene, filter it and compare with LSMI; no data is needed."""
+"""Filter the paper's scene, then find targets in raw echoes from terrain; no data is needed."""
 
 import argparse
-import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fastbgvcf import metrics, plots
+from fastbgvcf import metrics
 from fastbgvcf.cli import pictures, terminal
+from fastbgvcf.detection import Hit, detect, search
 from fastbgvcf.errors import InputError
-from fastbgvcf.result import Sweep
-from fastbgvcf.simulation import Scene, Simulation, simulate
+from fastbgvcf.radar import Radar
+from fastbgvcf.simulation import Discrete, Flaws, Scene, Target, Waveform, simulate
 from fastbgvcf.sweep import process
 
 _TRAIN = 50
-_THRESHOLD = math.log(1e6)  # passed once in a million under a known covariance
+_FLIGHT = Scene(
+    cells=300,
+    pulses=16,
+    channels=8,
+    targets=(),
+    discretes=[
+        Discrete(cell=cell, azimuth_deg=azimuth, cnr_db=55)
+        for cell, azimuth in ((60.4, -20), (151.7, 35), (240.2, 5))
+    ],
+    cnr_db=40,
+    carrier=1.3e9,
+    prf=2000,
+    bandwidth=5e6,
+    speed=100,
+    altitude=3000,
+    slant_range=20e3,
+    crab_deg=3,
+    patches=64,
+    clutter_motion=0.2,
+    channel_errors=0.02,
+    backlobe_db=-40,
+    terrain_db=6,
+    waveform=Waveform(duration=10e-6, sample_rate=6e6),
+    flaws=Flaws(ripple=0.005),
+)
+# Each target's cell, azimuth in degrees, Doppler from the ground beneath it, and SNR in dB.
+_MOVERS = (
+    (35.3, 10, 0.30, 5),
+    (82.0, -25, -0.15, 10),
+    (118.6, 0, -0.35, 0),
+    (170.2, 30, -0.40, 20),
+    (205.8, -10, 0.20, 3),
+    (262.5, 15, 0.06, 15),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,29 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     picture = _destination(args.out)
-    drawn = simulate()
-    scene = drawn.scene
-    print(
-        f"The paper's scene: {scene.cells} cells x {scene.pulses} pulses x {scene.channels} "
-        f"channels, with clutter {scene.cnr_db:g} dB over the noise.\n"
-        f"Targets are in cells:     {_listed([c for t in scene.targets for c in t.cells])}",
-        flush=True,
-    )
-    sweeps = {
-        name: process(drawn.cube, drawn.steering, name, _TRAIN, keep_weights=True)
-        for name in ("bgvcf", "lsmi")
-    }
-    print(f"Screening flagged cells:  {_listed(np.flatnonzero(sweeps['bgvcf'].flagged).tolist())}")
-    print(f"\nFound at the targets' looks (statistic over {metrics.decibels(_THRESHOLD):.1f} dB):")
-    print(_found(scene, sweeps))
-    print(f"\nMean SINR loss against the optimum, with {_TRAIN} training cells:")
-    for name, sweep in sweeps.items():
-        assert sweep.weights is not None
-        loss = metrics.sinr_loss(sweep.weights, drawn.steering, drawn.covariance)
-        print(f"{name:>6}  {loss.mean():4.1f} dB")
-    if picture:
-        _draw(drawn, sweeps, picture)
-        print(f"\nDrew {picture}")
+    _filter_the_papers_scene()
+    _find_targets(picture)
     return 0
 
 
@@ -62,31 +75,64 @@ def _destination(folder: str) -> Path | None:
     return path
 
 
-def _listed(cells: list[int]) -> str:
-    return " ".join(map(str, cells)) or "none"
+def _filter_the_papers_scene() -> None:
+    drawn = simulate()
+    scene = drawn.scene
+    cells = [cell for target in scene.targets for cell in target.cells]
+    print(f"The paper's scene: {_size(scene)}.")
+    print(f"  Targets are in cells     {terminal.runs(cells)}", flush=True)
+    sweep = process(drawn.cube, drawn.steering, train=_TRAIN, keep_weights=True)
+    assert sweep.weights is not None
+    loss = metrics.sinr_loss(sweep.weights, drawn.steering, drawn.covariance).mean()
+    print(f"  Kept out of training     {terminal.runs(np.flatnonzero(sweep.flagged))}")
+    print(
+        f"  SINR loss                {loss:.1f} dB from the optimum, with {_TRAIN} training cells"
+    )
 
 
-def _found(scene: Scene, sweeps: dict[str, Sweep]) -> str:
-    """The cells that BGVCF finds, each at its strongest look."""
-    statistic, rows = sweeps["bgvcf"].statistic, []
-    for cell in np.flatnonzero(statistic.max(axis=1) > _THRESHOLD):
-        look = int(statistic[cell].argmax())
-        target = scene.targets[look]
-        levels = (f"{metrics.decibels(s.statistic[cell, look]):.1f}" for s in sweeps.values())
-        rows.append([str(cell), f"{target.doppler:.2f}", f"{target.spatial:.2f}", *levels])
-    return terminal.table(["cell", "doppler", "spatial", *(f"{n} (dB)" for n in sweeps)], rows)
-
-
-def _draw(drawn: Simulation, sweeps: dict[str, Sweep], path: Path) -> None:
-    figure, axes = pictures.new_figure(len(drawn.steering), 1)
-    snapshots = drawn.cube.reshape(len(drawn.cube), -1)
-    unadapted = snapshots @ drawn.steering.conj().T / snapshots.shape[1]
-    outputs = {name: sweep.output for name, sweep in sweeps.items()} | {"matched": unadapted}
-    for look, (ax, target) in enumerate(zip(axes, drawn.scene.targets, strict=True)):
-        curves = {name: abs(output[:, look]) ** 2 for name, output in outputs.items()}
-        plots.power_by_range(curves, flagged=sweeps["bgvcf"].flagged, ax=ax)
-        ax.set_title(
-            f"Output at Doppler {target.doppler:g}: a {target.snr_db:g} dB target in cells "
-            f"{target.cells[0]} to {target.cells[-1]}"
+def _find_targets(picture: Path | None) -> None:
+    scene = replace(_FLIGHT, targets=[_target(*row) for row in _MOVERS])
+    print(f"\nRaw echoes of a chirp from patchy terrain and {len(scene.discretes)} buildings:")
+    print(f"{_size(scene)}.\n", flush=True)
+    cube, radar = simulate(scene).cube, scene.radar
+    hits = detect(cube, radar=radar)
+    result = metrics.score(hits, scene)
+    rows = [
+        [*_place(radar, target.cell, target), f"{target.snr_db:g}", "|", *_measured(radar, hit)]
+        for target, hit in zip(scene.targets, result.matches, strict=True)
+    ]
+    units = "km", "m/s", "degrees"
+    print(
+        terminal.table(
+            ["true km", *units[1:], "dB in", "|", "found km", *units[1:], "dB out"], rows
         )
-    pictures.save_figure(figure, path)
+    )
+    print(f"\nFound {result.found} of {len(rows)} targets. False hits: {len(result.ghosts)}.")
+    if picture:
+        panels = pictures.range_doppler(cube, search(cube), hits, radar, scene.targets)
+        pictures.save_figure(panels.figure("Moving targets over terrain, from the air"), picture)
+        print(f"Drew {picture}")
+
+
+def _size(scene: Scene) -> str:
+    return (
+        f"{scene.cells} cells x {scene.pulses} pulses x {scene.channels} channels, "
+        f"with clutter {scene.cnr_db:g} dB over the noise"
+    )
+
+
+def _target(cell: float, azimuth_deg: float, own_doppler: float, snr_db: float) -> Target:
+    doppler, spatial, _ = _FLIGHT.ground(cell, azimuth_deg)
+    return Target(cell=cell, doppler=doppler + own_doppler, spatial=spatial, snr_db=snr_db)
+
+
+def _place(radar: Radar, cell: float, echo: Target | Hit) -> list[str]:
+    kilometres = (radar.range_m(cell) or 0) / 1000
+    speed, angle = radar.speed_mps(echo.doppler), radar.angle_deg(echo.spatial)
+    return [f"{kilometres:.3f}", f"{speed:+.1f}", f"{angle:+.1f}"]
+
+
+def _measured(radar: Radar, hit: Hit | None) -> list[str]:
+    return (
+        [*_place(radar, hit.position, hit), f"{hit.snr_db:.0f}"] if hit else ["missed", "", "", ""]
+    )

@@ -1,11 +1,10 @@
 import re
 import sys
 
+import numpy as np
 import pytest
 
 from fastbgvcf.cli import main
-
-TARGETS = ["30", "31", "32", "39", "40", "41"]
 
 
 def test_it_finds_the_targets_without_matplotlib(tmp_path, monkeypatch, capsys):
@@ -13,11 +12,14 @@ def test_it_finds_the_targets_without_matplotlib(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["demo"]) == 0
     out, err = capsys.readouterr()
-    assert re.search(r"flagged cells: +(.*)", out)[1].split() == TARGETS
-    found = re.findall(r"^ +(\d+) +(\S+)", out, re.MULTILINE)
-    assert found == list(zip(TARGETS, ["0.25"] * 3 + ["-0.10"] * 3, strict=True))
-    loss = {name: float(value) for name, value in re.findall(r"(\w+) +([\d.]+) dB\n", out)}
-    assert loss["bgvcf"] < 1 < 10 < loss["lsmi"]
+    assert re.search(r"out of training +(.*)", out)[1] == "30-32, 39-41"
+    assert float(re.search(r"SINR loss +(\S+) dB", out)[1]) < 1
+    rows = [line.split("|") for line in out.splitlines() if "|" in line][1:]
+    true, found = np.array([[side.split()[:3] for side in row] for row in rows], float).swapaxes(
+        0, 1
+    )
+    assert (abs(found - true) < [0.02, 2, 2]).all()
+    assert "Found 6 of 6 targets" in out
     assert "pip install matplotlib" in err
     assert not list(tmp_path.iterdir())
 
