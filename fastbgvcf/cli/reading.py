@@ -173,7 +173,7 @@ class Reader:
         replica = self._replica if args.replica else None if args.no_compress else facts.replica
         if replica is None and self._taper is not None:
             raise InputError(
-                "--taper needs a pulse to compress with; give --chirp, --replica or --fmcw"
+                "--taper needs a pulse to compress with; give --chirp or --replica, or --fmcw"
             )
         return replica
 

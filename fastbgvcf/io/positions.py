@@ -118,7 +118,9 @@ def _role(name: str) -> tuple[str, str]:
 def _from_table(table: Table) -> Iterator[_Column]:
     header, notes = table.header, table.notes
     width = len(next(iter(table.rows.values())))
-    if header and width == 1 and not _role(header[0])[0] and len(header[0].split()) > 1:
+    # Words over one column are a title, unless they hold what could be a position.
+    title = header and width == 1 and re.fullmatch(r"\D+ \D+", header[0])
+    if header and title and not _role(header[0])[0]:
         notes, header = f"{notes} {header[0]}", None
     stated = _unit_in(notes)
     if header is None:

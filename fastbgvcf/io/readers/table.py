@@ -43,7 +43,8 @@ class Table:
 def number(cell: str) -> complex | None:
     """A real or complex number, with a decimal point or comma; None for anything else."""
     text = re.sub(r"\s*([-+])\s*", r"\1", cell.replace("−", "-")).replace(",", ".")
-    if not re.fullmatch(r"\(?[-+\d.eE]*\d[-+\d.eE]*[ij]?\)?", text):
+    # Brackets are taken only as NumPy writes them; round a real number they may mean a minus.
+    if not re.fullmatch(r"[-+\d.eE]*\d[-+\d.eE]*[ij]?|\([-+\d.eE]+j\)", text):
         return None
     try:
         return complex(text.replace("i", "j"))
@@ -53,7 +54,7 @@ def number(cell: str) -> complex | None:
 
 def read_table(data: bytes) -> Table:
     lines = {n: x for n, x in enumerate(_decode(data).splitlines(), 1) if x.strip(' \t,;|"')}
-    lines = {n: x for n, x in lines.items() if not re.fullmatch(r"(?i)sep=.|[-=+|: ]+", x)}
+    lines = {n: x for n, x in lines.items() if not re.fullmatch(r"(?i)sep=.|```.*|[-=+|: ]+", x)}
     plain = {
         n: x.partition(" #")[0] for n, x in lines.items() if not x.lstrip().startswith(_COMMENT)
     }
@@ -122,7 +123,11 @@ def _with_header(
     used = sorted({k for cells in rows.values() for k, cell in enumerate(cells) if cell})
     if len(above) > 1 and all(map(_is_unit, header)):
         names, above = _cells(above[-2], delimiter), above[:-1]  # a row of units
-        header = [" ".join(pair) for pair in zip(names, header + [""] * len(names), strict=False)]
+        pairs = zip(names, header + [""] * len(names), strict=False)
+        header = [
+            x if re.split(r"[\W_]+", x.strip(")]"))[-1] == unit.strip("()[]") else f"{x} {unit}"
+            for x, unit in pairs
+        ]
     named = [k for k, cell in enumerate(header) if cell.strip()]
     if len(named) <= 1 < len(used) or (commented and len(named) != len(used)):
         header = []  # a title
