@@ -14,7 +14,11 @@ from .toeplitz import levinson_lanes
 
 @kernel
 def brauer_lanes(lags: Matrix, radius: np.ndarray, arena: Arena) -> None:
-    """The radii of the first `len(radius)` columns of `lags`."""
+    """Fill `radius` (count,) from the first columns of `lags` (n, lanes).
+
+    The radius is the largest √(R[i] R[j]) over i ≠ j, where R[i] = Σ |r[i - k]| over k ≠ i is row
+    i's sum off the diagonal. With S[m] = |r[1]| + ... + |r[m]|, that is R[i] = S[i] + S[n - 1 - i].
+    """
     size = lags.rows
     partial, arena = new_like(arena, lags, size, lags.cols)
     for j in range(0, len(radius), width(lags)):
@@ -36,9 +40,10 @@ def brauer_lanes(lags: Matrix, radius: np.ndarray, arena: Arena) -> None:
 def fit_toeplitz(
     x: Matrix, order: int, psi: float, radius: np.ndarray, arena: Arena
 ) -> tuple[Matrix, Arena]:
-    """Burg, Levinson and Brauer in turn; returns a row with the power of each column of `x`.
+    """Burg, Levinson and Brauer in turn on `x` (n, lanes): fill `radius`, and return the powers.
 
-    The columns become the lags of unit power, whose squares stay in range in single precision.
+    The powers are (1, lanes). The columns of `x` become the lags of unit power, whose squares stay
+    in range in single precision.
     """
     power, arena = new_like(arena, x, 1, x.cols)
     unit, rest = new_like(arena, x, 1, x.cols)
@@ -57,7 +62,7 @@ def fit_toeplitz(
 def brauer_rows(
     first: int, stop: int, buffer: np.ndarray, lags: Either, radius: np.ndarray
 ) -> None:
-    """The radii of rows `first:stop`."""
+    """`brauer_lanes` on rows `first:stop` of `lags` (rows, n), into `radius` (rows,)."""
     lanes, arena = new_complex(open_arena(buffer), columns(lags) // 2, PAD)
     for start in range(first, stop, PAD):
         read_lanes(lags, start, stop, lanes, arena)

@@ -1,7 +1,6 @@
 """Regularized Burg recursion, on several snapshots at once: one in each SIMD lane."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,14 +8,17 @@ from .algebra.linalg import TINY, clear
 from .machine.jit import inline, kernel, stage
 from .machine.matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
 from .machine.samples import Either, columns, read_lanes, write, write_real
-from .machine.simd import add_squares, conj, get, load, mad, mul, put, store, width, zeros
+from .machine.simd import Lanes, add_squares, conj, get, load, mad, mul, put, store, width, zeros
 
 _LARGEST = 1 - 1e-12  # of a reflection coefficient: the matrix stays positive definite
 
 
 @inline
-def _step_up(poly: Matrix, m: int, j: int, mu: Any) -> tuple[Any, Any]:
-    """Raise the predictor to order `m`, and return its two penalty sums for the next order."""
+def _step_up(poly: Matrix, m: int, j: int, mu: Lanes) -> tuple[Lanes, Lanes]:
+    """Raise the predictor to order `m`: a[k] += μ conj(a[m - k]), in the lanes from `j`.
+
+    Returns the penalty sums of the next order, Σ k² a[k] a[m + 1 - k] and Σ k² |a[m + 1 - k]|².
+    """
     # Coefficients k and m - k are updated together, and k meets m + 1 - k in the next numerator.
     top = bottom = other = outer = zeros(poly)
     for k in range((m + 1) // 2):
@@ -40,6 +42,7 @@ def _step_up(poly: Matrix, m: int, j: int, mu: Any) -> tuple[Any, Any]:
 
 @inline
 def _divide(sums: Matrix, j: int, reflection: Matrix, row: int) -> None:
+    """`reflection[row]` = -2 `sums[0]` / `sums[1]`, kept inside the unit circle."""
     for lane in range(j, j + width(sums)):
         bottom = get(sums, 1, lane).real
         mu = get(sums, 0, lane) * (-2 / bottom if bottom > TINY else 0.0)
@@ -49,7 +52,15 @@ def _divide(sums: Matrix, j: int, reflection: Matrix, row: int) -> None:
 
 @kernel
 def burg_lanes(x: Matrix, psi: float, power: Matrix, reflection: Matrix, arena: Arena) -> None:
-    """The power and reflection coefficients of each column of `x`, which is overwritten."""
+    """Fill `power` (1, lanes) and `reflection` (order, lanes) from `x` (n, lanes), which is lost.
+
+    The power is P = Σ |x|² / n. With the forward and backward errors f and b of order m - 1, and
+    its predictor a, the reflection coefficient of order m is
+
+        μ = -2 (Σ f conj(b) + λ Σ k² a[k] a[m - k]) / (Σ |f|² + |b|² + 2λ Σ k² |a[m - k]|²),
+
+    where λ = `psi` (2π)² (n - m) P penalises a rough spectrum. Then f += μ b and b += conj(μ) f.
+    """
     size, order = x.rows, reflection.rows
     back, arena = new_like(arena, x, size, x.cols)
     poly, arena = new_like(arena, x, order + 1, x.cols)
@@ -99,7 +110,10 @@ def burg_rows(
     power: Either,
     reflection: Either,
 ) -> None:
-    """Burg on rows `first:stop`, to the order that `reflection` has room for."""
+    """`burg_lanes` on rows `first:stop` of `samples` (rows, n), eight at a time.
+
+    It fills `power` (rows, 1) and `reflection` (rows, order).
+    """
     order = columns(reflection) // 2
     x, arena = new_complex(open_arena(buffer), columns(samples) // 2, PAD)
     powers, arena = new_complex(arena, 1, PAD)

@@ -11,7 +11,10 @@ from .machine.simd import conj, get, load, mad, mul, put, store, width, zeros
 
 @kernel
 def levinson_lanes(power: Matrix, reflection: Matrix, lags: Matrix, arena: Arena) -> None:
-    """Fill each column of `lags`; coefficients past the order count as zero.
+    """Fill `lags` (n, lanes) from `power` (1, lanes) and `reflection` (order, lanes).
+
+    r[0] = P, and r[m] = -Σ a[k] r[m - k] over k = 1 to m, where a is the predictor of order m.
+    Reflection coefficients past the order count as zero.
 
     This is the recursion's lattice form. It never builds the predictor polynomial, whose
     coefficients grow without bound when the reflections are near 1.
@@ -37,7 +40,7 @@ def levinson_lanes(power: Matrix, reflection: Matrix, lags: Matrix, arena: Arena
 def levinson_rows(
     first: int, stop: int, buffer: np.ndarray, power: np.ndarray, reflection: Either, lags: Either
 ) -> None:
-    """The lags of rows `first:stop`, as many as `lags` has room for."""
+    """`levinson_lanes` on rows `first:stop`: (rows,) and (rows, order) in, (rows, n) out."""
     powers, arena = new_complex(open_arena(buffer), 1, PAD)
     coefficients, arena = new_complex(arena, columns(reflection) // 2, PAD)
     out, arena = new_complex(arena, columns(lags) // 2, PAD)

@@ -14,6 +14,8 @@ from .machine.matrix import Arena, new_indices
 
 
 class Windows(NamedTuple):
+    """The rule that gives each filter, of `stride` cells, its `train` cells beyond the guards."""
+
     usable: np.ndarray  # ascending cell numbers
     flagged: np.ndarray  # by cell
     train: int
@@ -33,6 +35,7 @@ class Group(NamedTuple):
 
 @inline
 def _cells_before(usable: np.ndarray, cell: int) -> int:
+    """How many usable cells lie before `cell`, by bisection."""
     low, high = 0, len(usable)
     while low < high:
         middle = (low + high) // 2
@@ -42,7 +45,10 @@ def _cells_before(usable: np.ndarray, cell: int) -> int:
 
 @kernel
 def find_window(windows: Windows, first: int, stop: int, out: np.ndarray) -> int:
-    """Write the positions nearest to cells `first:stop` outside their guards; return how many."""
+    """Write the `train` positions nearest to cells `first:stop`, beyond their guards; count them.
+
+    `out` is (train,), and they ascend in it. A tie goes to the nearer range.
+    """
     usable = windows.usable
     low = left = _cells_before(usable, first - windows.guard)
     high = right = _cells_before(usable, stop + windows.guard)
@@ -59,7 +65,10 @@ def find_window(windows: Windows, first: int, stop: int, out: np.ndarray) -> int
 
 @kernel
 def find_training(windows: Windows, first: int, stop: int, out: np.ndarray) -> tuple[int, int]:
-    """As `find_window`, less the flagged cells; returns the count and a status."""
+    """As `find_window`, less the flagged cells; returns the count and a status.
+
+    If under a quarter would be left, none is taken out.
+    """
     count = find_window(windows, first, stop, out)
     flags = status.UNTRAINED if count == 0 else status.SHORT * (count < windows.train)
     kept = 0
@@ -76,7 +85,7 @@ def find_training(windows: Windows, first: int, stop: int, out: np.ndarray) -> t
 
 @kernel
 def plan_group(windows: Windows, first: int, stop: int, arena: Arena) -> tuple[Group, Arena]:
-    """Plan the filters of cells `first:stop`."""
+    """Split the training positions of the filters of cells `first:stop` into shared and own."""
     train, stride = windows.train, windows.stride
     filters = (stop - first + stride - 1) // stride
     own, arena = new_indices(arena, filters * train)
@@ -119,7 +128,7 @@ def plan_group(windows: Windows, first: int, stop: int, arena: Arena) -> tuple[G
 
 @kernel
 def window_table(windows: Windows, first: int, out: np.ndarray) -> None:
-    """The windows of the filters from number `first` on, a row each; -1 fills a short one."""
+    """Fill `out` (filters, train) with windows, from filter number `first` on; -1 pads a row."""
     for row in range(len(out)):
         start = (first + row) * windows.stride
         stop = min(start + windows.stride, len(windows.flagged))

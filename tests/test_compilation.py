@@ -1,129 +1,125 @@
-"""Compiling the kernels, and their cache on disk."""
+"""Compiling the kernels, running them without the compiler, and how a stage fails."""
 
 import os
 import platform
+import re
+import threading
 
 import numba
 import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf.core import runtime
+from fastbgvcf.core import checks, runtime
 from fastbgvcf.kernels.algebra.linalg import trace
 from fastbgvcf.kernels.brauer import brauer_rows
-from fastbgvcf.kernels.machine.matrix import Real
-from tests.processes import copy_package, finish, python, start
-
-# Prints a radius of 3, then how often its kernel was compiled and how often loaded.
-RADIUS = """
-    import fastbgvcf as fb
-    from fastbgvcf.kernels.brauer import brauer_rows
-
-    radius, stats = fb.brauer_radius([5, 3j]), brauer_rows.stats
-    print(radius, len(stats.cache_misses), len(stats.cache_hits))
-"""
-COMPILED, LOADED = "3.0 1 0", "3.0 0 1"
+from fastbgvcf.kernels.machine.jit import stage
+from fastbgvcf.kernels.machine.matrix import Real, new_values, open_arena
+from fastbgvcf.methods import BGVCF, BY_NAME
+from tests.cubes import assert_same, look, ridge
+from tests.processes import ROOT, python
 
 
-def test_cold_processes_share_one_compilation_and_a_damaged_cache_is_rebuilt(tmp_path):
-    cold = [start(RADIUS, NUMBA_CACHE_DIR=tmp_path) for _ in range(3)]
-    results = [finish(process) for process in cold]
-    assert set(results) <= {COMPILED, LOADED}
-    assert results.count(COMPILED) == 1 or os.name != "posix"
-    assert python(RADIUS, NUMBA_CACHE_DIR=tmp_path) == LOADED
-    for pattern in ("*.nbi", "*.nbc"):
-        (file,) = tmp_path.rglob(pattern)
-        file.write_bytes(file.read_bytes()[:100])
-        assert python(RADIUS, NUMBA_CACHE_DIR=tmp_path) == COMPILED
-    assert python(RADIUS, NUMBA_CACHE_DIR=tmp_path) == LOADED
+@pytest.mark.parametrize("disabled", [0, 1], ids=["compiled", "interpreted"])
+def test_the_guides_burg_loops_agree_with_each_other_and_with_the_package(disabled):
+    guide = (ROOT / "kernels" / "README.md").read_text("utf-8")
+    code = "\n".join(re.findall(r"```python\n(.*?)```", guide, re.S))
+    code += "import fastbgvcf\nprint(np.allclose(found, fastbgvcf.burg(snapshots, 5, 0)[1]))"
+    assert python(code, NUMBA_DISABLE_JIT=disabled) == "True"
 
 
-def test_with_nowhere_to_write_a_process_compiles_for_itself(tmp_path):
-    # Permissions do not stop root, but nobody can make a folder where a file stands.
-    wall = copy_package(tmp_path) / "__pycache__"
-    wall.touch()
-    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"], wall)
-    code = RADIUS + "    print(brauer_rows.stats.cache_path)"
-    assert python(code, folder=tmp_path, **homes).splitlines() == [COMPILED, "None"]
-
-
-def test_a_cache_folder_that_vanishes_after_import_costs_only_the_cache(tmp_path):
+def test_without_the_compiler_the_same_kernels_give_the_same_results(tmp_path):
     code = """
-    import os, shutil
-    import fastbgvcf
+        import sys
+        import numpy as np
+        import fastbgvcf as fb
+        from fastbgvcf.kernels import embedded
+        from tests.cubes import look, ridge
 
-    shutil.rmtree(os.environ["NUMBA_CACHE_DIR"])
-    open(os.environ["NUMBA_CACHE_DIR"], "w").close()
+        cube, steering, results = ridge(40, 4, 2)[0], look(4, 2), {}
+        cube[11] += 30 * steering.reshape(4, 2)
+        for dtype, blend in (("c8", None), ("c16", 0), ("c16", 0.9)):
+            method = fb.methods.BGVCF(blend=blend)
+            sweep = fb.process(cube.astype(dtype), steering, method, train=12)
+            results[f"{dtype} {blend}"] = np.r_[sweep.statistic, sweep.flagged]
+        hits = fb.detect(cube, 1e-4, train=12, references=16)
+        results["hits"] = [(hit.cell, hit.doppler, hit.spatial, hit.snr_db) for hit in hits]
+        results["radius"] = embedded.brauer_radius(np.array([5, 3j]))
+        np.savez(PATH, **results)
     """
-    assert python(code + RADIUS, NUMBA_CACHE_DIR=tmp_path / "cache") == COMPILED
+    paths = [tmp_path / f"{disabled}.npz" for disabled in (0, 1)]
+    for disabled, path in enumerate(paths):
+        own = code.replace("PATH", repr(str(path)))
+        python(own, NUMBA_DISABLE_JIT=disabled, PYTHONWARNINGS="error::RuntimeWarning")
+    with np.load(paths[0]) as compiled, np.load(paths[1]) as interpreted:
+        assert 11 in compiled["hits"][:, 0]
+        for name in compiled:
+            np.testing.assert_allclose(interpreted[name], compiled[name], 1e-3, 1e-4, err_msg=name)
 
-
-CALLEE = """
-from .jit import kernel
-
-@kernel
-def answer():
-    return {}
-"""
-CALLER = """
-from .callee import answer
-from .jit import kernel, stage
-
-def fill(first, stop, buffer, out):
-    for k in range(first, stop):
-        out[k] = answer()
-
-serial, parallel = kernel(fill), stage(fill)
 
 @stage
-def negate(first, stop, buffer, out):
-    for k in range(first, stop):
-        out[k] = -out[k]
-"""
+def _greedy(first, stop, buffer, needs, out):
+    for task in range(first, stop):
+        if needs[task] < 0:
+            raise ValueError("a negative need")
+        values, _ = new_values(open_arena(buffer), needs[task])
+        values[-1] = task
+        out[task] = values[-1]
 
 
 @pytest.fixture
-def toy(tmp_path):
-    """A copy of the package with some cheap kernels; returns the callee's file and a runner."""
-    kernels = copy_package(tmp_path)
-    (kernels / "caller.py").write_text(CALLER)
-    (kernels / "callee.py").write_text(CALLEE.format(1))
-
-    def call(*names):
-        """What each kernel leaves in an array of sevens, and whether it came from the cache."""
-        code = f"""
-            import numpy as np
-            from fastbgvcf.kernels import caller
-            from fastbgvcf.core.runtime import run
-
-            for name in {names}:
-                out, function = np.full(4, 7), getattr(caller, name)
-                if name == "serial":
-                    function(0, 4, np.empty(1), out)
-                    function = function._entry
-                else:
-                    run(function, 4, (out,), words=0, flops=1, threads=None)
-                print(*set(out), "loaded" if function.stats.cache_hits else "compiled")
-        """
-        return python(code, folder=tmp_path, NUMBA_CACHE_DIR=None).splitlines()
-
-    return kernels / "callee.py", call
+def sizes(monkeypatch):
+    """The words of scratch memory that are asked for, by a runtime that has learnt nothing."""
+    asked, original = [], runtime.scratch
+    monkeypatch.setattr(runtime, "scratch", lambda n, size: asked.append(size) or original(n, size))
+    monkeypatch.setattr(runtime, "_learnt", {})
+    monkeypatch.setattr(runtime, "_scratch", threading.local())
+    return asked
 
 
-def test_a_change_to_a_callee_in_another_file_is_noticed(toy):
-    callee, call = toy
-    assert call("serial", "parallel") == ["1 compiled"] * 2
-    assert call("serial", "parallel") == ["1 loaded"] * 2
-    callee.write_text(CALLEE.format(22))
-    assert call("serial", "parallel") == ["22 compiled"] * 2
+@pytest.mark.parametrize("threads", [1, None])
+def test_scratch_memory_grows_to_the_need_and_is_remembered(threads, sizes):
+    needs = np.array([1, 5000, 1, 1, 10**6, 1, 70000, 1] * 4)
+    for tries in (range(2, 5), [1]):
+        out = np.zeros(len(needs))
+        sizes.clear()
+        runtime.run(_greedy, len(needs), (needs, out), flops=1, threads=threads)
+        assert out.tolist() == list(range(len(needs)))
+        assert len(sizes) in tries
+        assert 10**6 <= sizes[-1] < 2 * 10**6
 
 
-@pytest.mark.parametrize("order", [("serial", "parallel"), ("parallel", "serial")], ids="-".join)
-def test_twins_and_stages_of_one_signature_do_not_share_a_cache_key(order, toy):
-    _, call = toy
-    assert call(order[0]) == ["1 compiled"]
-    assert call(order[1], "negate") == ["1 compiled", "-7 compiled"]
-    assert call("negate", *order) == ["-7 loaded", "1 loaded", "1 loaded"]
+@pytest.mark.parametrize("threads", [1, None])
+def test_a_need_past_the_limit_names_the_kernel_and_the_need(threads, sizes):
+    job = np.array([1, 3 * checks.MAX_ARRAY_BYTES // 8]), np.zeros(2)
+    with pytest.raises(fb.InputError, match="memory of _greedy would take 24 GiB, over the limit"):
+        runtime.run(_greedy, 2, job, flops=1, threads=threads)
+    assert sizes == [0]
+
+
+@pytest.mark.parametrize("threads", [1, None])
+def test_a_kernel_that_raises_keeps_its_cause_and_the_next_call_works(threads):
+    job = np.array([1, 9000, 1, -1, 1]), np.zeros(5)
+    with pytest.raises(RuntimeError, match="_greedy stopped early: ValueError: a negative") as info:
+        runtime.run(_greedy, 5, job, flops=1, threads=threads)
+    assert isinstance(info.value.__cause__, ValueError)
+    assert fb.brauer_radius([5, 3j]) == 3
+
+
+@pytest.mark.parametrize("method", [*BY_NAME, BGVCF(blend=0.9)], ids=[*BY_NAME, "blended"])
+def test_every_stage_is_safe_to_repeat(method, monkeypatch):
+    cube, steering = ridge(70)[0], look(8, 4)
+    cube[30] += 30 * steering.reshape(8, 4)
+    wanted, hits = fb.process(cube, steering, method), fb.detect(cube, method=method)
+    finish = runtime._finish
+
+    def starved(stage, launch, runs, buffers):
+        finish(stage, launch, runs, np.full((len(buffers), 1), np.nan))
+        return buffers
+
+    monkeypatch.setattr(runtime, "_finish", starved)
+    assert_same(fb.process(cube, steering, method), wanted)
+    assert fb.detect(cube, method=method) == hits
 
 
 def test_import_compiles_nothing_and_changes_no_setting():
@@ -158,18 +154,14 @@ def test_import_compiles_nothing_and_changes_no_setting():
         with event.install_recorder("numba:run_pass") as recorder:
             import fastbgvcf.kernels
 
-            for module in pkgutil.iter_modules(fastbgvcf.kernels.__path__):
-                importlib.import_module(f"fastbgvcf.kernels.{module.name}")
+            for module in pkgutil.walk_packages(fastbgvcf.kernels.__path__, "fastbgvcf.kernels."):
+                importlib.import_module(module.name)
         changed = [new for old, new in zip(before, settings()) if old != new]
         from tests.processes import dispatchers
 
         print(len(recorder.buffer), sum(len(each.overloads) for each in dispatchers()), changed)
     """
     assert python(code) == "0 0 []"
-
-
-def test_a_host_that_disables_the_compiler_can_still_import():
-    assert python("import fastbgvcf; print(fastbgvcf.__name__)", NUMBA_DISABLE_JIT=1) == "fastbgvcf"
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
@@ -196,14 +188,6 @@ def test_products_use_the_widest_vectors(cpu, features, register):
     assert all(register in line for line in fused)
 
 
-@pytest.mark.parametrize("threads", [1, None])
-def test_a_kernel_that_raises_is_reported_and_the_next_call_works(threads):
-    job = runtime.either(np.ones((16, 4000), complex)), np.empty(16)
-    with pytest.raises(RuntimeError, match="brauer_rows_parallel stopped early"):
-        runtime.run(brauer_rows, 16, job, words=0, flops=1, threads=threads)  # too little scratch
-    assert fb.brauer_radius([5, 3j]) == 3
-
-
 @pytest.mark.bounds
 @pytest.mark.skipif(os.environ.get("NUMBA_BOUNDSCHECK") != "1", reason="set NUMBA_BOUNDSCHECK=1")
 def test_bounds_checking_is_on_for_arrays_and_for_matrices():
@@ -211,7 +195,7 @@ def test_bounds_checking_is_on_for_arrays_and_for_matrices():
     # Both strays stay inside memory that the test owns, so without the checks they would pass.
     memory = np.ones((16, 16))
     job = runtime.either(memory.view(complex)[:8]), np.empty(16)
-    with pytest.raises(RuntimeError, match="stopped early"):
+    with pytest.raises(RuntimeError, match="stopped early: IndexError"):
         runtime.run(brauer_rows, 16, job, words=1000, flops=1, threads=None)
     address = memory.ctypes.data
     assert trace(Real(address, 8, 8, 128, 8, 0, address + 8 * 128)) == 8

@@ -222,14 +222,15 @@ def test_kernels_release_the_gil():
                 time.sleep(1e-4)
 
         job = either(np.ones((4000, 500), complex)), np.empty(4000)
-        arguments = np.array([0, 4000]), np.empty((1, 20000)), np.zeros(1, bool), job
-        brauer_rows(*arguments)
+        launch, buffers = brauer_rows.bind(job), np.empty((2, 20000))
+        arguments = np.array([[0, 4000]]), buffers[:1]
+        launch(arguments[0], buffers)
         sys.setswitchinterval(1e3)  # from here on, a thread runs until it gives the GIL up
         threading.Thread(target=tick, daemon=True).start()
         before = ticks
         for _ in range(2000):
             if ticks == before:
-                brauer_rows(*arguments)
+                launch(*arguments)
         print(ticks > before)
     """
     assert python(code) == "True"

@@ -1,17 +1,20 @@
 """Running kernels: threads, scratch memory, and launches short enough for Ctrl-C."""
 
 import contextlib
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any
 
 import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 
 from fastbgvcf.core import checks
+from fastbgvcf.kernels.machine.internals import global_compiler_lock
+from fastbgvcf.kernels.machine.jit import Stage
+from fastbgvcf.kernels.machine.launch import Launch
+from fastbgvcf.kernels.machine.matrix import Overrun
 from fastbgvcf.kernels.machine.samples import Either
 
 _LAUNCH_FLOPS = 2e9  # for each thread: about a tenth of a second
@@ -20,6 +23,8 @@ _SPARE_WORDS = 1024  # in each worker's scratch memory, for alignment and short 
 _POOL = threading.Lock()  # Numba's workqueue layer aborts when two threads enter it
 _STARTING = threading.RLock()  # held while this package is inside Numba's start-up lock
 _scratch = threading.local()
+_learnt: dict[Stage, int] = {}  # words that were enough, after fewer were not
+_MEND = "lower train, guard or stride, or use fewer looks or channels"
 
 # Called with (done, total) during long work; the command line sets it.
 progress: ContextVar[Callable[[int, int], None]] = ContextVar("progress", default=lambda *_: None)
@@ -76,11 +81,7 @@ def either(array: np.ndarray, *, writeable: bool = False) -> Either:
 def scratch(workers: int, words: int) -> np.ndarray:
     """A row of doubles for each worker, kept from call to call."""
     words += _SPARE_WORDS
-    checks.fits(
-        "the working memory",
-        8 * words,
-        "lower train, guard or stride, or use fewer looks or channels",
-    )
+    checks.fits("the working memory", 8 * words, _MEND)
     kept = getattr(_scratch, "buffer", np.empty(0))
     if kept.size < workers * words:
         kept = np.zeros(workers * words)
@@ -94,38 +95,71 @@ def complex_words(rows: int, cols: int) -> int:
     return 2 * (rows + 1) * (cols + 24)
 
 
+def _finish(stage: Stage, launch: Launch, runs: np.ndarray, buffers: np.ndarray) -> np.ndarray:
+    """Do some runs, with more scratch memory for as long as one asks; returns the last buffers."""
+    while True:
+        runs, failures = launch(runs, buffers)
+        if not failures:
+            return buffers
+        for error, _ in failures:
+            if not isinstance(error, Overrun):
+                cause = f"{type(error).__name__}: {error}"
+                raise RuntimeError(f"the kernel {stage.__name__} stopped early: {cause}") from error
+        workers, words = buffers.shape
+        need = words + max(int(buffers[worker, -1]) for _, worker in failures) + _SPARE_WORDS
+        checks.fits(f"the working memory of {stage.__name__}", 8 * need, _MEND)
+        # The need is only that of the first cut that failed. Doubling keeps the retries few.
+        words = max(need, min(2 * words, checks.MAX_ARRAY_BYTES // 8)) - _SPARE_WORDS
+        _learnt[stage] = min(words, _KEPT_BYTES // (8 * workers) - _SPARE_WORDS)
+        buffers = scratch(workers, words)
+
+
 def run(
-    stage: Any,
+    stage: Stage,
     tasks: int,
-    job: tuple[Any, ...],
+    job: tuple[object, ...],
     *,
-    words: int,
+    words: int = 0,
     flops: float,
     threads: int | None,
     grain: int = 1,
 ) -> None:
-    """Run a stage's tasks, each of about `flops`, with `words` of scratch for every thread.
+    """Run a stage's tasks, each of about `flops`, as runs `stage(first, stop, buffer, *job)`.
 
     Threads take about `grain` tasks or more at a time. The tasks are independent, so how they are
     shared out never changes a result. While another call has Numba's threads, this one runs on its
     caller's.
+
+    The kernel sizes its own scratch memory. When it cuts more from `open_arena(buffer)` than is
+    there, its run stops and reports the need. The buffers then grow, that run is done again from
+    its first task, and the size is remembered. So **a run must be safe to repeat**: it must not
+    change an array that it also reads, or add to one, before its last cut. Setting a result, or a
+    bit of one, is always safe. `words`, for each thread, is only a first guess. Serial work gets
+    all of this as a stage with one task.
+
+    Raises
+    ------
+    InputError : If a thread needs over 8 GiB. It names the kernel and the need.
+    RuntimeError : If the kernel raises. It names the kernel, and has the exception as its cause.
     """
-    pooled = threads != 1 and _POOL.acquire(blocking=False)
+    if not tasks:
+        return
+    checks.fits("the working memory", 8 * words, _MEND)  # before a wait for the compiler
+    launch = stage.bind(job)
+    pooled = threads != 1 and tasks > 1 and _POOL.acquire(blocking=False)
     try:
-        workers = min(_pool_size(), threads or tasks) if pooled else 1
-        workers = max(1, min(workers, tasks))
-        buffers = scratch(workers, words)
-        launch = workers * max(1, int(_LAUNCH_FLOPS / max(flops, 1)))
-        for first in range(0, tasks, launch):
-            stop = min(first + launch, tasks)
-            runs = 1 if workers == 1 else workers * min(-(-(stop - first) // (workers * grain)), 8)
-            bounds = first + np.arange(runs + 1) * (stop - first) // runs
-            done = np.zeros(runs, np.bool_)
-            stage(bounds, buffers, done, job)
-            if not done.all():
-                raise RuntimeError(f"the kernel {stage.__name__} stopped early")
-            if launch < tasks:
-                progress.get()(stop, tasks)
+        workers = min(_pool_size(), threads or tasks, tasks) if pooled else 1
+        buffers = scratch(workers, max(words, _learnt.get(stage, 0)))
+        step = workers * max(1, int(_LAUNCH_FLOPS / max(flops, 1)))
+        for first in range(0, tasks, step):
+            size = min(step, tasks - first)
+            count = (
+                1 if workers == 1 else min(workers * min(-(-size // (workers * grain)), 8), size)
+            )
+            bounds = [first + k * size // count for k in range(count + 1)]
+            buffers = _finish(stage, launch, np.array(list(itertools.pairwise(bounds))), buffers)
+            if step < tasks:
+                progress.get()(first + size, tasks)
     finally:
         if pooled:
             _POOL.release()

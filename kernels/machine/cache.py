@@ -1,80 +1,149 @@
-"""The on-disk cache of compiled kernels."""
+"""The on-disk cache of compiled kernels.
+
+Numba's own notices a change in a function's file only; this one, in anything that it calls. Each
+file holds one compilation under its fingerprint and a checksum, and is put in place whole. So a
+reader needs no lock, and a stale or damaged file is never loaded.
+"""
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
-import re
+import pickle
 import sys
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
+import numpy as np
 
-CONFIG: Any = numba.config
+# Not imported late: a fork must wait for the compiler before filelock's own hook stops all locks,
+# and such hooks run in the reverse of the order in which they were added.
+from filelock import FileLock
 
-_IMPORT = re.compile(rb"(?m)^from (\.+)([\w.]*) import (\([^)]*\)|.*)")
-_LOCKED: list[Any] = []  # the lock file, while this process holds it
+from .fingerprint import Opaque, fingerprint
+from .internals import CONFIG, BaseContext, global_compiler_lock, types, warn_of_change
 
+if TYPE_CHECKING:
+    from numba.core.caching import CompileResultCacheImpl
+    from numba.core.compiler import CompileResult
+    from numba.core.dispatcher import Dispatcher
 
-@functools.cache
-def _digest(path: Path) -> str:
-    """The hash of a kernel module and of every one that it imports, however indirectly."""
-    source = path.read_bytes()
-    digest = hashlib.sha256(source)
-    for dots, module, names in _IMPORT.findall(source):
-        folder = path.parents[len(dots) - 1].joinpath(*module.decode().split("."))
-        files = [folder / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
-        for file in files if folder.is_dir() else [folder.with_suffix(".py")]:
-            digest.update(_digest(file).encode())
-    return digest.hexdigest()
+Arguments = tuple[types.Type, ...]
 
-
-class _PackageCache(FunctionCache):
-    """Numba's cache notices a change in a function's own file only; this one, in any callee's."""
-
-    sources = ""
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return sig, codegen.magic_tuple(), self.sources, bool(CONFIG.BOUNDSCHECK)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # a damaged file, or an older version's that names a type now gone
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):  # a full disk costs the cache, not the result
-            super().save_overload(sig, data)
+_HASH = 32  # bytes
+_PATIENCE = 600  # seconds to wait for another process, before compiling beside it
+_SETTINGS = "BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE"
 
 
 @contextlib.contextmanager
-def _one_process_at_a_time(folder: str) -> Iterator[None]:
-    """Processes that fill a cache together can corrupt it, so they take turns."""
-    with global_compiler_lock, contextlib.ExitStack() as stack:
-        if os.name == "posix" and not _LOCKED:
-            import fcntl
-
-            with contextlib.suppress(OSError):
-                file = stack.enter_context(open(os.path.join(folder, "compile.lock"), "a"))
-                fcntl.lockf(file, fcntl.LOCK_EX)
-                _LOCKED.append(file)
-                stack.callback(_LOCKED.clear)
+def _optional() -> Iterator[None]:
+    """Whatever goes wrong inside costs the cache, never the result."""
+    try:
         yield
+    except (OSError, Opaque):  # a full disk, say
+        pass
+    except Exception as error:
+        warn_of_change("each process compiles the kernels for itself", error)
 
 
-def enable_cache(dispatcher: Any) -> Any:
-    """As `cache=True`. With nowhere to write, each process compiles for itself."""
-    if CONFIG.DISABLE_JIT:  # the kernels cannot run then, but a host program can still import them
-        return dispatcher
-    with contextlib.suppress(RuntimeError):
-        dispatcher._cache = cache = _PackageCache(dispatcher.py_func)
-        cache.sources = _digest(Path(str(sys.modules[dispatcher.py_func.__module__].__file__)))
-        dispatcher.compile = _one_process_at_a_time(cache.cache_path)(dispatcher.compile)
-    return dispatcher
+class _Cache:
+    """Stands in for a dispatcher's cache. It touches the disk only when a kernel is needed."""
+
+    def __init__(self, dispatcher: "Dispatcher", kernel: "Dispatcher") -> None:
+        self._dispatcher, self._kernel = dispatcher, kernel
+        self._places: dict[Arguments, tuple[Path, bytes]] = {}
+
+    @functools.cached_property
+    def _store(self) -> "CompileResultCacheImpl | None":
+        with _optional(), contextlib.suppress(RuntimeError):  # there may be nowhere to write
+            from numba.core.caching import CompileResultCacheImpl
+
+            return CompileResultCacheImpl(self._kernel.py_func)
+        return None
+
+    @property
+    def cache_path(self) -> str | None:
+        return self._store and self._store.locator.get_cache_path()
+
+    def _place(self, arguments: Arguments) -> tuple[Path, bytes]:
+        """The file of a compilation for this machine, and the fingerprint that it must bear."""
+        if self.cache_path is None:
+            raise OSError("there is no folder for the cache")
+        if arguments not in self._places:
+            function = self._dispatcher.py_func
+            variant = (
+                arguments,
+                self._dispatcher.targetctx.codegen().magic_tuple(),
+                [getattr(CONFIG, name, None) for name in _SETTINGS],
+                [module.__version__ for module in (numba, llvmlite, np)],
+                sys.implementation.cache_tag,
+                getattr(sys, "abiflags", ""),
+            )
+            tag = hashlib.sha256(repr(variant).encode()).hexdigest()[:16]
+            name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-{tag}.nbc"
+            key = fingerprint(self._kernel, arguments)
+            self._places[arguments] = Path(self.cache_path, name), key
+        return self._places[arguments]
+
+    def _read(self, arguments: Arguments) -> bytes | None:
+        with _optional():
+            path, key = self._place(arguments)
+            content = path.read_bytes()
+            if content[:_HASH] == hashlib.sha256(key + content[_HASH:]).digest():
+                return content[_HASH:]
+        return None
+
+    def load_overload(self, sig: Arguments, context: BaseContext) -> "CompileResult | None":
+        if isinstance(sig, tuple) and (payload := self._read(sig)) and self._store:
+            with _optional():
+                from numba.core.runtime import rtsys
+
+                rtsys.initialize(context)  # Numba would import all that it can compile, too
+                return self._store.rebuild(context, pickle.loads(payload))
+        return None
+
+    def save_overload(self, sig: Arguments, result: "CompileResult") -> None:
+        with _optional():
+            from numba.core.serialize import dumps
+
+            if isinstance(sig, tuple) and self._store and self._store.check_cachable(result):
+                (path, key), payload = self._place(sig), dumps(self._store.reduce(result))
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft = path.with_suffix(f".{uuid.uuid4().hex[:8]}.tmp")
+                try:
+                    draft.write_bytes(hashlib.sha256(key + payload).digest() + payload)
+                    os.replace(draft, path)
+                finally:
+                    draft.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path, _ in self._places.values():
+            path.unlink(missing_ok=True)
+
+    def in_turn(self, build: Callable[[Arguments], object], sig: Arguments) -> object:
+        """Of the processes that lack a kernel, one compiles it and the others wait to load it."""
+        with global_compiler_lock, contextlib.ExitStack() as stack:
+            wanted = isinstance(sig, tuple) and sig not in self._dispatcher.overloads
+            if wanted and self._read(sig) is None:
+                if gc.isenabled():  # the collector would take a tenth of the compiler's time
+                    gc.disable()
+                    stack.callback(gc.enable)
+                with _optional(), contextlib.suppress(NotImplementedError):  # a disk without locks
+                    path = self._place(sig)[0].with_suffix(".lock")
+                    stack.enter_context(FileLock(path, timeout=_PATIENCE))
+            return build(sig)
+
+
+def enable_cache(dispatcher: "Dispatcher", kernel: "Dispatcher | None" = None) -> None:
+    """As `cache=True`. A dispatcher that only wraps a `kernel` is stored and keyed as that one."""
+    with _optional():
+        for name in ("load_overload", "save_overload"):
+            getattr(dispatcher._cache, name)
+        cache = _Cache(dispatcher, kernel or dispatcher)
+        in_turn = functools.partial(cache.in_turn, dispatcher.compile)
+        vars(dispatcher).update(_cache=cache, compile=in_turn)

@@ -1,207 +1,155 @@
-"""How kernels are compiled. All compiler flags stand here.
+"""The decorators that make kernels. All compiler flags stand here.
 
-Numba optimises a function and emits its machine code again inside every caller, which for kernels
-nested this deep takes minutes. So a kernel that another one calls is only translated, and LLVM
-optimises once, in the entry point that Python calls.
+With `NUMBA_DISABLE_JIT=1` each of them leaves the function to Python, and each primitive takes its
+form in `plain.py`.
 """
 
 import functools
-import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numba
 import numba.extending
 import numpy as np
-from numba.core import cgutils, compiler, registry, types
-from numba.core.codegen import JITCodeLibrary
 
 from .cache import enable_cache
+from .internals import CONFIG, Context, Signature, types, warn_of_change
+from .launch import Launch, Native, Ordinary
 
-intrinsic: Any = numba.extending.intrinsic
+if TYPE_CHECKING:
+    from .translation import Translation
 
+# Numba types a kernel anew for each call, and no annotation can say what it then returns.
+Compiled = Callable[..., Any]
+Typed = tuple[Signature, Callable[..., object]]  # what an intrinsic gives: its type and its code
 
-def entry(function: Callable[..., Any], **flags: Any) -> Any:
-    """An ordinary, cached `@njit` function that releases the GIL.
+intrinsic: Callable[[Callable[..., Typed]], Compiled] = numba.extending.intrinsic
 
-    No fast-math: the inner loops ask for fused multiply-adds themselves, and NaN stays NaN.
-    """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **flags}
-    return enable_cache(numba.njit(**options)(function))
-
-
-class _Translation(JITCodeLibrary):
-    """LLVM code that is only ever linked into a caller."""
-
-    hints: tuple[str, ...] = ()
-
-    def add_ir_module(self, ir_module: Any) -> None:
-        for function in ir_module.functions:
-            if not function.is_declaration and function.name.startswith("_ZN"):  # the kernel
-                for hint in self.hints:
-                    function.attributes.add(hint)
-        super().add_ir_module(ir_module)
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+# No fast-math: the inner loops ask for fused multiply-adds themselves, and NaN stays NaN.
+_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
-class _Kernel:
+def primitive(plain: Compiled) -> Callable[[Callable[..., Typed]], Compiled]:
+    """An intrinsic that writes LLVM code, with the function that stands in when the JIT is off."""
+    return lambda typing: plain if CONFIG.DISABLE_JIT else intrinsic(typing)
+
+
+def _interpreted(function: Compiled) -> Compiled:
+    """As quiet as machine code about overflow and NaN, which padding is free to hold."""
+
+    @functools.wraps(function)
+    def quiet(*args: object, **keywords: object) -> object:
+        with np.errstate(all="ignore"):
+            return function(*args, **keywords)
+
+    return quiet
+
+
+def entry(function: Compiled, **flags: object) -> Compiled:
+    """An ordinary, cached `@njit` function that releases the GIL."""
+    if CONFIG.DISABLE_JIT:
+        return _interpreted(function)
+    dispatcher = numba.njit(**_FLAGS | flags)(function)
+    enable_cache(dispatcher)
+    return dispatcher
+
+
+@functools.cache
+def _translator() -> "type[Translation] | Exception":
+    try:
+        from . import translation
+
+        translation.check()
+    except Exception as error:
+        return error
+    return translation.Translation
+
+
+def _falls_back() -> bool:
+    """Whether kernels cannot be translated, with a warning if so."""
+    if isinstance(error := _translator(), Exception):
+        warn_of_change("the kernels are compiled in the ordinary way, which takes longer", error)
+    return isinstance(error, Exception)
+
+
+class Kernel:
     """A serial function for other kernels to call. Python can call it too."""
 
-    def __init__(self, function: Callable[..., Any], hints: tuple[str, ...]) -> None:
+    def __init__(self, function: Compiled, *hints: str) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._hints = function, hints
-        self._translated: dict[Any, Any] = {}
+        self.py_func, self.targetoptions = function, {"hints": hints}  # as a dispatcher has them
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: object) -> Any:
         return self._entry(*args)
 
     @functools.cached_property
-    def _entry(self) -> Any:
-        return entry(self._function)
-
-    def translate(self, arguments: tuple[Any, ...]) -> Any:
-        arguments = tuple(map(types.unliteral, arguments))  # not once for each constant
-        if arguments not in self._translated:
-            flags: Any = compiler.Flags()
-            flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-            flags.error_model = "numpy"
-            flags.nrt = False  # kernels allocate nothing, so they count no references
-            cpu: Any = registry.cpu_target
-            library = _Translation(cpu.target_context.codegen(), self._function.__qualname__)
-            library.hints = self._hints
-            self._translated[arguments] = compiler.compile_extra(
-                cpu.typing_context,
-                cpu.target_context,
-                self._function,
-                arguments,
-                None,
-                flags,
-                {},
-                library=library,
-            )
-        return self._translated[arguments]
+    def _entry(self) -> Compiled:
+        return entry(self.py_func)
 
     @functools.cached_property
-    def _numba_type_(self) -> Any:
-        def typing(context: Any, *arguments: Any) -> Any:
-            result = self.translate(arguments)
+    def translation(self) -> "Translation":
+        if isinstance(translator := _translator(), Exception):
+            raise NotImplementedError("kernels cannot be translated")
+        return translator(self.py_func, self.targetoptions["hints"])
 
-            def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-                context.add_linking_libs([result.library])
-                return context.call_internal(builder, result.fndesc, result.signature, args)
-
-            return result.signature, call
-
-        names = ["context", *inspect.signature(self._function).parameters]
-        typing.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-            [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
-        )
-        typing.__name__ = self._function.__name__
-        self._intrinsic = intrinsic(typing)  # Numba holds it weakly
-        context = registry.cpu_target.typing_context
-        context.refresh()
-        return context.resolve_value_type(self._intrinsic)
+    @property
+    def _numba_type_(self) -> types.Type:
+        return numba.typeof(self._entry if _falls_back() else self.translation)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Compiled) -> Compiled:
     """A serial kernel whose loops stay as written, which keeps compilation short."""
-    return _Kernel(function, ("noinline", "optsize"))
+    return _interpreted(function) if CONFIG.DISABLE_JIT else Kernel(function, "noinline", "optsize")
 
 
-def unrolled(function: Callable[..., Any]) -> Any:
+def unrolled(function: Compiled) -> Compiled:
     """A serial kernel whose loops LLVM may unroll and vectorise."""
-    return _Kernel(function, ("noinline",))
+    return _interpreted(function) if CONFIG.DISABLE_JIT else Kernel(function, "noinline")
 
 
-def inline(function: Callable[..., Any]) -> Any:
+def inline(function: Compiled) -> Compiled:
     """A serial kernel that is always merged into its callers."""
-    return _Kernel(function, ("alwaysinline",))
+    return function if CONFIG.DISABLE_JIT else Kernel(function, "alwaysinline")
 
 
-@intrinsic
-def _new_counter(typing: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once_value(builder, cgutils.intp_t(0))
+class Stage:
+    """A kernel whose runs the threads share, in the `prange` of `launch.share`."""
 
-    return types.CPointer(types.intp)(), generate
+    def __init__(self, function: Compiled) -> None:
+        self.__name__, self.__doc__ = function.__name__, function.__doc__
+        self.serial = Kernel(function, "noinline", "optsize")
+        self._native = not CONFIG.DISABLE_JIT
+
+    @functools.cached_property
+    def _entry(self) -> Compiled:
+        @intrinsic
+        def locate(typing: Context, job: types.BaseTuple, storage: types.Array) -> Typed:
+            return self.serial.translation.binder(job, storage)
+
+        def bind(job: tuple, storage: np.ndarray) -> int:
+            return locate(job, storage)
+
+        bind.__name__ = bind.__qualname__ = f"{self.__name__}_stage"
+        bind.__module__ = self.serial.py_func.__module__
+        dispatcher = numba.njit(**_FLAGS, no_cfunc_wrapper=True)(bind)
+        enable_cache(dispatcher, self.serial)
+        return dispatcher
+
+    def bind(self, job: tuple) -> Launch:
+        """The launch that does runs of this job. The first call compiles or loads the kernel."""
+        if self._native:
+            try:
+                return Native(self._entry, job)
+            except Exception:
+                if not _falls_back():
+                    raise
+                self._native = False
+        return Ordinary(self.serial, job)
 
 
-@intrinsic
-def _take(typing: Any, counter: Any, worker: Any) -> Any:
-    """The next number, atomically. Naming the worker keeps Numba from hoisting the call."""
+def stage(function: Compiled) -> Stage:
+    """The parallel kernel over `function(first, stop, buffer, *job)`, which does a run of tasks.
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.atomic_rmw("add", args[0], cgutils.intp_t(1), "monotonic")
-
-    return types.intp(counter, worker), generate
-
-
-def stage(function: Callable[..., Any]) -> Any:
-    """The parallel kernel over `function(first, stop, buffer, *job)`, which does a run of cells.
-
-    It is called with the runs' bounds, a buffer for each thread, the runs' flags of success, and
-    the job. A thread that finishes a run takes the next. With one buffer there is one run.
+    `fastbgvcf.core.runtime.run` runs it, and says what a run may assume.
     """
-    serial = kernel(function)
-
-    def translated(job: Any) -> Any:
-        return serial.translate((types.intp, types.intp, types.float64[::1], *job))
-
-    # Code and job enter the loop by address. Numba cannot pass nested tuples into a prange, and it
-    # would compile the loop's body three times over.
-    @intrinsic
-    def locate(typing: Any, job: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            context.add_linking_libs([translated(job).library])
-            code = context.declare_function(builder.module, translated(job).fndesc)
-            data = context.data_model_manager[job].as_data(builder, args[0])
-            pair = builder.ptrtoint(code, cgutils.intp_t), cgutils.alloca_once_value(builder, data)
-            return context.make_tuple(builder, signature.return_type, pair)
-
-        translated(job)
-        return types.Tuple([types.intp, types.CPointer(job)])(job), generate
-
-    @intrinsic
-    def attempt(typing: Any, code: Any, job: Any, first: Any, stop: Any, buffer: Any) -> Any:
-        """False if the run raised, since an exception inside a prange would vanish."""
-
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            kinds = translated(job.dtype).signature.args
-            kind = context.call_conv.get_function_type(types.none, kinds)
-            values = cgutils.unpack_tuple(
-                builder, context.unpack_value(builder, job.dtype, args[1])
-            )
-            status, _ = context.call_conv.call_function(
-                builder,
-                builder.inttoptr(args[0], kind.as_pointer()),
-                types.none,
-                kinds,
-                [*args[2:], *values],
-            )
-            return status.is_ok
-
-        return types.boolean(code, job, types.intp, types.intp, buffer), generate
-
-    def run(bounds: np.ndarray, buffers: np.ndarray, done: np.ndarray, job: Any) -> None:
-        code, data = locate(job)
-        counter = _new_counter()
-        if len(buffers) == 1:
-            done[0] = attempt(code, data, bounds[0], bounds[1], buffers[0])
-            return
-        for worker in numba.prange(len(buffers)):
-            k = _take(counter, worker)
-            while k < len(done):
-                done[k] = attempt(code, data, bounds[k], bounds[k + 1], buffers[worker])
-                k = _take(counter, worker)
-
-    run.__name__ = run.__qualname__ = f"{function.__name__}_parallel"  # the name keys its cache
-    run.__module__ = function.__module__
-    return entry(run, parallel=True)
+    return Stage(function)

@@ -7,13 +7,17 @@ kernel says otherwise. Kernels that take several kinds are compiled once for eac
 An `Arena` is passed by value, so a callee's matrices are released when it returns.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numba.core import cgutils, types
-from numba.np.arrayobj import populate_array
+from llvmlite.ir import IRBuilder, Value
 
-from .jit import inline, intrinsic
+from . import plain
+from .internals import BaseContext, Context, Signature, cgutils, populate_array, types
+from .jit import Typed, inline, kernel, primitive
+
+Kind: TypeAlias = types.Type  # a primitive is called with its arguments' types
+Values = list[Value]
 
 PAD = 8  # doubles in a cache line, and in the widest vector
 
@@ -26,6 +30,11 @@ class Matrix(NamedTuple):
     col_step: int
     imag_step: int
     end: int  # of the allocation, for bounds checking
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the entries, for Python: a compiled kernel knows it from the class."""
+        return np.dtype(_DTYPES[type(self)])
 
 
 class Real(Matrix):
@@ -40,37 +49,46 @@ class Single(Matrix):
     """A matrix of complex singles. Its entries are read and written as doubles."""
 
 
+_DTYPES: dict[type, type] = {Real: np.float64, Complex: np.complex128, Single: np.complex64}
+
+
 class Arena(NamedTuple):
+    """The free part of a buffer of scratch memory."""
+
     address: int
     end: int
 
 
-@intrinsic
-def like(typing: Any, model: Any, fields: Any) -> Any:
+class Overrun(MemoryError):
+    """An arena ran out. The last word of its buffer then says how many more it needed."""
+
+
+@primitive(plain.like)
+def like(typing: Context, model: Kind, fields: Kind) -> Typed:
     """A matrix of the same kind as `model`, from a tuple of fields."""
     return model(model, types.UniTuple(types.intp, model.count)), lambda c, b, s, args: args[1]
 
 
-@intrinsic
-def is_complex(typing: Any, matrix: Any) -> Any:
+@primitive(plain.is_complex)
+def is_complex(typing: Context, matrix: Kind) -> Typed:
     answer = matrix.instance_class is not Real
     return types.boolean(matrix), lambda context, *_: context.get_constant(types.boolean, answer)
 
 
-@intrinsic
-def lanes_in_line(typing: Any, matrix: Any) -> Any:
+@primitive(plain.lanes_in_line)
+def lanes_in_line(typing: Context, matrix: Kind) -> Typed:
     """How many real or imaginary parts of a matrix fill a cache line."""
     count = 2 * PAD if matrix.instance_class is Single else PAD
     return types.intp(matrix), lambda *_: cgutils.intp_t(count)
 
 
-@intrinsic
-def array_at(typing: Any, address: Any, length: Any, dtype: Any) -> Any:
+@primitive(plain.array_at)
+def array_at(typing: Context, address: Kind, length: Kind, dtype: Kind) -> Typed:
     """An ordinary array over arena memory. A matrix, as the type, stands for that of its parts."""
     part = types.float32 if getattr(dtype, "instance_class", None) is Single else types.float64
     kind = types.Array(dtype.dtype if isinstance(dtype, types.NumberClass) else part, 1, "C")
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, _: Signature, args: Values) -> Value:
         array = context.make_array(kind)(context, builder)
         size = cgutils.intp_t(kind.dtype.bitwidth // 8)
         data = builder.inttoptr(args[0], array.data.type)
@@ -82,11 +100,12 @@ def array_at(typing: Any, address: Any, length: Any, dtype: Any) -> Any:
 
 @inline
 def round_up(value: int, step: int) -> int:
+    """The least multiple of `step` that is not below `value`."""
     return (value + step - 1) // step * step
 
 
 @inline
-def _address(array: np.ndarray) -> Any:
+def _address(array: np.ndarray) -> np.intp:
     return np.intp(array.ctypes.data)
 
 
@@ -94,7 +113,13 @@ def _address(array: np.ndarray) -> Any:
 def open_arena(buffer: np.ndarray) -> Arena:
     """An arena over a buffer of doubles, which the caller keeps alive."""
     start = _address(buffer)
-    return Arena(round_up(start, 8 * PAD), start + 8 * buffer.size)
+    return Arena(round_up(start, 8 * PAD), start + 8 * buffer.size if buffer.size else 0)
+
+
+@kernel
+def _note_shortfall(end: int, stop: int) -> None:
+    if end:
+        array_at(end - 8, 1, np.float64)[0] = (stop - end + 7) >> 3
 
 
 @inline
@@ -102,24 +127,28 @@ def _reserve(arena: Arena, words: int) -> tuple[int, Arena]:
     """The address of `words` eight-byte words, and what is left."""
     stop = arena.address + 8 * round_up(words, PAD)
     if stop > arena.end:
-        raise MemoryError("the scratch buffer is too small")
+        _note_shortfall(arena.end, stop)
+        raise Overrun("the scratch buffer is too small")
     return arena.address, Arena(stop, arena.end)
 
 
 @inline
 def new_values(arena: Arena, length: int) -> tuple[np.ndarray, Arena]:
+    """A (length,) array of doubles, and the rest of the arena."""
     address, rest = _reserve(arena, length)
     return array_at(address, length, np.float64), rest
 
 
 @inline
 def new_indices(arena: Arena, length: int) -> tuple[np.ndarray, Arena]:
+    """A (length,) array of integers, and the rest of the arena."""
     address, rest = _reserve(arena, length)
     return array_at(address, length, np.int64), rest
 
 
 @inline
 def new_real(arena: Arena, rows: int, cols: int) -> tuple[Real, Arena]:
+    """A (rows, cols) matrix of doubles, and the rest of the arena."""
     step = round_up(cols, 2 * PAD)
     address, rest = _reserve(arena, rows * step)
     return Real(address, rows, cols, 8 * step, 8, 0, rest.address), rest
@@ -127,6 +156,7 @@ def new_real(arena: Arena, rows: int, cols: int) -> tuple[Real, Arena]:
 
 @inline
 def new_complex(arena: Arena, rows: int, cols: int) -> tuple[Complex, Arena]:
+    """A (rows, cols) matrix of complex doubles, and the rest of the arena."""
     plane = round_up(cols, PAD)
     plane += PAD * (plane % 64 == 0)  # rows a power of two apart would share cache sets
     address, rest = _reserve(arena, 2 * rows * plane)
@@ -135,6 +165,7 @@ def new_complex(arena: Arena, rows: int, cols: int) -> tuple[Complex, Arena]:
 
 @inline
 def new_like(arena: Arena, model: Matrix, rows: int, cols: int) -> tuple[Matrix, Arena]:
+    """A (rows, cols) matrix of the same kind as `model`, and the rest of the arena."""
     if is_complex(model):
         packing = lanes_in_line(model) // PAD  # parts in a word
         a, rest = new_complex(arena, rows, (cols + packing - 1) // packing)
@@ -156,11 +187,13 @@ def block(a: Matrix, top: int, bottom: int, left: int, right: int) -> Matrix:
 
 @inline
 def rows_of(a: Matrix, top: int, bottom: int) -> Matrix:
+    """The view `a[top:bottom]`."""
     return block(a, top, bottom, 0, a.cols)
 
 
 @inline
 def columns_of(a: Matrix, left: int, right: int) -> Matrix:
+    """The view `a[:, left:right]`."""
     return block(a, 0, a.rows, left, right)
 
 

@@ -21,6 +21,8 @@ class Either(NamedTuple):
 
 
 class Cube(NamedTuple):
+    """A (range, pulse, channel) cube: sample (p, c) of a cell is entry `p * channels + c`."""
+
     samples: Either  # a row for each cell
     pulses: int
     channels: int
@@ -28,11 +30,13 @@ class Cube(NamedTuple):
 
 @inline
 def columns(array: Either) -> int:
+    """The real numbers in a row: twice the entries of a complex one."""
     return array.single.shape[1] + array.double.shape[1]
 
 
 @inline
 def read(array: Either, row: int, index: int) -> complex:
+    """The entry `array[row, index]` of a complex array."""
     i, j, one = np.uintp(row), np.uintp(2 * index), np.uintp(1)  # unsigned: no wrap-around test
     if array.single.size:
         return complex(np.float64(array.single[i, j]), np.float64(array.single[i, j + one]))
@@ -41,6 +45,7 @@ def read(array: Either, row: int, index: int) -> complex:
 
 @inline
 def write_real(array: Either, row: int, index: int, value: float) -> None:
+    """Set `array[row, index]` of a real array."""
     if array.single.size:
         array.single[np.uintp(row), np.uintp(index)] = value
     else:
@@ -49,12 +54,14 @@ def write_real(array: Either, row: int, index: int, value: float) -> None:
 
 @inline
 def write(array: Either, row: int, index: int, value: complex) -> None:
+    """Set `array[row, index]` of a complex array."""
     write_real(array, row, 2 * index, value.real)
     write_real(array, row, 2 * index + 1, value.imag)
 
 
 @inline
 def _copy_down(parts: np.ndarray, out: Matrix, column: int, top: int, bottom: int) -> None:
+    """`out[top:bottom, column]`, from real and imaginary parts in turn."""
     for i in range(top, bottom):
         real, imag = parts[np.uintp(2 * i)], parts[np.uintp(2 * i + 1)]
         put(out, i, column, complex(np.float64(real), np.float64(imag)))
@@ -77,6 +84,7 @@ def read_columns(array: Either, rows: np.ndarray, out: Matrix) -> None:
 
 @inline
 def _split(parts: np.ndarray, real: np.ndarray, imag: np.ndarray) -> None:
+    """`real, imag = parts[::2], parts[1::2]`."""
     for i in range(len(real)):
         real[i], imag[i] = parts[np.uintp(2 * i)], parts[np.uintp(2 * i + 1)]
 
@@ -103,7 +111,7 @@ def read_lanes(array: Either, first: int, stop: int, out: Complex, arena: Arena)
 
 @stage
 def survey(first: int, stop: int, buffer: np.ndarray, samples: Either, size: np.ndarray) -> None:
-    """The mean magnitude of each cell's real and imaginary parts; NaN if one is not finite."""
+    """`size[cell]` = Σ (|Re x| + |Im x|) / 2n over a cell's n samples; NaN if one is not finite."""
     length = columns(samples) // 2
     share = 0.5 / length
     for cell in range(first, stop):
