@@ -1,6 +1,8 @@
 """The command line. Results go to standard output; progress and errors to standard error."""
 
 import argparse
+import contextlib
+import functools
 import io
 import os
 import re
@@ -9,11 +11,11 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from fastbgvcf._version import __version__
-from fastbgvcf.cli import demo, detect, info, process, reproduce, terminal
+from fastbgvcf.cli import cautions, demo, detect, info, process, reproduce, terminal, warmup
 from fastbgvcf.errors import InputError
 
 # Each has a one-line docstring, `add_arguments(parser)` and `run(args)`, which gives the status.
-_COMMANDS: tuple[ModuleType, ...] = (demo, process, detect, info, reproduce)
+_COMMANDS: tuple[ModuleType, ...] = (demo, process, detect, info, reproduce, warmup)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -37,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     args = _parser().parse_args(argv)
     try:
-        with terminal.compile_notice():
+        notice = contextlib.nullcontext() if args.run is warmup.run else terminal.compile_notice()
+        with notice, cautions.passed_to(functools.cache(terminal.caution)):  # each line once
             status = args.run(args)
         sys.stdout.flush()
         return status

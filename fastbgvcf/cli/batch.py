@@ -1,53 +1,29 @@
 """What `process` and `detect` share: many files and CPIs, results, resuming and progress."""
 
 import argparse
-import collections
 import contextlib
 import contextvars
-import functools
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
 
 import numpy as np
 
-from fastbgvcf.cli import terminal
+from fastbgvcf.cli import cautions, terminal
 from fastbgvcf.cli.destinations import Destinations
-from fastbgvcf.cli.filtering import Filter, add_filter_flags
+from fastbgvcf.cli.filtering import add_filter_flags
 from fastbgvcf.cli.pictures import check_picture, save_figure
+from fastbgvcf.cli.pieces import Arrays, Outcome, Piece, Task, reason
 from fastbgvcf.cli.reading import Cpi, Reader, add_file_flags, add_radar_flags
-from fastbgvcf.cli.workers import Call, mapper
+from fastbgvcf.cli.workers import Halted, workers
 from fastbgvcf.core import runtime
 from fastbgvcf.errors import InputError
 from fastbgvcf.io.formats import absolute
 from fastbgvcf.result import Fallback
 
-Arrays = dict[str, np.ndarray]
+__all__ = ["Arrays", "Batch", "Task", "add_batch_flags", "fallback_note"]
 
-
-class Task(ABC):
-    """A command's work on one CPI. It pickles."""
-
-    suffix: ClassVar[str]  # of a result in a folder
-    filter: Filter
-
-    @abstractmethod
-    def options(self) -> dict[str, Any]:
-        """What a result depends on, besides the filter and the reading."""
-
-    @abstractmethod
-    def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Any]:
-        """A CPI's result, and what `draw` needs if it is to be drawn."""
-
-    @abstractmethod
-    def join(self, results: list[Arrays]) -> Arrays:
-        """A file's result, from its CPIs'."""
-
-    @abstractmethod
-    def draw(self, data: Any, title: str) -> Any:
-        """A figure."""
+_MOST_WARNINGS = 10  # for a file, whose every CPI could word one differently
 
 
 def add_batch_flags(parser: argparse.ArgumentParser) -> None:
@@ -71,21 +47,38 @@ def fallback_note(fallback: np.ndarray) -> str:
 @dataclass
 class _File:
     path: str
-    waiting: int = 0  # CPIs
-    results: list[Arrays] = field(default_factory=list)
-    arrays: Arrays | None = None
+    heading: str = ""  # told when its turn comes, with the warnings from opening it
+    opening: list[str] = field(default_factory=list)
+    count: int = 0  # CPIs
+    results: dict[int, Arrays] = field(default_factory=dict)
     failed: list[int] = field(default_factory=list)
+    arrays: Arrays | None = None
     errors: list[str] = field(default_factory=list)
+    warned: set[str] = field(default_factory=set)
 
+    @property
+    def done(self) -> int:
+        return len(self.results) + len(self.failed)
 
-@contextlib.contextmanager
-def _noted(file: _File, where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        file.errors.append(f"{file.path}: {where}{error}")
-    except MemoryError:
-        file.errors.append(f"{file.path}: {where}too large for the free memory")
+    def introduce(self) -> None:
+        if self.heading:
+            terminal.say(f"{self.path}: {self.heading}")
+        for text in self.opening:
+            self.warn(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warned and len(self.warned) <= _MOST_WARNINGS:
+            self.warned.add(text)
+            shown = text if len(self.warned) <= _MOST_WARNINGS else "there are more, not shown"
+            terminal.say(f"{self.path}: warning: {shown}")
+
+    @contextlib.contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            with cautions.passed_to(self.warn):
+                yield
+        except (InputError, MemoryError) as error:
+            self.errors.append(f"{self.path}: {reason(error)}")
 
 
 class Batch:
@@ -104,68 +97,99 @@ class Batch:
                 raise InputError("--out and --plot must be different files")
             check_picture(args.plot, self._out.inputs)
         self.status = 0
-        self._queue: collections.deque[tuple[_File, Cpi | None]] = collections.deque()
 
-    def _calls(self) -> Iterator[Call]:
-        """The work, a file at a time. A file with none gets an idle call, to keep its turn."""
-        for path in self.files:
-            file = _File(path, arrays=self._out.finished(path))
-            cpis: list[Cpi] = []
-            try:
-                if file.arrays is None:
-                    cpis, layout = self._reader.open(path)
-                terminal.say(f"{path}: {layout if cpis else 'finished already'}")
-            except InputError as error:
-                file.errors.append(str(error))
-            file.waiting = len(cpis)
-            for k, cpi in enumerate(cpis):
-                self._queue.append((file, cpi))
-                yield functools.partial(self._task.work, cpi, bool(self._args.plot) and k == 0)
-            if not cpis:
-                self._queue.append((file, None))
-                yield int
+    def _open(self, path: str) -> tuple[_File, list[Cpi]]:
+        """A file, and the CPIs of it that are still to do."""
+        file = _File(path, arrays=self._out.finished(path))
+        if file.arrays is not None:
+            file.heading = "finished already"
+            return file, []
+        try:
+            with cautions.passed_to(file.opening.append):
+                cpis, file.heading = self._reader.open(path)
+        except InputError as error:
+            file.errors.append(str(error))
+            return file, []
+        file.count, file.results = len(cpis), self._out.begun(path)
+        if file.results:
+            file.heading += f"; {len(file.results)} CPIs are done already"
+        return file, [cpi for cpi in cpis if cpi.number not in file.results]
 
-    def _collect(self, file: _File, cpi: Cpi, outcome: Call) -> None:
+    def _pieces(self, size: Callable[[int], int]) -> Iterator[tuple[_File, Piece]]:
+        """The work, a file at a time. A file with none gets an empty piece, to keep its turn."""
+        for number, path in enumerate(self.files):
+            (file, cpis), first = self._open(path), 0
+            later = len(cpis) * (len(self.files) - number - 1)  # if the other files are like it
+            while first == 0 or first < len(cpis):
+                stop = first + size(len(cpis) - first + later)
+                drawn = bool(self._args.plot) and first == 0
+                yield file, Piece(self._task, cpis[first:stop], drawn)
+                first = stop
+
+    def _collect(self, file: _File, outcome: Outcome) -> None:
         """A bad CPI is reported, and the file's others are kept."""
-        file.waiting -= 1
-        file.failed.append(cpi.number)
-        with _noted(file, f"CPI {cpi.number}: " if cpi.number or file.waiting else ""):
-            arrays, drawing = outcome()
-            file.results.append(arrays)
-            file.failed.pop()
-            if drawing is not None:
-                figure = self._task.draw(drawing, f"{absolute(file.path).name}, CPI {cpi.number}")
+        for text in outcome.warnings:
+            file.warn(text)
+        if outcome.arrays is None:
+            where = f"CPI {outcome.number}: " if outcome.number or file.count > 1 else ""
+            file.failed.append(outcome.number)
+            file.errors.append(f"{file.path}: {where}{outcome.error}")
+            return
+        file.results[outcome.number] = outcome.arrays
+        if outcome.drawing is not None:
+            with file.noting():
+                title = f"{absolute(file.path).name}, CPI {outcome.number}"
+                figure = self._task.draw(outcome.drawing, title)
                 save_figure(figure, self._args.plot, self._out.inputs)
-        if file.results and not file.waiting:
-            with _noted(file, ""):
-                file.arrays = self._task.join(file.results)
+
+    def _close(self, file: _File) -> Iterator[tuple[str, Arrays]]:
+        """Join and save a file's results, and tell what there is to tell."""
+        if file.results:
+            with file.noting():
+                file.arrays = self._task.join([file.results[k] for k in sorted(file.results)])
                 self._out.save(file.path, file.arrays, file.failed)
+            file.results.clear()
+        if file.errors:
+            more = f" (and {len(file.errors) - 1} more)" * (len(file.errors) > 1)
+            terminal.complain(file.errors[0] + more)
+            self.status = 2
+        if file.arrays is not None:
+            if fell := fallback_note(file.arrays["fallback"]):
+                terminal.say(f"{file.path}: cells that fell back: {fell}")
+            for note in self._task.notes(file.arrays):
+                terminal.say(f"{file.path}: {note}")
+            yield file.path, file.arrays
 
     def __iter__(self) -> Iterator[tuple[str, Arrays]]:
-        many, done = len(self.files) > 1, 0
-        with (
-            mapper(self._args.scheduler) as each,
-            terminal.progress_bar("files" if many else "progress") as update,
-        ):
-            for outcome in each(self._calls()):
-                file, cpi = self._queue.popleft()
-                if cpi is not None:
+        many, done, file = len(self.files) > 1, 0, _File("")
+        try:
+            with (
+                workers(self._args.scheduler) as pool,
+                terminal.progress_bar("files" if many else "progress") as update,
+                contextlib.closing(pool.map(self._pieces(pool.piece_size))) as calls,
+            ):
+                for own, call in calls:
+                    if own is not file:
+                        (file := own).introduce()
                     context = contextvars.copy_context()
-                    if not many and file.waiting == 1 and not file.results:
+                    if not many and file.count == 1:
                         context.run(runtime.progress.set, update)  # within the only CPI
-                    context.run(self._collect, file, cpi, outcome)
-                if file.waiting:
-                    if not many:
-                        update(len(file.results), len(file.results) + file.waiting)
-                    continue
-                done += 1
-                if file.errors:
-                    more = f" (and {len(file.errors) - 1} more)" * (len(file.errors) > 1)
-                    terminal.complain(file.errors[0] + more)
-                    self.status = 2
-                if file.arrays is not None:
-                    if note := fallback_note(file.arrays["fallback"]):
-                        terminal.say(f"{file.path}: cells that fell back: {note}")
-                    yield file.path, file.arrays
-                if many:
-                    update(done, len(self.files))
+                    for outcome in context.run(call):
+                        self._collect(file, outcome)
+                    if file.done >= file.count:
+                        yield from self._close(file)
+                        done += 1
+                        if many:
+                            update(done, len(self.files))
+                    elif not many:
+                        update(file.done, file.count)
+        except KeyboardInterrupt:
+            self._out.keep(file.path, file.results)
+            raise
+        except Halted as cause:
+            self.status = 2
+            if self._out.keep(file.path, file.results) and not (self._args.redo or self._args.plot):
+                mend = "the same command will go on from the work that is done"
+            else:
+                mend = "only a run with --out, and no --redo or --plot, goes on where it stopped"
+            terminal.complain(f"{cause}; {mend}")

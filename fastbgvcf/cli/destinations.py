@@ -1,17 +1,17 @@
 """Where each input's result goes, and whether it is there already."""
 
+import functools
 import hashlib
 import json
 import os
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fastbgvcf._version import __version__
-from fastbgvcf.cli import terminal
+from fastbgvcf.cli import terminal, unfinished
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import check_destination, read_options, save_result
 from fastbgvcf.io.contents import reading
@@ -21,13 +21,19 @@ from fastbgvcf.io.readers.sigmf import companions
 from fastbgvcf.io.results import STAMP, options_text
 
 
-def _state(path: str) -> list[list[Any]]:
+def _state(path: str) -> list[tuple[str, int, int]]:
     """The name, size and time of each file of a recording."""
     state = []
     for file in dict.fromkeys([absolute(path), *companions(absolute(path))]):
         with suppress(OSError):
-            state.append([file.name, file.stat().st_size, file.stat().st_mtime_ns])
+            state.append((file.name, file.stat().st_size, file.stat().st_mtime_ns))
     return state
+
+
+def _identity(path: str | Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        return (status := os.stat(path)).st_dev, status.st_ino
+    return None
 
 
 def _holds_other_arrays(path: str) -> bool:
@@ -43,13 +49,13 @@ class Destinations:
     """`out` is one result file, or a folder with one for each input, in which work resumes."""
 
     def __init__(
-        self, out: str | None, files: list[str], suffix: str, options: dict[str, Any], redo: bool
+        self, out: str | None, files: list[str], suffix: str, options: dict[str, object], redo: bool
     ) -> None:
         self._out, self._suffix, self._options, self._redo = out, suffix, options, redo
-        self._extra = [options["replica"]] if options["replica"] else []
+        self._extra = [str(options[name]) for name in ("replica", "array") if options.get(name)]
         self.inputs = [*files, *self._extra]
         self._names = Counter(Path(path).name.casefold() for path in files)
-        self._stamps: dict[str, dict[str, Any]] = {}
+        self._stamps: dict[str, dict[str, object]] = {}
         self._folder = None
         if out is None:
             return
@@ -70,7 +76,7 @@ class Destinations:
         ours = self._folder is not None and absolute(path).parent == absolute(self._folder)
         return ours and path.endswith((".hits.npz", ".sweep.npz"))
 
-    def _stamp(self, path: str) -> dict[str, Any]:
+    def _stamp(self, path: str) -> dict[str, object]:
         """The options and the input as they were before the work, in their stored form."""
         if path not in self._stamps:
             state = [entry for file in (path, *self._extra) for entry in _state(file)]
@@ -80,7 +86,7 @@ class Destinations:
 
     def _place(self, path: str, folder: Path) -> Path:
         """A name that another input has, or has had, gets a digest of the path."""
-        name, source = Path(path).name, self._stamp(path)["source"]
+        name, source = Path(path).name, str(absolute(path))
         digest = hashlib.sha256(os.fsencode(source)).hexdigest()[:8]
         plain, unique = (folder / f"{name}{part}{self._suffix}" for part in ("", f".{digest}"))
         owner = (read_options(plain) or {}).get("source")
@@ -99,11 +105,37 @@ class Destinations:
                 return None
             return {name: stored[name] for name in stored if name not in STAMP}
 
+    def _result(self, path: str) -> Path:
+        return Path(self._out or "") if self._folder is None else self._place(path, self._folder)
+
+    def _unfinished(self, path: str) -> Path:
+        result = self._result(path)
+        return result.with_name(f".{result.name}.unfinished")
+
+    def begun(self, path: str) -> unfinished.Results:
+        """The results of the CPIs that an earlier run did before it was stopped."""
+        if self._out is None or self._redo:
+            return {}
+        return unfinished.read(self._unfinished(path), [__version__, self._stamp(path)])
+
+    def keep(self, path: str, results: unfinished.Results) -> bool:
+        """Keep some CPIs' results for `begun`. Returns whether a later run will find them."""
+        if self._out is None or not results:
+            return self._out is not None
+        return unfinished.write(self._unfinished(path), [__version__, self._stamp(path)], results)
+
+    @functools.cached_property
+    def _identities(self) -> set[tuple[int, int] | None]:
+        files = ((absolute(path), *companions(absolute(path))) for path in self.inputs)
+        return {_identity(file) for own in files for file in own} - {None}
+
     def save(self, path: str, arrays: dict[str, np.ndarray], failed: list[int]) -> None:
         """A result that lacks the `failed` CPIs says so, and does not count as finished."""
         if self._out is not None:
-            place = self._out if self._folder is None else self._place(path, self._folder)
-            # A file that is not there yet can be no input, which spares a look at each of them.
-            inputs = self.inputs if os.path.lexists(place) else [path]
+            place = self._result(path)
+            # One look-up spares a comparison of every result with every input.
+            inputs = self.inputs if _identity(place) in self._identities else [path]
             options = self._stamp(path) | ({"failed_cpis": failed} if failed else {})
             save_result(place, arrays, options, inputs=inputs)
+            with suppress(OSError):
+                self._unfinished(path).unlink()

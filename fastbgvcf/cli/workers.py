@@ -1,51 +1,164 @@
-"""Working through files' CPIs, here or on a Dask cluster."""
+"""Working through pieces in order, here or on a Dask cluster."""
 
+import collections
+import concurrent.futures
+import contextlib
+import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+import logging
+import pickle
+from collections.abc import Callable, Generator, Iterator
+from typing import TYPE_CHECKING, TypeVar
 
+from fastbgvcf._version import __version__
+from fastbgvcf.cli import terminal
+from fastbgvcf.cli.pieces import Outcome, Piece
 from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.kernels.machine.internals import global_compiler_lock
 
-Call = Callable[[], Any]
-# Takes calls, and yields for each in turn one that gives its result or raises its error.
-Mapper = Callable[[Iterable[Call]], Iterator[Call]]
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
-_AHEAD = 8  # calls in flight for each worker thread
+Label = TypeVar("Label")
+Call = Callable[[], list[Outcome]]
+
+_AHEAD = 4  # pieces in flight for each worker thread
+_LARGEST_PIECE = 32  # CPIs
+_POLL = 1.0  # seconds between looks at a cluster that gives nothing back
 
 
-@contextmanager
-def mapper(scheduler: str | None) -> Iterator[Mapper]:
-    if scheduler is None:
-        yield iter
-        return
-    distributed = import_extra("distributed", "dask", "--scheduler")
-    try:
-        client = distributed.Client(scheduler, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach the scheduler {scheduler}: {error}") from error
+class Halted(Exception):
+    """The cluster cannot go on. The message is one line."""
 
-    def outcome(future: Any) -> Call:
-        def result() -> Any:
-            try:
-                return future.result()
-            except distributed.KilledWorker as error:
-                raise InputError("it killed its workers; they may need more memory") from error
-            except distributed.CancelledError as error:
-                raise InputError(f"the scheduler {scheduler} dropped the work") from error
 
-        return result
+class Local:
+    """Works in this thread, while another reads the next CPI. So two are in memory."""
 
-    def on_cluster(calls: Iterable[Call]) -> Iterator[Call]:
-        futures = (client.submit(call, pure=False) for call in calls)
-        flying: list[Any] = []
-        while True:
-            if len(flying) <= _AHEAD:  # the cluster can grow, but asking costs a round trip
-                ahead = _AHEAD * max(2, sum(client.nthreads().values()))
-            flying += itertools.islice(futures, ahead - len(flying))
+    def piece_size(self, count: int) -> int:
+        return 1
+
+    def map(
+        self, pieces: Iterator[tuple[Label, Piece]]
+    ) -> Generator[tuple[Label, Call], None, None]:
+        """For each piece in turn, its label and a call that gives its outcomes."""
+
+        def read() -> tuple[Label, Piece] | None:
+            with global_compiler_lock:  # Numba takes every thread's warnings while it compiles
+                item = next(pieces, None)
+                return item and (item[0], item[1].read())
+
+        item = read()
+        with concurrent.futures.ThreadPoolExecutor(1) as reader:
+            while item:
+                following = reader.submit(read)
+                yield item[0], item[1].work
+                item = following.result()
+
+
+def _errand() -> Callable[[bytes, str], object]:
+    """A nested function pickles whole, so it can run where the package is missing, and say so."""
+
+    def fastbgvcf_piece(piece: bytes, wanted: str) -> object:
+        import pickle
+
+        from distributed import get_worker
+
+        worker = f"the worker {get_worker().address}"
+        try:
+            from fastbgvcf import __version__ as version
+        except ImportError as error:
+            return f"{worker} cannot import fastbgvcf ({error}); install fastbgvcf {wanted} there"
+        if version != wanted:
+            return f"{worker} has fastbgvcf {version}; install fastbgvcf {wanted} there"
+        return pickle.loads(piece).work()
+
+    return fastbgvcf_piece
+
+
+class Cluster:
+    """Keeps a few pieces in flight for each worker, which reads its own CPIs."""
+
+    def __init__(self, client: "Client", address: str) -> None:
+        self._client, self._address, self._errand = client, address, _errand()
+        self._idle = False
+        self._threads = self._count_threads()
+
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            dropped = isinstance(error, concurrent.futures.CancelledError | OSError)
+            if dropped or self._client.status != "running":
+                raise Halted(f"the scheduler {self._address} has stopped") from error
+            raise
+
+    def _count_threads(self) -> int:
+        with self._connected():
+            count = sum(self._client.nthreads().values())
+        if not count and not self._idle:
+            terminal.say(f"Waiting for a worker to join {self._address}; Ctrl-C stops the wait.")
+        self._idle = not count
+        return max(count, 2)
+
+    def piece_size(self, count: int) -> int:
+        """A task costs milliseconds, so CPIs go together for as long as every thread gets some."""
+        return max(1, min(count // (_AHEAD * self._threads), _LARGEST_PIECE))
+
+    def _outcomes(self, piece: Piece, future: "Future | None") -> list[Outcome]:
+        from distributed import KilledWorker, TimeoutError
+
+        while future is not None:
+            with self._connected():
+                try:
+                    result = future.result(timeout=_POLL)
+                except TimeoutError:
+                    self._threads = self._count_threads()
+                    continue
+                except KilledWorker:
+                    error = "it killed its workers; they may need more memory"
+                    return [Outcome(cpi.number, error=error) for cpi in piece.cpis]
+            if isinstance(result, str):
+                raise Halted(result)
+            return result
+        return []
+
+    def _submit(self, piece: Piece) -> "Future | None":
+        if not piece.cpis:
+            return None
+        with self._connected():
+            return self._client.submit(self._errand, pickle.dumps(piece), __version__, pure=False)
+
+    def map(
+        self, pieces: Iterator[tuple[Label, Piece]]
+    ) -> Generator[tuple[Label, Call], None, None]:
+        """As `Local.map`."""
+        flying: collections.deque[tuple[Label, Call]] = collections.deque()
+        for turn in itertools.count(1):
+            if turn % (_AHEAD * self._threads) == 0:  # the cluster can grow, but asking takes time
+                self._threads = self._count_threads()
+            room = max(_AHEAD * self._threads - len(flying), 0)
+            for label, piece in itertools.islice(pieces, room):
+                flying.append(
+                    (label, functools.partial(self._outcomes, piece, self._submit(piece)))
+                )
             if not flying:
                 return
-            yield outcome(flying.pop(0))
+            yield flying.popleft()
 
-    with client:
-        yield on_cluster
+
+@contextlib.contextmanager
+def workers(scheduler: str | None) -> Iterator[Local | Cluster]:
+    if scheduler is None:
+        yield Local()
+        return
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    with contextlib.ExitStack() as stack:
+        log = logging.getLogger("distributed")  # it would print a traceback for a lost scheduler
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL + 1)
+        try:
+            client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach the scheduler {scheduler}: {error}") from error
+        yield Cluster(client, scheduler)

@@ -1,12 +1,16 @@
 import json
 import os
 import shutil
+import threading
+import warnings
+import weakref
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fastbgvcf.cli import detect, terminal
+from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.io import read_options
 
 ALL = "detect a.npy b.npy c.npy --json --out results"
@@ -107,3 +111,64 @@ def test_results_beside_their_inputs_are_not_read_as_inputs(command, cubes):
     os.mkdir("sub")
     done = command("detect a.npy sub/../a.npy a.npy.hits.npz b.npy --out . --json")
     assert (done.status, cells(done)) == (0, [20, 30])
+
+
+@pytest.mark.parametrize("out", ["results", "all.npz"])
+def test_a_run_interrupted_inside_a_file_goes_on_from_that_cpi(command, cubes, monkeypatch, out):
+    whole, work, seen = command("detect all.npy --json").out, detect._Detect.work, []
+
+    def counted(task, cpi, drawn):
+        seen.append(cpi.number)
+        if len(seen) in (3, 6):
+            raise KeyboardInterrupt
+        return work(task, cpi, drawn)
+
+    monkeypatch.setattr(detect._Detect, "work", counted)
+    line = f"detect all.npy --json --out {out}"
+    assert command(line).status == 130
+    assert command(f"{line} --guard 1").status == 130  # other options start afresh
+    (kept,) = Path().rglob("*.unfinished")
+    os.truncate(kept, kept.stat().st_size - 1)  # which spoils its last CPI
+    assert command(f"{line} --guard 1").out == command("detect all.npy --json --guard 1").out
+    assert seen[:8] == [0, 1, 2, 0, 1, 2, 1, 2]
+    assert not kept.exists()
+    assert command(line).out == whole
+
+
+def test_the_next_cpi_is_read_while_this_one_is_filtered_and_no_more(command, cubes, monkeypatch):
+    np.save("all.npy", np.concatenate([cubes] * 2))
+    cube, work, held = Cpi.cube, detect._Detect.work, []
+    read = [threading.Event() for _ in range(6)]
+
+    def reading(cpi):
+        read[cpi.number].set()
+        return cube(cpi)
+
+    def working(task, cpi, drawn):
+        assert all(event.wait(60) for event in read[: cpi.number + 2])
+        assert not any(event.is_set() for event in read[cpi.number + 2 :])
+        assert not any(earlier() is not None for earlier in held)
+        held.append(weakref.ref(cpi))
+        return work(task, cpi, drawn)
+
+    monkeypatch.setattr(Cpi, "cube", reading)
+    monkeypatch.setattr(detect._Detect, "work", working)
+    assert cells(command("detect all.npy --json")) == [20, 30, 40] * 2
+
+
+def test_notes_and_warnings_are_told_once_for_each_file(command, cubes, monkeypatch):
+    cube = Cpi.cube
+
+    def reading(cpi):
+        warnings.warn("odd\nsamples", UserWarning, stacklevel=1)
+        return cube(cpi)
+
+    monkeypatch.setattr(Cpi, "cube", reading)
+    monkeypatch.setattr(detect._Detect, "notes", lambda _, x: [f"{len(x['cell'])} odd hits"])
+    told = [line for line in command("detect all.npy a.npy").err.splitlines() if "odd" in line]
+    assert told == [
+        "all.npy: warning: odd samples",
+        "all.npy: 3 odd hits",
+        "a.npy: warning: odd samples",
+        "a.npy: 1 odd hits",
+    ]
