@@ -15,7 +15,6 @@ from fastbgvcf.core.looks import Looks
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods import BGVCF, PublishedBGVCF, resolve
 from fastbgvcf.methods.base import Job
-from fastbgvcf.methods.spacetime import method as spacetime
 from tests.cubes import METHODS, assert_same, assert_sound, gaussian, look, ridge
 
 pytestmark = [pytest.mark.bounds, pytest.mark.filterwarnings("error::RuntimeWarning")]
@@ -43,10 +42,7 @@ def scratch_full_of(value):
         buffers[:] = value
         return buffers
 
-    with (
-        mock.patch.object(runtime, "scratch", filled),
-        mock.patch.object(spacetime, "scratch", filled),
-    ):
+    with mock.patch.object(runtime, "scratch", filled):
         yield
 
 

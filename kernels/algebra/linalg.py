@@ -4,7 +4,7 @@ import math
 
 from ..machine.jit import inline, kernel
 from ..machine.matrix import Arena, Matrix, new_like, round_up
-from ..machine.simd import add_squares, get, load, mad, mul, put, store, total, width, zeros
+from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
 
 TINY = 1e-300  # guards a division without setting a unit
 
@@ -76,6 +76,14 @@ def adjoint(a: Matrix, out: Matrix) -> None:
     for i in range(a.rows):
         for j in range(a.cols):
             put(out, j, i, get(a, i, j).conjugate())
+
+
+@kernel
+def conjugate(a: Matrix) -> None:
+    """`a = conj(a)`, in place."""
+    for i in range(a.rows):
+        for j in range(0, a.cols, width(a)):
+            store(a, i, j, conj(load(a, i, j)))
 
 
 @kernel

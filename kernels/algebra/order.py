@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..machine.jit import inline, unrolled
+from ..machine.jit import inline, kernel, unrolled
 
 
 @unrolled
@@ -23,3 +23,21 @@ def order_statistic(values: np.ndarray, index: int) -> float:
 def median(values: np.ndarray) -> float:
     """The upper of the two middle values, where their number is even."""
     return order_statistic(values, len(values) // 2)
+
+
+@kernel
+def select_in_place(values: np.ndarray, index: int) -> float:
+    """`sorted(values)[index]`, of (n,) values, which are left in another order."""
+    low, high = np.uintp(0), np.uintp(len(values) - 1)
+    one, wanted = np.uintp(1), np.uintp(index)  # unsigned: no wrap-around test
+    while low < high:
+        pivot, values[wanted], split = values[wanted], values[high], low
+        for k in range(low, high):  # Lomuto's partition, which needs no branch
+            value = values[k]
+            values[k], values[split] = values[split], value
+            split += np.uintp(value < pivot)
+        values[high], values[split] = values[split], pivot
+        if split == wanted:
+            break
+        low, high = (split + one, high) if split < wanted else (low, split - one)
+    return values[wanted]

@@ -1,90 +1,170 @@
-"""Filters that blend their window's sample covariance with a shared block-Toeplitz model."""
+"""Filters that blend their window's sample covariance with a shared block-Toeplitz model.
+
+Each cell is whitened once, however many windows hold it. Each node of the group's tree then absorbs
+the cells that its filters have in common, and hands down a table of those that are still needed.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import status
-from ..machine.jit import kernel
-from ..machine.matrix import Arena, new_indices
-from ..windows import plan_group
+from ..algebra.linalg import conjugate, scale
+from ..machine.jit import inline, kernel
+from ..machine.matrix import Arena, Complex, folded, new_complex, new_indices, rows_of, transposed
 from .estimate import fit_model
-from .looks import Table, Workload, absorb, mark, report, select, tabulate, tested_cell, weigh_rows
-from .tuning import PIECE, SHARING
+from .grid import SPARE_LAGS, add_lags, grid_gain, model_lags, report_grid
+from .looks import Workload, mark, tested_cell
+from .sharing import Members, find_members, first_new_level, node_of
+from .tables import (
+    NO_TAIL,
+    SOLVED_TAIL,
+    WHITE_TAIL,
+    Table,
+    absorb,
+    new_table,
+    report_table,
+    select,
+    tabulate,
+    tails,
+    weigh_rows,
+)
+from .tuning import PIECE
 from .whitening import Whitener
 
 
+class Branch(NamedTuple):
+    """The tables from the whole group's, at depth 0, down to one filter's. All go by depth."""
+
+    starts: np.ndarray  # where each table stands in the arena
+    counts: np.ndarray  # its rows
+    absorbed: np.ndarray  # how many of them its node absorbed
+    trains: np.ndarray  # `counts[0]` slots a depth: the filters that each row trains
+    tests: np.ndarray  # likewise, the filter that tests it, if any
+    lags: Complex  # for a grid, N + `SPARE_LAGS` rows a depth
+
+
+@inline
+def _lags_at(branch: Branch, depth: int) -> Complex:
+    """The lags of sᴴR⁻¹s at a depth of the branch."""
+    rows = branch.lags.rows // len(branch.counts)
+    return rows_of(branch.lags, depth * rows, (depth + 1) * rows)
+
+
 @kernel
-def _filter_neighbours(
+def _descend(
+    branch: Branch, depth: int, node: int, whole: Table, spatial: Complex, arena: Arena
+) -> tuple[Table, Arena]:
+    """Make the table of the filters `node` at a depth, from the one above it."""
+    above, rest = new_table(
+        Arena(branch.starts[depth - 1], arena.end),
+        branch.counts[depth - 1],
+        whole.gain.cols,
+        tails(whole).cols,
+    )
+    picks, rest = new_indices(rest, above.entries.rows)
+    source, target, count = (depth - 1) * branch.counts[0], depth * branch.counts[0], 0
+    for common in (True, False):
+        branch.absorbed[depth] = count
+        for row in range(branch.absorbed[depth - 1], len(picks)):
+            trains, tests = branch.trains[source + row], branch.tests[source + row]
+            if (trains | tests) & node and (trains & node == node) == common:
+                picks[count] = row
+                branch.trains[target + count], branch.tests[target + count] = trains, tests
+                count += 1
+    branch.starts[depth], branch.counts[depth] = rest.address, count
+    table, rest = select(above, picks[:count], rest)
+    absorb(table, branch.absorbed[depth])
+    if spatial.cols:
+        lost = rows_of(tails(table), 0, branch.absorbed[depth])
+        conjugate(lost)
+        scale(1.0, _lags_at(branch, depth - 1), _lags_at(branch, depth))
+        add_lags(-1.0, transposed(lost), spatial, _lags_at(branch, depth), rest)
+    return table, rest
+
+
+@kernel
+def _new_branch(
+    job: Workload, members: Members, origin: int, first: int, stop: int, arena: Arena
+) -> tuple[Branch, np.ndarray, Arena]:
+    """A branch, and the cells of its first table: `first:stop`, then the others that train.
+
+    The group's first cell is `origin`.
+    """
+    depths, most = members.levels + 1, stop - first + len(members.positions)
+    starts, arena = new_indices(arena, depths)
+    counts, arena = new_indices(arena, depths)
+    absorbed, arena = new_indices(arena, depths)
+    trains, arena = new_indices(arena, depths * most)
+    tests, arena = new_indices(arena, depths * most)
+    cells, arena = new_indices(arena, most)
+    bins = job.looks.spatial.cols
+    lags, arena = new_complex(arena, depths * (job.cube.pulses + SPARE_LAGS) if bins else 0, bins)
+    count = stop - first
+    for row in range(count):
+        cells[row], trains[row] = tested_cell(job.results, first + row), 0
+        tests[row] = 1 << (first + row - origin) // job.windows.stride
+    for k in range(len(members.positions)):
+        cell = job.windows.usable[members.positions[k]]
+        if first <= cell < stop:
+            trains[cell - first] = members.users[k]
+        elif members.users[k]:
+            cells[count], trains[count], tests[count] = cell, members.users[k], 0
+            count += 1
+    starts[0], counts[0], absorbed[0] = arena.address, count, 0
+    return Branch(starts, counts, absorbed, trains, tests, lags), cells[:count], arena
+
+
+@kernel
+def _report(
     job: Workload,
-    whitener: Whitener,
     table: Table,
-    rows: np.ndarray,
-    low: int,
-    tested: np.ndarray,
-    inverse_weight: float,
+    whitener: Whitener,
+    lags: Complex,
     first: int,
     stop: int,
     arena: Arena,
 ) -> None:
-    """Filter the cells from `first` on that have the table rows `tested`; `rows` go by position."""
-    windows = job.windows
-    origin = first - first % windows.stride
-    plan, arena = plan_group(windows, origin, stop, arena)
-    training, last = len(plan.positions), first + len(tested)
-    picks, arena = new_indices(arena, training + len(tested))
-    for k in range(training):
-        picks[k] = rows[plan.positions[k] - low]
-    for k in range(len(tested)):
-        picks[training + k] = tested[k]
-    shared, arena = select(table, picks, arena)
-    flags = status.SINGULAR * weigh_rows(shared, training, inverse_weight)
-    absorb(shared, plan.core)
-    for f in range(len(plan.own_counts)):
-        start = max(origin + f * windows.stride, first)
-        end, own = min(origin + (f + 1) * windows.stride, last), plan.own_counts[f]
-        for k in range(own):
-            picks[k] = plan.own[f * windows.train + k]
-        for cell in range(start, end):
-            picks[own + cell - start] = training + cell - first
-        final, rest = select(shared, picks[: own + end - start], arena)
-        absorb(final, own)
-        report(job, final, whitener, start, end, rest)
-        mark(job.results, start, end, plan.status[f] | flags)
+    """Write the results of cells `first:stop`, the table's last; a grid's gain is in `lags`."""
+    pulses, channels = job.cube.pulses, job.cube.channels
+    if lags.cols:
+        gain, arena = grid_gain(job.looks, rows_of(lags, 0, pulses), arena)
+        for cell in range(first, stop):
+            row = table.entries.rows - (stop - cell)
+            solved = folded(tails(table), row, pulses, channels, channels)
+            report_grid(job, cell, solved, gain, arena)
+    else:
+        report_table(job, table, whitener, first, stop, arena)
 
 
 @kernel
 def filter_blended(job: Workload, anchor: np.ndarray, first: int, stop: int, arena: Arena) -> None:
-    """Filter cells `first:stop`, on the model of the `anchor` cells.
+    """Filter the group of cells `first:stop`, whose anchor window has these positions.
 
-    Each cell is whitened once, however many windows hold it.
+    R is the anchor's model, plus blend·Σxxᴴ / len(anchor) over the cells of a filter's own window.
+    Only a group of one filter may have over `PIECE` cells.
     """
+    looks, stride = job.looks, job.windows.stride
+    members, arena = find_members(job.windows, first, stop, anchor, arena)
+    for k in range(len(anchor)):
+        anchor[k] = job.windows.usable[anchor[k]]
     whitener, flags, arena = fit_model(job.cube, anchor, job.options, arena)
-    mark(job.results, first, stop, flags)
-    inverse_weight = len(anchor) / job.options.blend
-    windows, stride = job.windows, job.windows.stride
-    plan, arena = plan_group(windows, first, stop, arena)
-    training, low, high = len(plan.positions), len(windows.usable), 0
-    for position in plan.positions:
-        low, high = min(low, position), max(high, position + 1)
-    rows, arena = new_indices(arena, max(high - low, 0))
-    cells, arena = new_indices(arena, training + PIECE)
-    tested, arena = new_indices(arena, PIECE)
-    for k in range(training):
-        rows[plan.positions[k] - low], cells[k] = k, windows.usable[plan.positions[k]]
-    step = stride * max(1, SHARING // stride)
+    tail = SOLVED_TAIL if looks.spatial.cols else WHITE_TAIL if looks.weighted else NO_TAIL
     for piece in range(first, stop, PIECE):
-        end, count = min(piece + PIECE, stop), training
-        for cell in range(piece, end):
-            row = 0
-            while row < training and cells[row] != cell:
-                row += 1
-            if row == training:
-                row, count = count, count + 1
-                cells[row] = tested_cell(job.results, cell)
-            tested[cell - piece] = row
-        table, rest = tabulate(whitener, job.cube, cells[:count], job.looks, arena)
-        for start in range(piece, end, step):
-            limit = min(start - start % stride + step, stop)
-            own = tested[start - piece : min(start + step, end) - piece]
-            _filter_neighbours(
-                job, whitener, table, rows, low, own, inverse_weight, start, limit, rest
-            )
+        limit = min(piece + PIECE, stop)
+        branch, cells, rest = _new_branch(job, members, first, piece, limit, arena)
+        whole, rest = tabulate(whitener, job.cube, cells, looks.vectors, tail, rest)
+        if looks.spatial.cols:
+            model_lags(whitener, job.cube.pulses, looks.spatial, _lags_at(branch, 0), rest)
+        table, capped = whole, 0
+        for row in range(len(cells)):
+            if weigh_rows(whole, row, row + 1, len(anchor) / job.options.blend):
+                capped |= branch.trains[row]
+        for f in range(len(members.status)):
+            for level in range(first_new_level(members, f), members.levels):
+                node = node_of(members, f, level)
+                table, rest = _descend(branch, level + 1, node, whole, looks.spatial, arena)
+            start, end = max(first + f * stride, piece), min(first + (f + 1) * stride, limit)
+            _report(job, table, whitener, _lags_at(branch, members.levels), start, end, rest)
+            own = members.status[f] | status.SINGULAR * (capped >> f & 1)
+            mark(job.results, start, end, flags | own)

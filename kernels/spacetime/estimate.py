@@ -4,14 +4,14 @@ import numpy as np
 
 from ..algebra.linalg import adjoint, retract
 from ..machine.jit import kernel, stage
-from ..machine.matrix import Arena, Complex, block, new_complex, open_arena
+from ..machine.matrix import Arena, Complex, new_complex, open_arena
 from ..machine.samples import Cube
 from ..machine.simd import get, put
 from ..vcf import gradient_step
-from .looks import Steering, absorb, tabulate, weigh_rows
 from .rank import find_clutter
 from .smoothing import fetch, hold_cells, mean_covariance, new_ring
 from .subspace import Options, constrain, fit_subspace, weigh_cells
+from .tables import WHITE_TAIL, absorb, tabulate, weigh_rows
 from .whitening import Whitener, new_whitener, whiten_adjoint
 
 
@@ -52,16 +52,19 @@ def fit_model(
     return whitener, subspace.status, arena
 
 
-@kernel
+@stage
 def estimate_model(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
     cube: Cube,
     cells: np.ndarray,
     options: Options,
     basis: np.ndarray,
     inverse_factor: np.ndarray,
-    buffer: np.ndarray,
-) -> tuple[int, float]:
-    """Write the (K, rank) subspace and the model's (K, K) L⁻¹; return the rank and the noise."""
+    summary: np.ndarray,
+) -> None:
+    """One task: write the (K, rank) basis, the model's (K, K) L⁻¹, and the rank and the noise."""
     ring, positions, arena = hold_cells(cube, cells, options.span, 1, open_arena(buffer))
     covariance, arena = new_complex(arena, ring.size, ring.size)
     subspace, arena = fit_subspace(ring, positions, options, arena)
@@ -76,19 +79,21 @@ def estimate_model(
     adjoint(moved, subspace.basis)
     retract(subspace.basis, arena)
     export(subspace.basis, basis)
-    return rank, subspace.noise
+    summary[0], summary[1] = rank, subspace.noise
 
 
-@kernel
+@stage
 def solve_looks(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
     cube: Cube,
     blended: np.ndarray,
     inverse_weight: float,
     inverse_factor: np.ndarray,
     looks: np.ndarray,
-    buffer: np.ndarray,
 ) -> None:
-    """Replace each column s of the (n, count) `looks` by R⁻¹s.
+    """One task: replace each column s of the (n, count) `looks` by R⁻¹s.
 
     R is the model whose (K, K) L⁻¹ is given, plus Σxxᴴ / `inverse_weight` over the `blended` cells.
     """
@@ -96,11 +101,9 @@ def solve_looks(
     upper, arena = new_complex(arena, lower.rows, lower.rows)
     vectors, arena = _imported(looks, arena)
     adjoint(lower, upper)
-    whitener, nothing = Whitener(lower, upper, cube.channels), block(lower, 0, 0, 0, 0)
-    table, arena = tabulate(
-        whitener, cube, blended, Steering(vectors, nothing, nothing, True), arena
-    )
-    weigh_rows(table, len(blended), inverse_weight)
+    whitener = Whitener(lower, upper, cube.channels)
+    table, arena = tabulate(whitener, cube, blended, vectors, WHITE_TAIL, arena)
+    weigh_rows(table, 0, len(blended), inverse_weight)
     absorb(table, len(blended))
     whiten_adjoint(whitener, table.filters, vectors)
     export(vectors, looks)

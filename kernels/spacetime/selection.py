@@ -22,9 +22,9 @@ from ..machine.matrix import Arena, Complex, block, new_complex, new_indices, op
 from ..machine.samples import Cube, read
 from ..machine.simd import get, put
 from ..windows import Windows, find_training
-from .looks import Steering, absorb, tabulate, weigh_rows
 from .smoothing import hold_cells, mean_covariance, new_packed, smooth_cell, square_of, unpack
 from .subspace import Options, constrain, fit_subspace
+from .tables import NO_TAIL, absorb, tabulate, weigh_rows
 from .tuning import CONSTRAINED, FLOOR, HELD_OUT, PROMISING
 from .whitening import log_determinant, new_whitener
 
@@ -75,13 +75,10 @@ def _held_out_cost(
     R extends the (K, K) `model`, which is overwritten, and has those first cells blended in.
     """
     whitener, arena = new_whitener(model, cube.channels, arena)
-    nothing = block(model, 0, 0, 0, 0)
-    table, arena = tabulate(
-        whitener, cube, cells, Steering(nothing, nothing, nothing, False), arena
-    )
+    table, arena = tabulate(whitener, cube, cells, block(model, 0, 0, 0, 0), NO_TAIL, arena)
     volume = log_determinant(whitener, cube.pulses)
     if training:
-        weigh_rows(table, training, training / blend)
+        weigh_rows(table, 0, training, training / blend)
         absorb(table, training)
         volume += 2 * log_diagonal(table.entries, 0, training) - training * math.log(
             training / blend

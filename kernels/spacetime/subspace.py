@@ -17,7 +17,6 @@ from ..algebra.linalg import (
     retract,
     scale,
     set_diagonal,
-    squared_norm,
     trace,
 )
 from ..machine.jit import kernel
@@ -25,7 +24,7 @@ from ..machine.matrix import Arena, Complex, new_complex
 from ..vcf import ROUNDING, gradient_step
 from .rank import find_clutter
 from .smoothing import Ring, mean_covariance, new_packed, pack, trace_with
-from .tuning import FLOOR, MOVABLE, QUIETEST
+from .tuning import MOVABLE, QUIETEST
 
 
 class Options(NamedTuple):
@@ -98,21 +97,17 @@ def fit_subspace(
 
 
 @kernel
-def constrain(covariance: Complex, subspace: Anchor, options: Options, arena: Arena) -> float:
-    """Take the last step on a window's covariance, and overwrite its upper triangle with the model.
+def constrain(covariance: Complex, subspace: Anchor, options: Options, arena: Arena) -> None:
+    """Take the last step on a (K, K) covariance C, and overwrite its upper triangle with the model.
 
-    The model keeps the covariance inside the subspace and puts the noise power outside; the clutter
-    is scaled by `1 - blend` and the noise by `1 + loading`. Returns the power that the step left
-    outside, against the noise that is expected there.
+    That is (1 - blend)(CU(UᴴCU)⁻¹UᴴC + σ²(I - UUᴴ)) + (blend + loading)σ²I: the covariance inside
+    the subspace, and the noise power outside it.
     """
     size, rank, noise = covariance.rows, subspace.basis.cols, subspace.noise
     power = trace(covariance)
     inside, arena = new_complex(arena, rank, size)
     gradient_step(covariance, subspace.basis, noise, inside, arena)
-    # Beside a cell far stronger than the subspace has met, the difference is only rounding.
-    residue = max(power - squared_norm(inside), FLOOR * power)
     share = 1 - options.blend
     scale(share * noise, subspace.outside, covariance)
     add_upper_product(share, inside, inside, covariance)
     add_diagonal(covariance, max((options.blend + options.loading) * noise, ROUNDING * power))
-    return residue / (noise * max(1, size - rank))

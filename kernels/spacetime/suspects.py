@@ -2,137 +2,160 @@
 
 Clutter fills each direction of its subspace in every cell. A direction that targets add is filled
 in their cells alone, however many of them share it.
+
+Each cell has a column, and so a lane, of its own. Its coordinates are an (r, shifts) matrix Y, with
+Λ^(-1/2)Uᴴz for each run z; the columns of the Y stand one below the other in the rows of `runs`.
 """
 
 import numpy as np
 
 from ..algebra.eigen import diagonalize, leading_vectors
-from ..algebra.linalg import (
-    TINY,
-    add_column_norms,
-    adjoint,
-    clear,
-    converted,
-    mirror,
-    product,
-    scale,
-    upper_product,
-)
-from ..algebra.order import median, order_statistic
+from ..algebra.linalg import TINY, clear, clear_padding, converted, product
+from ..algebra.order import select_in_place
 from ..machine.jit import kernel
-from ..machine.matrix import (
-    PAD,
-    Arena,
-    Matrix,
-    columns_of,
-    folded,
-    new_complex,
-    new_indices,
-    new_like,
-    new_values,
-    rows_of,
-    transposed,
-)
-from ..machine.samples import Cube, read_row
-from ..machine.simd import get, put
+from ..machine.matrix import Arena, Single, new_complex, new_indices, new_like, new_values, rows_of
+from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
 from .rank import Clutter
 from .smoothing import Ring
 from .tuning import MOST_SUSPECTS, SUSPECT_RATIO
 
 
 @kernel
-def _score(runs: Matrix, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
+def _score(runs: Single, rank: int, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
     """Raise each cell's score to its largest energy ratio, over its texture.
 
-    `runs` is (cells * shifts, r). A ratio is a cell's Σ|y|² on an axis over the median cell's, and
-    the texture, which is written too, is the cell's median ratio or 1 if that is more.
+    A ratio is a cell's Σ|y|² on an axis over the median cell's. The texture, which is written too,
+    is the cell's median ratio or 1 if that is more.
     """
-    cells, rank, shifts = len(scores), runs.cols, runs.rows // len(scores)
-    energy, arena = new_like(arena, runs, cells, rank)
-    clear(energy)
-    for q in range(cells):
-        add_column_norms(1.0, rows_of(runs, q * shifts, (q + 1) * shifts), energy, q)
+    cells = runs.cols
+    energy, arena = new_like(arena, runs, rank, cells)
     typical, arena = new_values(arena, rank)
     column, arena = new_values(arena, cells)
     ratios, arena = new_values(arena, rank)
+    clear(energy)
+    for t in range(0, runs.rows, rank):
+        for k in range(rank):
+            for j in range(0, cells, width(runs)):
+                store(energy, k, j, add_squares(load(energy, k, j), load(runs, t + k, j)))
     for j in range(rank):
         for q in range(cells):
-            column[q] = get(energy, q, j).real
-        typical[j] = 1 / max(median(column), 1e-30)
+            column[q] = get(energy, j, q).real
+        typical[j] = 1 / max(select_in_place(column, cells // 2), 1e-30)
     for q in range(cells):
         largest = 0.0
         for j in range(rank):
-            ratios[j] = get(energy, q, j).real * typical[j]
+            ratios[j] = get(energy, j, q).real * typical[j]
             largest = max(largest, ratios[j])
-        texture[q] = max(order_statistic(ratios, (rank - 1) // 2), 1.0) if rank > 1 else 1.0
+        texture[q] = max(select_in_place(ratios, (rank - 1) // 2), 1.0) if rank > 1 else 1.0
         scores[q] = max(scores[q], largest / texture[q])
 
 
 @kernel
-def _coordinates(
-    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, out: Matrix, arena: Arena
-) -> None:
-    """zᴴUΛ^(-1/2) for every run z of every cell, as the rows of the (cells * shifts, r) `out`."""
-    size, rank, shifts = clutter.basis.rows, clutter.basis.cols, ring.shifts
-    axes, arena = new_like(arena, out, size, rank)
-    snapshot, arena = new_like(arena, out, 1, cube.pulses * cube.channels)
-    for j in range(rank):
-        factor = max(clutter.values[j], TINY) ** -0.5
-        for i in range(size):
-            put(axes, i, j, get(clutter.basis, i, j) * factor)
-    runs = transposed(folded(snapshot, 0, shifts, size, ring.hop))
-    for q in range(len(cells)):
-        read_row(cube.samples, cells[q], snapshot)
-        product(runs, axes, rows_of(out, q * shifts, (q + 1) * shifts))
+def _scale_cells(runs: Single, factors: np.ndarray, out: Single, arena: Arena) -> None:
+    """`out[:, q] = factors[q] * runs[:, q]`, with zero padding."""
+    row, arena = new_like(arena, runs, 1, runs.cols)
+    for q in range(runs.cols):
+        put(row, 0, q, factors[q])
+    for j in range(0, runs.cols, width(runs)):
+        for i in range(runs.rows):
+            store(out, i, j, mul(load(row, 0, j), load(runs, i, j)))
+    clear_padding(out)
 
 
 @kernel
-def _turn_to_fourth_moments(runs: Matrix, texture: np.ndarray, arena: Arena) -> None:
-    """Rotate the coordinates onto the eigenvectors of Σ (YᴴY)², over the cells' runs Y.
+def _coordinates(
+    cells: Single, levels: np.ndarray, hop: int, clutter: Clutter, runs: Single, arena: Arena
+) -> None:
+    """Fill `runs` from the (n, cells) snapshots, each of which has been divided by its level."""
+    size, rank, largest = clutter.basis.rows, clutter.basis.cols, max(clutter.values[0], TINY)
+    axes, arena = new_like(arena, runs, size, rank)
+    factors, arena = new_values(arena, runs.cols)
+    for j in range(rank):
+        factor = (largest / max(clutter.values[j], TINY)) ** 0.5
+        for i in range(size):
+            put(axes, i, j, get(clutter.basis, i, j) * factor)
+    for t in range(runs.rows // rank):
+        run = rows_of(cells, t * hop, t * hop + size)
+        product(axes, run, rows_of(runs, t * rank, (t + 1) * rank))
+    for q in range(runs.cols):
+        factors[q] = min(levels[q] / largest**0.5, 1e6)  # more lies in pulses that the runs miss
+    _scale_cells(runs, factors, runs, arena)
+
+
+@kernel
+def _cube_cells(runs: Single, rank: int, out: Single) -> None:
+    """`out = YYᴴY` for each cell's Y, laid out as `runs` is."""
+    clear(out)
+    for j in range(0, runs.cols, width(runs)):
+        for t in range(0, runs.rows, rank):
+            for u in range(0, t + 1, rank):
+                inner = zeros(runs)
+                for k in range(rank):
+                    inner = mad(inner, conj(load(runs, u + k, j)), load(runs, t + k, j))
+                for k in range(t, t + rank):
+                    store(out, k, j, mad(load(out, k, j), inner, load(runs, k - t + u, j)))
+                for k in range(u, u + rank if u < t else u):
+                    store(out, k, j, mad(load(out, k, j), conj(inner), load(runs, k - u + t, j)))
+
+
+@kernel
+def _turn_to_fourth_moments(
+    runs: Single, rank: int, texture: np.ndarray, out: Single, arena: Arena
+) -> None:
+    """`out = VᴴY`, where V holds the eigenvectors of Σ (YYᴴ / texture)² over the cells.
 
     Targets as strong as the clutter mix with its eigenvectors; these axes part them again.
     """
-    rank, shifts = runs.cols, runs.rows // len(texture)
-    flipped, arena = new_like(arena, runs, rank, runs.rows + 2 * PAD)
-    images, arena = new_like(arena, runs, runs.rows, rank)
-    gram, arena = new_like(arena, runs, shifts, shifts)
-    fourth, arena = new_like(arena, runs, rank, rank)
+    even, arena = new_like(arena, runs, runs.rows, runs.cols)
+    cubed, arena = new_like(arena, runs, runs.rows, runs.cols)
+    factors, arena = new_values(arena, runs.cols)
+    fourth, arena = new_complex(arena, rank, rank)
     axes, arena = new_complex(arena, rank, rank)
-    adjoint(runs, flipped)
-    for q in range(len(texture)):
-        top, bottom = q * shifts, (q + 1) * shifts
-        product(columns_of(flipped, top, bottom), columns_of(flipped, top, bottom), gram)
-        scale(texture[q] ** -2, gram, gram)
-        product(gram, rows_of(runs, top, bottom), rows_of(images, top, bottom))
-    upper_product(runs, images, fourth)
-    mirror(fourth)
-    precise, arena = converted(fourth, axes, arena)
-    spectrum, arena = diagonalize(precise, arena)
+    for q in range(runs.cols):
+        factors[q] = texture[q] ** -0.5
+    _scale_cells(runs, factors, even, arena)
+    _cube_cells(even, rank, cubed)
+    for i in range(rank):
+        for k in range(i + 1):
+            sums = zeros(runs)
+            for t in range(0, runs.rows, rank):
+                for j in range(0, runs.cols, width(runs)):
+                    sums = mad(sums, conj(load(even, t + k, j)), load(cubed, t + i, j))
+            put(fourth, i, k, total(sums))
+            put(fourth, k, i, total(sums).conjugate())
+    spectrum, arena = diagonalize(fourth, arena)
     leading_vectors(spectrum, axes, arena)
-    product(flipped, converted(axes, runs, arena)[0], runs)
+    turn, arena = converted(axes, runs, arena)
+    for t in range(0, runs.rows, rank):
+        product(turn, rows_of(runs, t, t + rank), rows_of(out, t, t + rank))
 
 
 @kernel
 def find_suspects(
-    cube: Cube, cells: np.ndarray, ring: Ring, clutter: Clutter, kind: Matrix, arena: Arena
+    cells: Single, levels: np.ndarray, ring: Ring, clutter: Clutter, arena: Arena
 ) -> tuple[np.ndarray, np.ndarray, Arena]:
     """For each cell, 1 if it is a suspect; and its texture: its clutter's power, at least 1.
 
-    `clutter` is the decomposition of their mean covariance, and `kind` sets the precision.
+    `cells` is (n, count): the ring's snapshots, each divided by its level. `clutter` is the
+    decomposition of their mean covariance.
     """
-    count = len(cells)
+    count, rank = cells.cols, clutter.basis.cols
     suspect, arena = new_indices(arena, count)
     texture, arena = new_values(arena, count)
     scores, rest = new_values(arena, count)
-    runs, rest = new_like(rest, kind, count * ring.shifts, clutter.basis.cols)
+    ranked, rest = new_values(rest, count)
+    runs, rest = new_like(rest, cells, ring.shifts * rank, count)
+    turned, rest = new_like(rest, cells, ring.shifts * rank, count)
     for q in range(count):
         scores[q], texture[q] = 0.0, 1.0
-    if runs.cols:
-        _coordinates(cube, cells, ring, clutter, runs, rest)
-        _score(runs, scores, texture, rest)
-        _turn_to_fourth_moments(runs, texture, rest)
-        _score(runs, scores, texture, rest)
-    limit = max(SUSPECT_RATIO, order_statistic(scores, count - 1 - int(MOST_SUSPECTS * count)))
+    if rank:
+        _coordinates(cells, levels, ring.hop, clutter, runs, rest)
+        _score(runs, rank, scores, texture, rest)
+        _turn_to_fourth_moments(runs, rank, texture, turned, rest)
+        _score(turned, rank, scores, texture, rest)
+    for q in range(count):
+        ranked[q] = scores[q]
+    limit = max(SUSPECT_RATIO, select_in_place(ranked, count - 1 - int(MOST_SUSPECTS * count)))
     for q in range(count):
         suspect[q] = scores[q] > limit
     return suspect, texture, arena

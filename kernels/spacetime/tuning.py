@@ -47,9 +47,12 @@ BLEND_CREDIT = 0.1  # a blend may trail the best span by this: it also follows w
 
 # What neighbours share
 
-GROUP = 8  # cells that share an anchor, and at most a fifth of a window, so that it is like theirs
-BLENDED_GROUP = 32  # the same with a blend, under which the anchor has little weight
-STALE = 1.5  # power outside the anchor's subspace, against its noise, that calls for a new fit
+GROUP = 32  # cells that share an anchor: its decomposition then costs less than their filters
+GROUP_SHARE = 0.8  # and at most this share of a window, so that the anchor stays near to theirs
+LEAST_SHARED = 10  # training cells; with fewer, each filter needs a subspace of its own
+LONG_STRIDE = 4  # from here a blend, under which the anchor has little weight, doubles the group
+OWN_SHARE = 0.5  # of a filter's model, from its own window: pooling equally has the least error
+UNLIKE = 10.0  # ratio of powers from which an anchor would rule a window, or be nothing beside it
+TONE_STRIDE = 8  # the most cells of a filter for which summing the runs is cheaper than whitening
 PIECE = 64  # the most cells that are tested on one table, which then stays in the cache
-SHARING = 8  # cells whose filters absorb their common training cells together
 HEAVIEST = 1e9  # a blended cell against the model; absorbing it cancels as many digits

@@ -40,9 +40,32 @@ def test_each_option_takes_effect_as_in_the_twin(options):
     assert not np.allclose(found.output, plain.output, rtol=1e-5)
 
 
-def test_a_filter_is_fitted_alone_when_its_window_holds_what_the_anchor_lacks():
+def test_a_filter_cancels_what_its_own_window_holds_and_the_anchor_lacks():
     """Cell 35 trains cell 39, but lies inside their group and so outside its anchor."""
-    check_against_twin(with_targets(clutter(75, 9, 4)[0], [35], 40), screen=False, blend=0, span=3)
+    cube = with_targets(clutter(75, 9, 4)[0], [35], 40)
+    check_against_twin(cube, screen=False, blend=0, span=3)
+    echo = (cube - clutter(75, 9, 4)[0])[35].ravel()
+    method, look = fb.methods.BGVCF(screen=False, blend=0), gaussian(1, 36)
+    passed = abs(fb.process(cube, look, method, keep_weights=True).weights.conj() @ echo)
+    assert passed[39] < 0.1 * passed[33:38].min()
+
+
+@pytest.mark.parametrize("blend", [0, 0.9])
+@pytest.mark.parametrize("cell", [0, 31, 32, 47, 74])
+def test_a_cell_trains_every_filter_whose_window_holds_it_and_none_that_it_guards(cell, blend):
+    method, look = fb.methods.BGVCF(screen=False, span=3, blend=blend), gaussian(1, 36)
+    changed = CUBE.copy()
+    changed[cell] = 1e3 * gaussian(2, 9, 4)
+    before, after = (fb.process(x, look, method, keep_weights=True) for x in (CUBE, changed))
+    moved, apart = (before.weights != after.weights).any(axis=1), abs(np.arange(75) - cell)
+    assert not moved[apart <= 2].any()
+    assert moved[(apart > 2) & (apart <= 22)].all()
+
+
+@pytest.mark.parametrize("stride", [1, 3])
+def test_filters_on_each_side_of_a_coast_get_an_anchor_like_their_window(stride):
+    cube = clutter(110, 9, 4)[0] * np.where(np.arange(110) < 70, 1, 30)[:, None, None]
+    check_against_twin(cube, stride=stride, screen=False, blend=0)
 
 
 def test_filters_are_fitted_alone_when_the_anchor_is_nearly_empty():

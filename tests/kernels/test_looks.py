@@ -1,4 +1,4 @@
-"""A grid of looks takes its own path through the tables; it must equal the same looks in a list."""
+"""A grid of looks takes its own path; it must equal the same looks in a list."""
 
 import numpy as np
 import pytest
@@ -29,3 +29,19 @@ def test_a_grid_equals_its_steering_vectors(method, dopplers, angles, stride):
     expected = fb.process(cube, steering, method, 24, 2, stride).statistic
     np.testing.assert_allclose(statistic[..., :angles], expected, rtol=1e-7)
     assert_close(looks.columns().T.reshape(*looks.shape, -1)[:, :angles], steering)
+
+
+@pytest.mark.parametrize("blend", [0, 0.9])
+def test_the_grid_keeps_its_digits_in_a_deep_notch(blend):
+    cube, method = clutter(50, 8, 4, cnr_db=90)[0], BGVCF(span=4, blend=blend)
+    found = fb.search(cube, method=method)
+    steering = fb.steering_vector(found.doppler[:, None], found.spatial, 8, 4)
+    np.testing.assert_allclose(found.statistic, fb.process(cube, steering, method).statistic, 1e-3)
+
+
+@pytest.mark.parametrize("error", [1e-9, 1e-3])
+def test_a_look_that_is_nearly_a_tone_is_not_taken_for_one(error):
+    cube, look = clutter(45, 7, 3)[0], fb.steering_vector(0.3, 0.1, 7, 3)
+    look[-1] += error
+    sweep = fb.process(cube, look, keep_weights=True)
+    assert_close(sweep.output, np.sum(sweep.weights.conj() * cube.reshape(45, -1), axis=1), 1e-11)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from tests.compare import assert_close
+from tests.compare import SINGLE_RADIUS, assert_close
 from tests.reference import screening
 from tests.reference.scenes import clutter, with_targets
 
@@ -24,8 +24,8 @@ def test_against_the_twin(shape, options):
     found = fb.screen(cube, fb.methods.BGVCF(**options))
     flagged, radius, boundary = screening.screen(cube, np.arange(len(cube)), **options)
     np.testing.assert_array_equal(found.flagged, flagged)
-    assert_close(found.radius, radius, 1e-8)
-    assert_close(found.boundary, boundary, 1e-8)
+    assert_close(found.radius, radius, SINGLE_RADIUS)
+    assert_close(found.boundary, boundary, SINGLE_RADIUS)
 
 
 @pytest.mark.parametrize("snr_db", [5, 20, 45])

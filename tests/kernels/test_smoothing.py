@@ -11,7 +11,17 @@ from tests.reference.scenes import gaussian
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 @pytest.mark.parametrize(
     ("pulses", "channels", "span", "skip"),
-    [(1, 1, 1, 1), (8, 4, 4, 1), (5, 3, 5, 1), (16, 7, 3, 2), (13, 1, 4, 4)],
+    [
+        (1, 1, 1, 1),
+        (8, 4, 4, 1),
+        (5, 3, 5, 1),
+        (16, 7, 3, 2),
+        (13, 1, 4, 4),
+        (9, 11, 7, 1),
+        (40, 1, 35, 1),
+        (7, 18, 3, 1),
+        (19, 6, 8, 2),
+    ],
 )
 def test_weighted_mean_of_smoothed_covariances(memory, dtype, pulses, channels, span, skip):
     cube = gaussian(0, 6, pulses, channels).astype(dtype)

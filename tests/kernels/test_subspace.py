@@ -66,7 +66,6 @@ def test_the_weight_of_a_nearly_silent_cell_is_capped(memory):
 @pytest.mark.parametrize(("blend", "loading"), [(0.0, 0.0), (0.0, 1.0), (0.9, 2.5)])
 def test_constrained_model(memory, blend, loading):
     mean, options = memory.put(SMOOTHED.mean(axis=0)), Options(SPAN, blend, loading, -1, 1)
-    found = constrain(mean, subspace(memory, 3.0), options, memory.arena())
-    block, residue = model.constrain(SMOOTHED.mean(axis=0), model.Fit(BASIS, 3.0), blend, loading)
+    constrain(mean, subspace(memory, 3.0), options, memory.arena())
+    block = model.constrain(SMOOTHED.mean(axis=0), model.Fit(BASIS, 3.0), blend, loading)
     assert_close(np.triu(memory.get(mean)), np.triu(block))
-    assert found == pytest.approx(residue)

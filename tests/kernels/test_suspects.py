@@ -5,6 +5,7 @@ import fastbgvcf as fb
 from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.kernels.machine.jit import kernel
 from fastbgvcf.kernels.spacetime.rank import Clutter
+from fastbgvcf.kernels.spacetime.screening import read_levelled
 from fastbgvcf.kernels.spacetime.suspects import find_suspects
 from tests.kernels.cubes import hold
 from tests.reference import model, screening
@@ -16,8 +17,9 @@ CONVOY = list(range(2, 48, 6))
 
 
 @kernel
-def copy_suspects(cube, cells, ring, decomposed, out, arena):
-    suspect, texture, _ = find_suspects(cube, cells, ring, decomposed, decomposed.basis, arena)
+def copy_suspects(cube, cells, level, ring, decomposed, out, arena):
+    levelled, levels, arena = read_levelled(cube, cells, level, arena)
+    suspect, texture, _ = find_suspects(levelled, levels, ring, decomposed, arena)
     for q in range(len(cells)):
         out[0, q], out[1, q] = suspect[q], texture[q]
 
@@ -30,8 +32,8 @@ def suspects(memory, cube):
     cells, (ring, _) = survey_cells(cube), hold(memory, cube, 4)
     decomposed = Clutter(memory.put(vectors[:, :rank]), values.copy(), noise, 0)
     found = np.empty((2, len(cube)))
-    copy_suspects(cells.cube, cells.usable, ring, decomposed, found, memory.arena())
-    np.testing.assert_allclose(found, screening.suspects(z, values, vectors[:, :rank]), rtol=1e-6)
+    copy_suspects(cells.cube, cells.usable, cells.level, ring, decomposed, found, memory.arena())
+    np.testing.assert_allclose(found, screening.suspects(z, values, vectors[:, :rank]), rtol=1e-3)
     return np.flatnonzero(found[0]).tolist()
 
 

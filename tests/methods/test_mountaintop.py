@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from tests.compare import assert_same_sweep
+from tests.compare import SINGLE_RADIUS, assert_same_sweep
 from tests.reference import spacetime
 
 TARGET = 146
@@ -43,4 +43,4 @@ def test_the_clutter_residue_is_near_that_of_lsmi(cube):
 def test_the_default_against_the_twin(cube):
     part = cube[100:196].astype(complex)
     found = fb.process(part, STEERING, keep_weights=True)
-    assert_same_sweep(found, spacetime.sweep(part, STEERING))
+    assert_same_sweep(found, spacetime.sweep(part, STEERING), radius_tolerance=SINGLE_RADIUS)

@@ -5,6 +5,8 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.methods.spacetime import screening
+from tests.compare import SINGLE_RADIUS
+from tests.reference import screening as twin
 from tests.reference import spacetime
 from tests.reference.scenes import clutter, with_targets
 
@@ -13,11 +15,11 @@ TARGETS = [30, 31, 32, 39, 40, 41]
 
 @pytest.fixture
 def rounds(monkeypatch):
-    """The span and the kind of matrix of each round."""
+    """The span of each round."""
     seen, run = [], screening.run
 
     def noted(stage, tasks, job, **options):
-        seen.append((job[3], type(job[4]).__name__))
+        seen.append(job[4])
         run(stage, tasks, job, **options)
 
     monkeypatch.setattr(screening, "run", noted)
@@ -26,36 +28,40 @@ def rounds(monkeypatch):
 
 @pytest.mark.bounds
 @pytest.mark.parametrize("shape", [(41, 12, 10), (100, 16, 14), (19, 5, 3), (57, 40, 1), (9, 1, 1)])
-@pytest.mark.parametrize("scale", [1e-14, 1, 1e14])
-def test_single_precision_gives_the_radii_of_double(shape, scale, rounds):
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
+def test_single_precision_gives_the_radii_of_double(shape, scale):
     cube = (scale * with_targets(clutter(*shape)[0], [5], 30)).astype(np.complex64)
-    single = fb.screen(cube)
-    assert {kind for _, kind in rounds} == {"Single"}
-    double = fb.screen(cube.astype(complex))
-    np.testing.assert_allclose(single.radius, double.radius, rtol=1e-3)
-    np.testing.assert_array_equal(single.flagged, double.flagged)
+    flagged, radius, _ = twin.screen(cube.astype(complex), np.arange(len(cube)))
+    for found in map(fb.screen, (cube, cube.astype(complex))):
+        np.testing.assert_allclose(found.radius, radius, rtol=SINGLE_RADIUS)
+        np.testing.assert_array_equal(found.flagged, flagged)
 
 
-@pytest.mark.parametrize(("scale", "giant"), [(1e-30, 1), (1e30, 1), (1e-10, 1e25)])
-def test_what_single_precision_cannot_hold_is_screened_in_double(scale, giant):
+@pytest.mark.parametrize(("scale", "giant"), [(1e-10, 1e25), (1e-30, 1e60)])
+def test_a_giant_cell_overflows_nothing_and_hides_no_target(scale, giant):
     cube = scale * with_targets(clutter(48, 8, 4)[0], [5], 30)
     cube[20] *= giant
-    cube = cube.astype(np.complex64)
-    single, double = fb.screen(cube), fb.screen(cube.astype(complex))
-    np.testing.assert_array_equal(single.radius, double.radius)
-    assert single.flagged[5]
+    found = fb.screen(cube)
+    assert np.isfinite(found.radius).all()
+    assert np.flatnonzero(found.flagged).tolist() == [5, 20]
+
+
+@pytest.mark.parametrize("cnr_db", [80, 100])
+def test_single_precision_sees_a_target_under_the_strongest_clutter(cnr_db):
+    cube = with_targets(clutter(48, 12, 6, cnr_db=cnr_db)[0], [5, 30], 5)
+    assert np.flatnonzero(fb.screen(cube).flagged).tolist() == [5, 30]
 
 
 def test_only_moving_clutter_pays_for_a_second_round(rounds):
     fb.screen(fb.simulate(fb.Scene(pulses=16, channels=14)).cube)
-    assert [span for span, _ in rounds] == [3]
+    assert rounds == [3]
     drawn = fb.simulate(fb.Scene(pulses=16, channels=14, clutter_motion=1.5, cnr_db=40))
     sweep = fb.process(drawn.cube, drawn.steering)
-    assert [span for span, _ in rounds[1:]] == [3, 4]
+    assert rounds[1:] == [3, 4]
     assert np.flatnonzero(sweep.flagged).tolist() == TARGETS
     np.testing.assert_array_equal(fb.screen(drawn.cube).radius, sweep.radius)
     np.testing.assert_allclose(
-        spacetime.sweep(drawn.cube, drawn.steering).radius, sweep.radius, 1e-6
+        spacetime.sweep(drawn.cube, drawn.steering).radius, sweep.radius, SINGLE_RADIUS
     )
 
 

@@ -82,3 +82,11 @@ def test_bad_options_are_named(name, value):
 def test_options_too_large_for_the_cube_are_named(method, message):
     with pytest.raises(fb.InputError, match=message):
         fb.process(gaussian(0, 45, 6, 4), np.ones(24), method)
+
+
+@pytest.mark.parametrize("loading", [0, 1])
+@pytest.mark.parametrize("shape", [(16, 8), (8, 24), (64, 2)], ids=str)
+def test_the_statistic_of_noise_averages_one(shape, loading):
+    noise = gaussian(3, 160, *shape)
+    found = fb.search(noise, method=BGVCF(loading=loading), bins=shape)
+    assert found.statistic.mean() == pytest.approx(1, abs=0.03)

@@ -33,7 +33,7 @@ def blend_costs(training, tested, span, rank=None, loading=1.0):
     smoothed = model.covariances(z)
     fit, costs = model.fit_subspace(smoothed, z.shape[1], rank), []
     for blend in BLENDS:
-        block, _ = model.constrain(smoothed.mean(axis=0), fit, blend, loading)
+        block = model.constrain(smoothed.mean(axis=0), fit, blend, loading)
         covariance = model.full_covariance(block, training, blend / len(training))
         energy = np.sum(x.conj() * np.linalg.solve(covariance, x), axis=0).real
         costs.append(np.linalg.slogdet(covariance).logabsdet / len(x) + np.log(energy).mean())

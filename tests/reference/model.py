@@ -68,12 +68,11 @@ def fit_subspace(smoothed, shifts, rank=None, steps=1):
 
 
 def constrain(covariance, fit, blend=0.0, loading=1.0):
-    """The model after the last step, and the power left outside it in units of the noise's."""
-    (size, rank), image = fit.basis.shape, covariance @ fit.basis
+    """The model after the last step."""
+    size, image = len(covariance), covariance @ fit.basis
     inside = image @ np.linalg.solve(fit.basis.conj().T @ image, image.conj().T)
     outside = fit.noise * (np.eye(size) - fit.basis @ fit.basis.conj().T)
-    model = (1 - blend) * (inside + outside) + (blend + loading) * fit.noise * np.eye(size)
-    return model, np.trace(covariance - inside).real / (fit.noise * max(1, size - rank))
+    return (1 - blend) * (inside + outside) + (blend + loading) * fit.noise * np.eye(size)
 
 
 def precision(model, pulses, channels):

@@ -50,14 +50,15 @@ def pilot(cells, span):
 
 
 def screen(cube, usable, regularization=1e-4, threshold=3.0, spans=None):
-    """Flags, radii and boundaries. Stretches of about 48 cells, in eights, share a pilot.
+    """Flags, radii and boundaries. Stretches of about 48 cells, in sixteens, share a pilot.
 
     `spans` holds each cell's filter's span, which a crowded pilot takes up to 4.
     """
     (_, pulses, channels), (radius, boundary) = cube.shape, np.zeros((2, len(cube)))
-    order, span = min(2 * channels, pulses * channels - 1), pilot_span(pulses, channels)
-    stretches, eights = max(1, round(len(usable) / 48)), -(-len(usable) // 8)
-    for cells in np.split(usable, np.arange(1, stretches) * eights // stretches * 8):
+    order = min(2 * channels, pulses * channels - 1)
+    span = max(pilot_span(pulses, channels), min(3, 84 // channels, pulses // 2))
+    stretches, batches = max(1, round(len(usable) / 48)), -(-len(usable) // 16)
+    for cells in np.split(usable, np.arange(1, stretches) * batches // stretches * 16):
         whitener, fill, texture = pilot(cube[cells], span)
         longer = 0 if spans is None else min(spans[cells[0]], 4, pulses // 2)
         if longer > span and fill > 0.55:

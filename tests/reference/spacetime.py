@@ -34,60 +34,71 @@ def prepare(cube, usable, segments, train, guard, options):
     return flagged, radius, chosen
 
 
-def group_length(train, stride, blended):
+def group_length(usable, train, guard, stride, blended):
     """How many neighbouring cells share an anchor window."""
-    cells = min(32, 4 * train // 5) * (1 + (stride >= 4)) if blended else min(8, train // 5)
+    cells = min(32, 4 * train // 5) * (2 if blended and stride >= 4 else 1) if train >= 10 else 0
+    cells = min(cells, usable - 2 * guard - math.ceil(train / 2))
     return max(cells - cells % stride, stride)
 
 
-def _segments(count, train, stride):
+def _segments(count, *window):
     """Runs of about 512 cells that hold whole groups of either kind."""
-    unit = math.lcm(group_length(train, stride, False), group_length(train, stride, True))
+    unit = math.lcm(group_length(*window, False), group_length(*window, True))
     units = math.ceil(count / unit)
     parts = np.clip(round(count / 512), 1, units)
     edges = np.minimum(np.arange(parts + 1) * units // parts * unit, count)
     return [range(*pair) for pair in itertools.pairwise(edges)]
 
 
-def _solve_group(cube, smoothed, looks, group, training, train, stride, options):
-    """Yield R⁻¹s for each filter of a group. One that the anchor does not suit is fitted alone."""
+def _solve_together(cube, smoothed, looks, group, training, train, stride, options):
+    """R⁻¹s for each filter of a group, or None for one that the group's anchor does not suit."""
     _, pulses, channels = cube.shape
     filters, anchor = windows.blocks(group.start, group.stop, stride), training(group)
-    alone = functools.partial(
-        _solve_group, cube, smoothed, looks, training=training, train=train, stride=stride
-    )
     if len(filters) > 1 and len(anchor) < train / 2 and len(training(group, False)) < train:
-        for tested in filters:
-            yield from alone(tested, options=options)
-        return
-    fit = model.fit_subspace(
-        smoothed[anchor], pulses - options.span + 1, options.rank, options.steps
-    )
+        return [None] * len(filters)
+    shifts = pulses - options.span + 1
+    fit = model.fit_subspace(smoothed[anchor], shifts, options.rank, options.steps)
+    mean = model.weighted_mean(smoothed[anchor], fit, options.steps)
+    shared = model.constrain(mean, fit, options.blend, options.loading)
+    inverse = model.precision(shared, pulses, channels)
 
-    def invert(cells):
-        mean = model.weighted_mean(smoothed[cells], fit, options.steps)
-        block, residue = model.constrain(mean, fit, options.blend, options.loading)
-        return model.precision(block, pulses, channels), residue
-
-    if options.blend:
-        inverse, _ = invert(anchor)
-        for tested in filters:
-            x = cube[training(tested)].reshape(-1, len(looks)).T
+    def solve(cells):
+        if options.blend:
+            x = cube[cells].reshape(-1, len(looks)).T
             image = inverse @ x
             inner = x.conj().T @ image + len(anchor) / options.blend * np.eye(x.shape[1])
-            yield inverse @ looks - image @ np.linalg.solve(inner, image.conj().T @ looks)
-        return
-    for tested in filters:
-        inverse, residue = invert(training(tested))
-        stale = residue > 1.5 and len(filters) > 1
-        yield from alone(tested, options=options) if stale else [inverse @ looks]
+            return inverse @ looks - image @ np.linalg.solve(inner, image.conj().T @ looks)
+        if len(filters) == 1:
+            return inverse @ looks
+        powers = [np.trace(smoothed[each].mean(axis=0)).real for each in (cells, anchor)]
+        if max(powers) > 10 * min(powers):
+            return None
+        own = model.weighted_mean(smoothed[cells], fit, options.steps)
+        own += options.loading * fit.noise * np.eye(len(own))
+        quiet = len(own) - fit.basis.shape[1]
+        scatter = 1 + 0.75 * quiet / (len(anchor) * shifts) / (1 + options.loading) ** 2
+        return model.precision(scatter * (own + shared) / 2, pulses, channels) @ looks
+
+    return [solve(training(tested)) for tested in filters]
+
+
+def _solve_group(together, group, stride):
+    """R⁻¹s for each filter, from the largest part of the group whose anchor suits it."""
+    solved = together(group)
+    size = 2 ** math.ceil(math.log2(len(solved)))
+    while any(each is None for each in solved):
+        size = max(size // 4, 1)
+        parts = windows.blocks(group.start, group.stop, size * stride)
+        again = itertools.chain.from_iterable(map(together, parts))
+        solved = [new if old is None else old for old, new in zip(solved, again, strict=True)]
+    return solved
 
 
 def sweep(cube, steering, train=40, guard=2, stride=1, exclude=None, **options):
     """The twin of `process`; the options are the fields of `BGVCF`."""
     cube, options, solved = np.asarray(cube, complex), Options(**options), []
     usable, looks = windows.usable_cells(len(cube), exclude), windows.in_columns(steering)
-    segments = _segments(len(cube), train, stride)
+    segments = _segments(len(cube), len(usable), train, guard, stride)
     flagged, radius, choices = prepare(cube, usable, segments, train, guard, options)
     smoothed = functools.cache(lambda span: model.covariances(model.runs(cube, span)))
 
@@ -96,11 +107,20 @@ def sweep(cube, steering, train=40, guard=2, stride=1, exclude=None, **options):
 
     for segment, (span, blend) in zip(segments, choices, strict=True):
         chosen = options._replace(span=span, blend=blend)
-        length = group_length(train, stride, blend)
+        length = group_length(len(usable), train, guard, stride, blend)
+        length = stride if options.rank is not None and not blend else length
+        together = functools.partial(
+            _solve_together,
+            cube,
+            smoothed(span),
+            looks,
+            training=training,
+            train=train,
+            stride=stride,
+            options=chosen,
+        )
         for group in windows.blocks(segment.start, segment.stop, length):
-            solved += _solve_group(
-                cube, smoothed(span), looks, group, training, train, stride, chosen
-            )
+            solved += _solve_group(together, group, stride)
     solved = np.array(solved) * (1 + options.loading)  # the statistic of noise then averages 1
     return windows.report(cube, steering, solved, stride, flagged, radius)
 
@@ -119,6 +139,6 @@ def estimate(cells, **options):
     smoothed = model.covariances(z)
     fit = model.fit_subspace(smoothed, z.shape[1], options.rank, options.steps)
     mean = model.weighted_mean(smoothed, fit, options.steps)
-    block, _ = model.constrain(mean, fit, blend, options.loading)
+    block = model.constrain(mean, fit, blend, options.loading)
     moved = model.Fit(np.linalg.qr(mean @ fit.basis).Q, fit.noise)
     return moved, model.full_covariance(block, cells[~flagged], blend / len(z))

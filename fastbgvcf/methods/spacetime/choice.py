@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.core.runtime import complex_words, run
+from fastbgvcf.core.runtime import run
 from fastbgvcf.kernels.spacetime import tuning
 from fastbgvcf.kernels.spacetime.selection import probe_costs
 from fastbgvcf.kernels.spacetime.subspace import Options
@@ -48,15 +48,9 @@ def choose(
     probes = np.array([_probes(cells, edges[k], edges[k + 1]) for k in segments]).reshape(-1)
     span_costs, blend_costs = np.zeros((len(probes), spans)), np.zeros((len(probes), len(blends)))
     blended = train * (len(blends) > 1)
-    words = (
-        sizing.model_words(cube, longest, blended)
-        + 2 * train
-        + sizing.table_words(cube, blended + tuning.HELD_OUT, 0, 0, False)
-        + complex_words(longest * cube.channels, tuning.HELD_OUT * cube.pulses)
-    )
     job = cube, windows, base._replace(steps=0), probes, blends, span_costs, blend_costs
-    flops = 4 * sizing.model_flops(cube, longest, train) + 16 * blended**2 * cells.length
-    run(probe_costs, len(probes), job, words=words, flops=flops, threads=cells.threads)
+    flops = sizing.model_flops(cube, longest, train) + 16 * blended**2 * cells.length
+    run(probe_costs, len(probes), job, flops=flops, threads=cells.threads)
 
     for row, k in enumerate(segments):
         by_span = span_costs[2 * row : 2 * row + 2, shortest - 1 :].sum(axis=0) / 2

@@ -8,8 +8,9 @@ import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.core.runtime import complex_words, either, portion, run, scratch
+from fastbgvcf.core.runtime import either, portion, run
 from fastbgvcf.errors import InputError
+from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.spacetime import tuning
 from fastbgvcf.kernels.spacetime.estimate import estimate_model, solve_looks
 from fastbgvcf.kernels.spacetime.filtering import filter_groups
@@ -23,16 +24,16 @@ from fastbgvcf.methods.spacetime.choice import choose
 from fastbgvcf.methods.spacetime.screening import Screener
 
 _LARGEST_BLOCK = 1024  # span * channels
+_TONE_ERROR = 1e-12  # a look this near to a tone differs from it by rounding
 
 
 def _group(windows: Windows, blended: bool) -> int:
-    """How many cells share an anchor: few enough that its window stays much like their own."""
-    cells = min(tuning.GROUP, windows.train // 5)
-    if blended:  # the anchor then has little weight, and a long stride asks for speed
-        cells = min(tuning.BLENDED_GROUP, 4 * windows.train // 5) * (
-            2 if windows.stride >= 4 else 1
-        )
-    return windows.stride * max(cells // windows.stride, 1)
+    """How many cells share an anchor. On a short cube, few enough to leave it half a window."""
+    train, stride = windows.train, windows.stride
+    cells = min(tuning.GROUP, int(tuning.GROUP_SHARE * train)) * (train >= tuning.LEAST_SHARED)
+    cells *= 2 if blended and stride >= tuning.LONG_STRIDE else 1
+    cells = min(cells, len(windows.usable) - 2 * windows.guard - (train + 1) // 2)
+    return stride * max(cells // stride, 1)
 
 
 def _segments(windows: Windows) -> list[int]:
@@ -153,9 +154,11 @@ class BGVCF(Method):
         kept = cells.usable[~windows.flagged[cells.usable]]
         size = options.span * cells.cube.channels
         basis, inverse_factor = np.zeros((2, size, size), np.complex128)
-        buffer = scratch(1, sizing.model_words(cells.cube, options.span, len(kept)))[0]
-        rank, noise = estimate_model(cells.cube, kept, options, basis, inverse_factor, buffer)
-        subspace = Subspace(basis[:, :rank], np.array(rank), np.array(noise))
+        summary = np.zeros(2)
+        job = cells.cube, kept, options, basis, inverse_factor, summary
+        run(estimate_model, 1, job, flops=0, threads=1)
+        rank = int(summary[0])
+        subspace = Subspace(basis[:, :rank], np.array(rank), np.array(summary[1]))
         return subspace, inverse_factor, options, kept
 
     def _subspace(self, cells: Cells) -> Subspace:
@@ -167,10 +170,8 @@ class BGVCF(Method):
         model = cube, blended, len(kept) / (options.blend or 1), inverse_factor
 
         def solve(looks: np.ndarray) -> np.ndarray:
-            solved, count = np.array(looks, order="C"), looks.shape[1]
-            words = sizing.model_words(cube, options.span, 0) + complex_words(*looks.shape)
-            words += sizing.table_words(cube, len(blended), count, count, True)
-            solve_looks(*model, solved, scratch(1, words)[0])
+            solved = np.array(looks, order="C")
+            run(solve_looks, 1, (*model, solved), flops=0, threads=1)
             return solved
 
         return solve
@@ -189,44 +190,56 @@ class BGVCF(Method):
         return factor @ factor.conj().T + options.blend / len(x) * (x.T @ x.conj())
 
 
-def _group_flops(job: Job, options: Options, group: int) -> float:
+def _group_flops(job: Job, options: Options, group: int, tones: bool) -> float:
     """Roughly. Too high a figure cuts a sweep into many launches, and threads wait after each."""
     cube, length, windows = job.cells.cube, job.cells.length, job.windows
     size, filters = options.span * cube.channels, group // windows.stride
     looks, vectors = job.statistic.shape[1], job.looks.planes.vector_count
-    blended, weights = windows.train * (options.blend > 0), length * (job.weights.size > 0)
-    tested = min(group if blended else windows.stride, tuning.PIECE)
-    rows = blended + tested
-    fits = max(options.steps, 1) + (0 if blended else filters / 4)
-    table = (size + rows) * (length * (rows + vectors) + cube.pulses * (looks - vectors))
-    absorbing = blended * (blended + looks) * (blended + weights) * filters
-    reporting = looks * (filters * size * weights + 10 * group * (1 + weights))
-    products = table * -(-group // tested) + absorbing + reporting
+    weights, grid = length * looks * (job.weights.size > 0), looks - vectors
+    products = group * (10 * (looks + weights) + grid * (cube.channels + cube.pulses / 2))
+    products += filters * size * weights
+    if options.blend:
+        rows, tail = windows.train + group, vectors + length * (grid + weights > 0)
+        products += length * (rows + vectors) * (size + rows) + rows**2 * (rows + 2 * tail)
+        products += filters * 5 * (grid * cube.pulses + weights)
+    else:
+        applied = size**2 * (1 + vectors) if tones else size * length * (2 + vectors)
+        products += filters * (size**3 / 3 + applied) + group * length * (size + vectors)
+    fits = max(options.steps, 1)
     return fits * sizing.model_flops(cube, options.span, windows.train) + 8 * products
+
+
+def _phases(job: Job) -> np.ndarray:
+    """The (N, 2, padded 1 + looks) planes of `tones.py`, or none unless every look is a tone."""
+    planes, cube = job.looks.planes, job.cells.cube
+    count = planes.vector_count
+    if count and job.windows.stride <= tuning.TONE_STRIDE:
+        vectors = planes.vectors[:, 0, :count] + 1j * planes.vectors[:, 1, :count]
+        vectors = (vectors / abs(vectors).max(axis=0)).reshape(cube.pulses, cube.channels, count)
+        turns = np.exp(1j * np.angle((vectors[:-1].conj() * vectors[1:]).sum(axis=(0, 1))))
+        powers = turns ** np.arange(cube.pulses)[:, None]
+        if abs(vectors - powers[:, None] * vectors[0]).max() < _TONE_ERROR:
+            phases = np.zeros((cube.pulses, 2, count + PAD - count % PAD))
+            phases[0, 0, 0] = 1
+            phases[:, 0, 1 : count + 1], phases[:, 1, 1 : count + 1] = powers.real, powers.imag
+            return phases
+    return np.empty((0, 2, PAD))
 
 
 def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     cells, windows, planes = job.cells, job.windows, job.looks.planes
-    group = _group(windows, options.blend > 0)
-    looks = job.statistic.shape[1]
-    reach = windows.train + 2 * windows.guard + 3 * group - 2 * windows.stride
-    slots = max(1, min(reach, len(cells.usable)))
-    tabled = tuning.PIECE + (min(slots, windows.train + 3 * tuning.PIECE) if options.blend else 0)
-    words = (
-        sizing.model_words(cells.cube, options.span, slots)
-        + (tuning.PIECE + 16) * windows.train
-        + 12 * reach
-        + sizing.table_words(cells.cube, tabled, planes.vector_count, looks, job.weights.size > 0)
-    )
+    # Pooling would let in clutter beyond a rank that the caller has fixed.
+    alone = options.rank >= 0 and not options.blend
+    group = windows.stride if alone else _group(windows, options.blend > 0)
     arrays = (either(array, writeable=True) for array in (job.output, job.statistic, job.weights))
     results = Results(next(arrays), next(arrays), next(arrays), cells.status)
-    arguments = cells.cube, windows, options, planes, results, first, group, slots
+    phases = _phases(job)
+    arguments = cells.cube, windows, options, planes, phases, results, first, group
     run(
         filter_groups,
         -(-(stop - first) // group),
         arguments,
-        words=words,
-        flops=_group_flops(job, options, group),
+        flops=_group_flops(job, options, group, phases.size > 0),
         threads=cells.threads,
-        grain=1 if options.blend else -(-windows.train // group),
+        grain=1 if options.blend else -(-3 * windows.train // group),
     )

@@ -1,4 +1,4 @@
-"""Spans, and upper bounds on scratch memory, for the kernels of the space-time form."""
+"""The spans of the space-time form, and the work of its fits."""
 
 from fastbgvcf.core.runtime import complex_words
 from fastbgvcf.kernels.machine.samples import Cube
@@ -28,15 +28,6 @@ def model_words(cube: Cube, span: int, slots: int) -> int:
 
 
 def model_flops(cube: Cube, span: int, cells: int) -> float:
+    """Roughly, of smoothing some cells and decomposing their covariance."""
     size = max(span * cube.channels, 16)  # a smaller block fills the same vectors
-    return 100 * size**3 + 8 * cells * cube.pulses * size**2
-
-
-def table_words(cube: Cube, cells: int, vectors: int, looks: int, weighted: bool) -> int:
-    """For three tables of some cells against `looks` looks, `vectors` of them given as such."""
-    length = cube.pulses * cube.channels
-    tables = 3 * complex_words(cells + 1, cells + looks + length * weighted + 8)
-    snapshots = 3 * complex_words(length, cells + vectors + 8)
-    filters = 4 * complex_words(length * weighted, looks)
-    grid = complex_words(cube.channels, looks) + complex_words(cube.pulses, looks - vectors)
-    return tables + snapshots + filters + grid
+    return 30 * size**3 + 8 * cells * size * (cube.pulses * cube.channels + 4 * size)

@@ -1,0 +1,103 @@
+"""The statistic on a grid of looks s: every Doppler tone ωᵗ with every spatial vector.
+
+The numerator xᴴR⁻¹s is a two-dimensional transform of one vector. The denominator sᴴR⁻¹s is a sum
+of terms |vᴴs|², and so a polynomial Re Σ cₜωᵗ for each spatial vector. Its coefficients, the
+*lags*, are summed first, and it is evaluated once for each filter.
+"""
+
+from ..algebra.linalg import clear, product, scale
+from ..machine.jit import inline, kernel
+from ..machine.matrix import (
+    Arena,
+    Complex,
+    block,
+    columns_of,
+    folded,
+    new_complex,
+    rows_of,
+    transposed,
+)
+from ..machine.simd import conj, load, mad, store, width, zeros
+from .looks import Steering, Workload, write_cell
+from .whitening import Whitener
+
+SPARE_LAGS = 3  # rows after the last lag, since four are summed at a time
+_ROUNDING = 1e-15  # of the lags, against the first; this much more keeps the polynomial positive
+
+
+@inline
+def _add_four_lags(
+    weight: float, beams: Complex, bins: int, lag: int, j: int, out: Complex
+) -> None:
+    """One vector of `add_lags`, from row `lag` on. Each row of `beams` holds its βₜ in turn."""
+    s0 = s1 = s2 = s3 = zeros(beams)
+    for k in range(beams.rows):
+        b1 = b2 = b3 = zeros(beams)
+        for at in range(beams.cols - (lag + 1) * bins + j, -1, -bins):
+            early, b0 = conj(load(beams, k, at)), load(beams, k, at + lag * bins)
+            s0, s1 = mad(s0, early, b0), mad(s1, early, b1)
+            s2, s3 = mad(s2, early, b2), mad(s3, early, b3)
+            b1, b2, b3 = b0, b1, b2
+    store(out, lag, j, mad(load(out, lag, j), 2 * weight if lag else weight, s0))
+    store(out, lag + 1, j, mad(load(out, lag + 1, j), 2 * weight, s1))
+    store(out, lag + 2, j, mad(load(out, lag + 2, j), 2 * weight, s2))
+    store(out, lag + 3, j, mad(load(out, lag + 3, j), 2 * weight, s3))
+
+
+@kernel
+def add_lags(weight: float, a: Complex, spatial: Complex, out: Complex, arena: Arena) -> None:
+    """Add the lags of `weight` Σ|vᴴs|², over the columns v of `a`, to the (pulses, bins) `out`.
+
+    `a` is (pulses * M, count), and `spatial` is (M, bins). With βₜ the product of pulse t of v,
+    conjugated, and a spatial vector, lag τ is Σ conj(βₜ)βₜ₊τ, doubled unless τ is 0.
+    """
+    channels, bins = spatial.rows, spatial.cols
+    pulses = a.rows // channels
+    beams, arena = new_complex(arena, a.cols, pulses * bins)
+    if a.cols >= pulses:  # the products run along the longer side
+        for t in range(pulses):
+            pulse = rows_of(a, t * channels, (t + 1) * channels)
+            product(pulse, spatial, columns_of(beams, t * bins, (t + 1) * bins))
+    else:
+        for k in range(a.cols):
+            by_channel = transposed(folded(transposed(a), k, pulses, channels, channels))
+            product(by_channel, spatial, folded(beams, k, pulses, bins, bins))
+    for j in range(0, bins, width(beams)):
+        for lag in range(0, pulses, 4):
+            _add_four_lags(weight, beams, bins, lag, j, out)
+
+
+@kernel
+def model_lags(
+    whitener: Whitener, pulses: int, spatial: Complex, out: Complex, arena: Arena
+) -> None:
+    """Set `out`, of at least span + `SPARE_LAGS` rows, to the lags of |As|².
+
+    The last block row of L⁻¹ has the same power response at each of its places along the pulses.
+    """
+    size, hop = whitener.upper.rows, whitener.channels
+    clear(out)
+    for stop in range(hop, size + 1, hop):
+        places = pulses - size // hop + 1.0 if stop == size else 1.0
+        add_lags(places, block(whitener.upper, 0, stop, stop - hop, stop), spatial, out, arena)
+    scale(1 + _ROUNDING, rows_of(out, 0, 1), rows_of(out, 0, 1))
+
+
+@kernel
+def grid_gain(looks: Steering, lags: Complex, arena: Arena) -> tuple[Complex, Arena]:
+    """Σ cₜωᵗ for (pulses, bins) lags c, as one row. Its real part is sᴴR⁻¹s for every look."""
+    dopplers, bins = looks.doppler.cols, lags.cols
+    gain, arena = new_complex(arena, 1, dopplers * bins)
+    product(rows_of(looks.doppler, 0, lags.rows), lags, folded(gain, 0, dopplers, bins, bins))
+    return gain, arena
+
+
+@kernel
+def report_grid(job: Workload, cell: int, solved: Complex, gain: Complex, arena: Arena) -> None:
+    """Write a cell's results, from its xᴴR⁻¹ as an (N, M) matrix and the `grid_gain`."""
+    doppler, spatial = job.looks.doppler, job.looks.spatial
+    spectra, arena = new_complex(arena, solved.cols, doppler.cols)
+    values, arena = new_complex(arena, 1, gain.cols)
+    product(solved, doppler, spectra)
+    product(spectra, spatial, folded(values, 0, doppler.cols, spatial.cols, spatial.cols))
+    write_cell(job.results, cell, values, gain, job.options.loading)

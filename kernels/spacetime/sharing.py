@@ -1,0 +1,81 @@
+"""Which training cells the filters of a group have in common.
+
+The filters are the leaves of a binary tree. A cell is taken in at the highest node whose filters
+all train on it, so each level costs a filter about two cells, and none is ever taken out again:
+that would leave a strong cell's rounding behind. A set of filters is a mask with a bit for each.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..machine.jit import inline, kernel
+from ..machine.matrix import Arena, new_indices
+from ..windows import Windows, find_training
+
+
+class Members(NamedTuple):
+    """The cells that train a group's filters or its anchor."""
+
+    positions: np.ndarray  # ascending
+    users: np.ndarray  # the filters that each one trains
+    status: np.ndarray  # of each filter's window
+    levels: int  # of the tree, with its root and its leaves
+
+
+@inline
+def tree_levels(filters: int) -> int:
+    """1 + ⌈log₂ filters⌉."""
+    levels = 1
+    while 1 << (levels - 1) < filters:
+        levels += 1
+    return levels
+
+
+@kernel
+def find_members(
+    windows: Windows, first: int, stop: int, anchor: np.ndarray, arena: Arena
+) -> tuple[Members, Arena]:
+    """The members of the group of cells `first:stop`; `anchor` holds positions, at least one."""
+    train, stride = windows.train, windows.stride
+    filters = (stop - first + stride - 1) // stride
+    own, arena = new_indices(arena, filters * train)
+    counts, arena = new_indices(arena, filters)
+    flags, arena = new_indices(arena, filters)
+    low, high = anchor[0], anchor[-1] + 1
+    for f in range(filters):
+        start, row = first + f * stride, own[f * train : (f + 1) * train]
+        counts[f], flags[f] = find_training(windows, start, min(start + stride, stop), row)
+        low, high = min(low, row[0]), max(high, row[counts[f] - 1] + 1)
+    positions, arena = new_indices(arena, high - low)
+    users, arena = new_indices(arena, high - low)
+    for k in range(high - low):
+        users[k] = 0
+    for position in anchor:
+        users[position - low] = 1 << filters
+    for f in range(filters):
+        for k in range(counts[f]):
+            users[own[f * train + k] - low] |= 1 << f
+    count = 0
+    for k in range(high - low):
+        mask = users[k]
+        positions[count], users[count] = low + k, mask & ((1 << filters) - 1)
+        count += mask != 0
+    return Members(positions[:count], users[:count], flags, tree_levels(filters)), arena
+
+
+@inline
+def node_of(members: Members, f: int, level: int) -> int:
+    """The filters under the node over filter `f` at a level of the tree; the root's level is 0."""
+    height = members.levels - 1 - level
+    first = f >> height << height
+    return (1 << min(first + (1 << height), len(members.status))) - (1 << first)
+
+
+@inline
+def first_new_level(members: Members, f: int) -> int:
+    """The highest level at which filter `f` is under another node than the filter before it."""
+    level = 0
+    while node_of(members, f, level) & ((1 << f) - 1):
+        level += 1
+    return level
