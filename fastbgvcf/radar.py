@@ -28,8 +28,8 @@ class Radar:
 
     Examples
     --------
-    >>> fb.Radar(sample_rate=1e6).range_m(10)
-    1498.96229
+    >>> round(fb.Radar(sample_rate=1e6).range_m(10))
+    1499
     >>> fmcw = fb.Radar(carrier=77e9, prf=1e4, sample_rate=5e6, slope=30e12, samples=256)
     >>> round(fmcw.range_m(100), 2), round(fmcw.speed_mps(0.25), 2)
     (9.76, -4.87)

@@ -18,22 +18,44 @@ def looks_like_beats(cube: np.ndarray) -> bool:
     if not (block := _excerpt(cube)).any():
         return False
     block -= np.average(block.mean(axis=1), axis=0, weights=np.hanning(len(block)))  # the offset
-    spectrum = _spectrum(block)
-    power = np.mean(abs(spectrum) ** 2, axis=(1, 2))
-    level = np.log(power + 1e-12 * power.max() + 1e-300)
-    bins = np.arange(len(level))
-    sides = [np.median(level[(bins[:, None] + x) % len(level)], axis=1) for x in (-_SKIRT, _SKIRT)]
-    height = level - np.maximum(*sides)
-    # Clutter that stands still has the same speckle in every pulse, so its spectrum stays rough.
-    roughness = np.median(abs(level - np.roll(level, 3)))
-    # Evenly spaced echoes have lines too, but they are sparse along range.
-    profile = np.mean(abs(block) ** 2, axis=(1, 2))
-    lines = (height > np.log(3) + 3 * roughness) & (np.minimum(bins, len(bins) - bins) > 2)
-    if profile.mean() > 1.5 * np.median(profile) or not lines.any():
-        return False
-    pulses = block.shape[1]
+    return _line_in_sum(block) or _line_in_bin(block)
+
+
+def _line_in_sum(block: np.ndarray) -> bool:
+    """A line in the mean spectrum, with a good share of its power at one Doppler frequency."""
+    spectrum, pulses = _spectrum(block), block.shape[1]
+    profile, power = (np.mean(abs(x) ** 2, axis=(1, 2))[:, None] for x in (block, spectrum))
+    lines = _heights(power, profile, _SKIRT)[:, 0] > np.log(3)
     doppler = np.sum(abs(np.fft.fft(spectrum[lines], 2 * pulses, axis=1)) ** 2, axis=2)
     return bool((doppler.max(axis=1) >= 0.3 * pulses * doppler.mean(axis=1)).any())
+
+
+def _line_in_bin(block: np.ndarray) -> bool:
+    """A line in only a few Doppler bins: a mover that the clutter of other bins would hide."""
+    pulses = block.shape[1]
+    bins = np.fft.fft(block * np.hanning(pulses + 2)[1:-1, None], axis=1)
+    profile, power = (np.mean(abs(x) ** 2, axis=2) for x in (bins, _spectrum(bins)))
+    # There are many more chances to be wrong here, so the level is taken from farther out too.
+    heights = np.minimum(*(_heights(power, profile, skirt) for skirt in (_SKIRT, 3 * _SKIRT)))
+    over_others = np.max(power * (heights > np.log(6)), axis=1) / np.quantile(
+        power, 0.25, axis=1
+    ).clip(1e-300)
+    return pulses >= 8 and bool((over_others > 100).any())
+
+
+def _heights(power: np.ndarray, profile: np.ndarray, skirt: np.ndarray) -> np.ndarray:
+    """The log of each bin's power over that of the bins on both sides, less what chance gives.
+
+    Each column of `power` is a spectrum, and the same column of `profile` its power along range.
+    """
+    level, bins = np.log(power + 1e-12 * power.max() + 1e-300), np.arange(len(power))
+    sides = [np.median(level[(bins[:, None] + x) % len(level)], axis=1) for x in (-skirt, skirt)]
+    # Clutter that stands still has the same speckle in every pulse, so its spectrum stays rough.
+    roughness = np.median(abs(level - np.roll(level, 3, axis=0)), axis=0)
+    heights = level - np.maximum(*sides) - 3 * roughness
+    heights[np.minimum(bins, len(bins) - bins) <= 2] = 0
+    # Evenly spaced echoes have lines too, but they are sparse along range.
+    return heights * (profile.mean(axis=0) <= 1.6 * np.median(profile, axis=0))
 
 
 def favours_band(cube: np.ndarray, other: tuple[float, float], own: tuple[float, float]) -> bool:
