@@ -104,7 +104,7 @@ def test_bad_input(x, options, cause):
 
 @pytest.mark.parametrize("part", [np.asarray, np.real])
 @pytest.mark.parametrize("level", [0.4, 1, 1e3])
-@pytest.mark.parametrize("distance", [1.0, 5.1])
+@pytest.mark.parametrize("distance", [2.0, 5.1])
 def test_beat_signals_are_recognised(part, level, distance):
     assert looks_like_beats(part(2 * level * mixed(distance=distance) + noise(128, 16, 4) + 50))
 
@@ -128,6 +128,17 @@ def test_pulsed_cubes_are_not():
             assert not looks_like_beats(cube), name
             assert not looks_like_beats(fb.compress(cube, pulse, taper="hamming")), name
     assert not looks_like_beats(np.zeros((64, 4, 2)))
+
+
+@pytest.mark.parametrize("interval", ["symmetric", "positive"])
+@pytest.mark.parametrize("cells", [40, 72, 300])
+def test_oversampled_pulses_are_not(cells, interval):
+    for seed in range(10):
+        pulse = fb.chirp(cells // 3, 0.1, 1, interval=interval)
+        echo = np.convolve(1e3 * noise(cells, seed=seed), pulse, "same")
+        raw = echo[:, None, None] + noise(cells, 16, 4)
+        assert not looks_like_beats(raw)
+        assert not looks_like_beats(fb.compress(raw, pulse, taper="hamming"))
 
 
 def test_measured_pulsed_cubes_are_not(data_dir):

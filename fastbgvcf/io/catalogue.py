@@ -79,7 +79,7 @@ class Catalogue:
                 raise formats.unknown(path)
             options.refuse("raw I/Q", "variable", "verify")
             contents, sources = Contents("raw I/Q"), [raw.source(path, shape, axes, sample)]
-        elif isinstance(contents, sigmf_files.Streams):
+        elif isinstance(contents, sigmf_files.SigmfContents):
             options.refuse(contents.format, "variable")
             if options.verify:
                 sigmf_files.verify(contents)

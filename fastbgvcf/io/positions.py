@@ -21,8 +21,8 @@ from fastbgvcf.io.contents import (
     warn,
 )
 from fastbgvcf.io.geometry import Geometry
-from fastbgvcf.io.readers.sigmf_files import Streams
-from fastbgvcf.io.readers.table import Table, number, read_table
+from fastbgvcf.io.readers.sigmf_files import SigmfContents
+from fastbgvcf.io.readers.table import TextTable, number, read_table
 from fastbgvcf.io.units import METRES, SECONDS, WAVELENGTHS, squash
 from fastbgvcf.radar import Radar
 
@@ -94,7 +94,7 @@ def load_array(
 def read_geometry(path: FilePath, max_bytes: float) -> Geometry:
     file = formats.absolute(path)
     with reading(path):
-        if isinstance(contents := formats.scan(file, max_bytes), Streams):
+        if isinstance(contents := formats.scan(file, max_bytes), SigmfContents):
             raise InputError("a SigMF recording's own positions are read with it; name no array")
         if contents is not None:
             columns = list(_from_variables(contents, max_bytes))
@@ -115,7 +115,7 @@ def _role(name: str) -> tuple[str, str]:
     return "", ""
 
 
-def _from_table(table: Table) -> Iterator[_Column]:
+def _from_table(table: TextTable) -> Iterator[_Column]:
     header, notes = table.header, table.notes
     width = len(next(iter(table.rows.values())))
     # Words over one column are a title, unless they hold what could be a position.

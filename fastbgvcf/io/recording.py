@@ -13,7 +13,7 @@ from fastbgvcf.errors import InputError
 from fastbgvcf.io import formats, variables
 from fastbgvcf.io.catalogue import Catalogue, ReadOptions
 from fastbgvcf.io.contents import MAX_BYTES, FilePath, Parameter, check_size, reading
-from fastbgvcf.io.readers.sigmf_files import Streams
+from fastbgvcf.io.readers.sigmf_files import SigmfContents
 from fastbgvcf.io.samples import to_complex
 from fastbgvcf.radar import Radar
 
@@ -136,7 +136,7 @@ def load_replica(path: FilePath, *, max_bytes: float = MAX_BYTES) -> np.ndarray:
     file = formats.absolute(path)
     with reading(path):
         contents = formats.scan(file, max_bytes)
-        if contents is None or isinstance(contents, Streams):
+        if contents is None or isinstance(contents, SigmfContents):
             raise InputError("a replica must be in a .npy, .npz, MAT or HDF5 file")
         found = variables.signals(contents)
         joined: variables.Signals = {}

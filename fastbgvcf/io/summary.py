@@ -52,7 +52,7 @@ def describe(
     with reading(path):
         scanned = formats.scan(file, max_bytes)
         contents = scanned or Catalogue(file, None, max_bytes, how).contents
-        if how.verify and isinstance(contents, sigmf_files.Streams):
+        if how.verify and isinstance(contents, sigmf_files.SigmfContents):
             sigmf_files.verify(contents)
             how = replace(how, verify=False)
         try:

@@ -49,11 +49,13 @@ def _heights(power: np.ndarray, profile: np.ndarray, skirt: np.ndarray) -> np.nd
     Each column of `power` is a spectrum, and the same column of `profile` its power along range.
     """
     level, bins = np.log(power + 1e-12 * power.max() + 1e-300), np.arange(len(power))
-    sides = [np.median(level[(bins[:, None] + x) % len(level)], axis=1) for x in (-skirt, skirt)]
+    sides = [
+        np.quantile(level[(bins[:, None] + x) % len(level)], 0.75, axis=1) for x in (-skirt, skirt)
+    ]
     # Clutter that stands still has the same speckle in every pulse, so its spectrum stays rough.
     roughness = np.median(abs(level - np.roll(level, 3, axis=0)), axis=0)
     heights = level - np.maximum(*sides) - 3 * roughness
-    heights[np.minimum(bins, len(bins) - bins) <= 2] = 0
+    heights[np.minimum(bins, len(bins) - bins) <= 8] = 0  # where a long pulse has its band.
     # Evenly spaced echoes have lines too, but they are sparse along range.
     return heights * (profile.mean(axis=0) <= 1.6 * np.median(profile, axis=0))
 

@@ -74,8 +74,14 @@ def test_the_commands_for_the_dca1000(command, block):
     Path("mimo.csv").write_text(blocks("csv")[0])
     hit = hits_of(command, blocks("sh")[block])[0]
     assert (hit["range_m"], hit["speed_mps"]) == pytest.approx((10, -3), abs=0.05)
-    assert hit["spatial"] == pytest.approx(0.1, abs=0.01)
-    if block == 3:
+    if block < 3:
+        assert hit["spatial"] == pytest.approx(0.1, abs=0.01)
+    else:
+        flags = f"--shape 32,8,256 --axes pulse,channel,range --dtype int16-iiqq {SWEEP}"
+        (cpi,) = cpis_of("two_lanes.bin", f"{flags} --array mimo.csv")
+        echo = np.exp(-2j * np.pi * hit["doppler"] * np.arange(32)) @ cpi.cube()[hit["cell"]]
+        cycles = 0.2 * cpi.array.positions[:, 0] + hit["doppler"] * cpi.array.delays
+        assert abs(np.exp(-2j * np.pi * cycles) @ echo) > 0.99 * abs(echo).sum()
         flags = re.search(r"With four lanes, use `(.*?)`", PAGE)[1]
         (cpi,) = cpis_of("four_lanes.bin", f"{flags} --dtype int16")
         assert np.array_equal(
@@ -112,7 +118,8 @@ def test_matlabs_chirp(command):
     raw[100:150] += 10 * pulse[:, None, None] * fb.steering_vector(0.2, 0.1, 8, 4).reshape(8, 4)
     scipy.io.savemat("raw.mat", {"x": raw.swapaxes(1, 2), "fs": 1e6})
     line = blocks("sh", (DOCS / "matlab.md").read_text("utf-8"))[1]
-    assert hits_of(command, line)[0]["cell"] == 100
+    (cpi,) = cpis_of("raw.mat", line.split(maxsplit=3)[3])
+    assert abs(cpi.cube()).sum(axis=(1, 2)).argmax() == 100
     flags = "--axes matlab --chirp 50e-6 1e5"
     assert warnings_of("raw.mat", f"{flags} --chirp-interval positive") == []
     assert "--chirp-interval positive" in warnings_of("raw.mat", flags)[0]

@@ -10,8 +10,9 @@ import pytest
 import scipy.io
 
 from fastbgvcf.cli.reading import Reader, add_file_flags, add_radar_flags
-from fastbgvcf.io import fetching
-from tests.io.files import CUBE, WRITERS, open_hdf5, write_sigmf
+from fastbgvcf.io import fetching, load
+from fastbgvcf.io.readers import hdf5
+from tests.io.files import CUBE, WRITERS, open_hdf5, samples, write_sigmf
 
 
 def groups(path, count):
@@ -81,7 +82,7 @@ def work(words):
     def trace(frame, event, value):
         nonlocal lines
         lines += 1
-        whole = frame.f_code.co_name in ("_load", "_read_member", "_untar")
+        whole = frame.f_code.co_name in ("_load", "_read_member", "_untar", "_read")
         if whole and event == "return":
             counts[2] += getattr(value, "size", 0)
         return trace
@@ -104,11 +105,24 @@ def test_work_is_linear(tmp_path, case, recwarn):
     assert (many <= 5.2 * few).all()
 
 
+@pytest.mark.parametrize("axes", ["cpi,range,pulse,channel", "range,pulse,channel,cpi"])
+def test_a_chunk_of_many_cpis_is_unpacked_once(tmp_path, monkeypatch, axes):
+    cubes, axis, reads = samples(50, 12, 5, 3), axes.split(",").index("cpi"), []
+    with open_hdf5(tmp_path / "x.h5") as file:
+        chunks = tuple(np.insert([6, 5, 3], axis, 20))
+        file.create_dataset("x", data=np.moveaxis(cubes, 0, axis), chunks=chunks, compression=1)
+    read = hdf5._read
+    monkeypatch.setattr(hdf5, "_read", lambda *args: reads.append(args) or read(*args))
+    cpis = load(tmp_path / "x.h5", axes=axes).cpis
+    assert np.array_equal([pickle.loads(pickle.dumps(cpis))[k] for k in range(50)], cubes)
+    assert len(reads) == 3
+
+
 def test_what_is_kept_goes_with_its_recording():
     before = len(fetching._recent)
     unpacked = fetching.Unpacked(lambda: CUBE)
     unpacked((0,))
-    assert any(kept is CUBE for kept in fetching._recent.values())
+    assert any(kept is CUBE for _, kept in fetching._recent.values())
     del unpacked
     assert len(fetching._recent) <= before
-    assert not any(kept is CUBE for kept in fetching._recent.values())
+    assert not any(kept is CUBE for _, kept in fetching._recent.values())

@@ -27,6 +27,7 @@ from fastbgvcf.io.contents import (
     iq_fields,
     plain,
 )
+from fastbgvcf.io.fetching import Chunked
 from fastbgvcf.io.packing import Packing, packing_of
 
 if TYPE_CHECKING:
@@ -57,11 +58,11 @@ _FILTERS = {
 def scan_hdf5(path: Path, max_bytes: float, *, matlab: bool) -> Contents:
     contents = Contents("MAT 7.3" if matlab else "HDF5")
     with import_extra("h5py", "hdf5", f"reading {contents.format}").File(path, "r") as file:
-        _Walk(path, file, contents, max_bytes, matlab).run()
+        _Hdf5Walk(path, file, contents, max_bytes, matlab).run()
     return contents
 
 
-class _Walk:
+class _Hdf5Walk:
     """One pass over a file, which fills `contents`.
 
     Each node comes with its `place`, the path in the file, since asking HDF5 for the path of a
@@ -196,6 +197,11 @@ class _Walk:
             stored = contents.arrays[name] = Stored(
                 shape, dtype, fetch, chunk, self.labels(name, node)
             )
+            if chunk and not short and node.id.get_create_plist().get_nfilters():
+                chunks = node.chunks[::-1] if reverse else node.chunks + node.dtype.shape
+                contents.arrays[name] = replace(
+                    stored, fetch=Chunked(stored, chunks, self.max_bytes)
+                )
             if short and stored.is_parameter:
                 try:
                     values = _read(node, ())

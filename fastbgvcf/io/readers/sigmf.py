@@ -13,7 +13,7 @@ from fastbgvcf.io.contents import Index, Stored, check_size, dimensions, option,
 from fastbgvcf.io.cpis import Source
 from fastbgvcf.io.folding import Shape, stated_axes
 from fastbgvcf.io.geometry import Geometry
-from fastbgvcf.io.readers.sigmf_files import Dataset, Streams, companions, whole_number
+from fastbgvcf.io.readers.sigmf_files import Dataset, SigmfContents, companions, whole_number
 from fastbgvcf.io.readers.timeline import Timeline
 from fastbgvcf.io.samples import SampleType, components
 from fastbgvcf.radar import Radar
@@ -77,7 +77,7 @@ class Folded:
 
     def __init__(
         self,
-        streams: Streams,
+        streams: SigmfContents,
         shape: Shape | None,
         axes: Axes | None,
         sample: SampleType | None,

@@ -60,14 +60,14 @@ class Dataset(NamedTuple):
 
 
 @dataclass
-class Streams(Contents):
+class SigmfContents(Contents):
     """Recordings that are the channels of one radar, and the metadata of their collection."""
 
     datasets: list[Dataset] = field(default_factory=list)
     collection: Fields = field(default_factory=dict)
 
 
-def scan_sigmf(path: Path, max_bytes: float) -> Streams:
+def scan_sigmf(path: Path, max_bytes: float) -> SigmfContents:
     if path.name.lower().endswith(_ARCHIVES):
         name, opener = _unarchive(path, max_bytes)
     else:
@@ -86,7 +86,7 @@ def scan_sigmf(path: Path, max_bytes: float) -> Streams:
     if any(other != timing for other in timings):
         raise InputError("the collection's recordings differ in length, type, rate or captures")
     stated = (datasets[0].captures[0].fields | datasets[0].fields).items()
-    return Streams(
+    return SigmfContents(
         "SigMF",
         {x.name: Stored((x.length, x.channels), x.dtype, x.data.fetch) for x in datasets},
         {key: value for key, value in stated if isinstance(value, str | int | float)},
@@ -108,7 +108,7 @@ def companions(path: Path) -> list[Path]:
     return list(dict.fromkeys(_either_case(path.parent / name) for name in names))
 
 
-def verify(streams: Streams) -> None:
+def verify(streams: SigmfContents) -> None:
     """Check each dataset against its core:sha512."""
     for dataset in streams.datasets:
         if not (stated := dataset.fields.get("core:sha512")):

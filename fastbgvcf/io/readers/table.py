@@ -21,7 +21,7 @@ _COMMENT = ("#", "%", "//")
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of cells by line number, under a header if there is one, and the text above that."""
 
     notes: str
@@ -52,7 +52,7 @@ def number(cell: str) -> complex | None:
         return None
 
 
-def read_table(data: bytes) -> Table:
+def read_table(data: bytes) -> TextTable:
     lines = {n: x for n, x in enumerate(_decode(data).splitlines(), 1) if x.strip(' \t,;|"')}
     lines = {n: x for n, x in lines.items() if not re.fullmatch(r"(?i)sep=.|```.*|[-=+|: ]+", x)}
     plain = {
@@ -98,6 +98,8 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
+    if len(line) > csv.field_size_limit():
+        raise InputError(f"has a line of {len(line):,} characters, which is no row of a table")
     if delimiter == " ":  # A unit in brackets belongs to the name before it.
         line = re.sub(r"\s+(?=[(\[][^-+\d])", "", " ".join(line.split()))
     cells = next(csv.reader([line.rstrip(" ;")], delimiter=delimiter, skipinitialspace=True), [])
@@ -117,7 +119,7 @@ def _is_unit(cell: str) -> bool:
 
 def _with_header(
     above: list[str], rows: dict[int, list[str]], delimiter: str, commented: bool
-) -> Table:
+) -> TextTable:
     """Find the header among the lines above the rows, and drop the columns that are empty."""
     header = _cells(above[-1], delimiter) if above else []
     used = sorted({k for cells in rows.values() for k, cell in enumerate(cells) if cell})
@@ -138,4 +140,4 @@ def _with_header(
         return [cells[k] if k < len(cells) else "" for k in used]
 
     cells = {line: picked(row) for line, row in rows.items()}
-    return Table(" ".join(above), picked(header) if header else None, cells)
+    return TextTable(" ".join(above), picked(header) if header else None, cells)
