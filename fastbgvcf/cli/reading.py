@@ -68,6 +68,7 @@ class Cpi:
     time : Its start in seconds, which are POSIX seconds if the file has a date.
     real : Whether the samples have no Q.
     examine : Whether to warn if the samples look like beat signals, or miss the `band`.
+    skip_invalid : Whether FMCW chirps that are not finite are taken as lost.
     band : That of `--chirp`, in cycles a sample.
     """
 
@@ -80,13 +81,19 @@ class Cpi:
     time: float | None = None
     real: bool = False
     examine: bool = False
+    skip_invalid: bool = False
     band: tuple[float, float] | None = None
 
     def cube(self) -> np.ndarray:
         """The range cells."""
         cube = self.stored[0]
         if self.radar.slope is not None:
-            return range_fft(cube.real if self.real else cube, self.taper, radar=self.radar)
+            cells = range_fft(cube.real if self.real else cube, self.taper, radar=self.radar)
+            # Skipping cells would leave none, since such a chirp spoils them all.
+            if self.skip_invalid and (spoiled := np.isnan(cells[0])).any():
+                cells[:, spoiled] = 0
+                warn("chirps that hold NaN or infinity are taken as lost")
+            return cells
         if self.examine:
             self._examine(cube)
         return cube if self.replica is None else compress(cube, self.replica, taper=self.taper)
@@ -124,8 +131,7 @@ class Reader:
     def options(self) -> dict[str, object]:
         """What a result depends on."""
         names = (*LAYOUT, "cpi", *_RADAR, "array", *_COMPRESSION)
-        options = {name: getattr(self._args, name) for name in names}
-        return options | {"array_content": self._geometry}
+        return {name: getattr(self._args, name) for name in names}
 
     def open(self, path: str) -> tuple[list[Cpi], str]:
         """The CPIs to work on, and a line on how they are read."""
@@ -148,9 +154,19 @@ class Reader:
             radar, replica, taper = _fmcw(facts, args.fmcw), None, self._taper or "hann"
         if args.chirp and radar.sample_rate:
             band = _band(abs(args.chirp[1]) / radar.sample_rate, args.chirp_interval)
-        real, examine = facts.source.is_real, first and not args.no_compress
-        array = self._array(facts)
-        return Cpi(number, stored, radar, replica, taper, array, facts.time, real, examine, band)
+        return Cpi(
+            number,
+            stored,
+            radar,
+            replica,
+            taper,
+            self._array(facts),
+            facts.time,
+            real=facts.source.is_real,
+            examine=first and not args.no_compress,
+            skip_invalid=getattr(args, "skip_invalid", False),
+            band=band,
+        )
 
     def _array(self, facts: Facts) -> Array | None:
         if self._geometry is None:

@@ -14,6 +14,7 @@ import scipy.io
 import fastbgvcf as fb
 from fastbgvcf.cli.reading import Reader, add_file_flags, add_radar_flags
 from tests.io.files import write_sigmf
+from tests.released import surface
 from tests.test_fmcw import mixed, noise
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -111,6 +112,38 @@ def test_process_takes_a_down_sweep(command):
     np.save("x.npy", 30 * mixed(-30e12) + noise(128, 16, 4))
     done = command("process x.npy --fmcw -30e12 --sample-rate 5e6 --doppler 0.154 --spatial 0.1")
     assert re.search(r"peak at cell 2[56]\b", done.out)
+
+
+def test_skip_invalid_drops_a_chirp_and_not_every_cell(command):
+    beats = 3 * mixed() + noise(128, 16, 4)
+    beats[7, 3, 1] = np.nan
+    np.save("x.npy", beats)
+    assert command(f"detect x.npy {SWEEP}").status == 2
+    hit = hits_of(command, f"fastbgvcf detect x.npy {SWEEP} --skip-invalid")[0]
+    assert hit["range_m"] == pytest.approx(5, abs=0.1)
+
+
+def test_a_cluster_gives_the_same_hits_and_the_warning(command):
+    distributed = pytest.importorskip("distributed")
+    np.save("x.npy", [3 * mixed(distance=x) + noise(128, 16, 4) for x in (5, 8)])
+    local = hits_of(command, line := f"fastbgvcf detect x.npy {SWEEP}")
+    assert {(hit["cpi"], round(hit["range_m"])) for hit in local} >= {(0, 5), (1, 8)}
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
+        remote = f"--scheduler {cluster.scheduler_address}"
+        assert hits_of(command, f"{line} {remote}") == local
+        assert command(f"detect x.npy {remote}").err.count("--fmcw") == 1
+
+
+def test_info_names_the_file_in_a_warning(command, tmp_path):
+    write_sigmf(tmp_path / "x", np.ones((170, 2)))
+    assert "x.sigmf-meta: warning: the last CPI" in command("info x.sigmf-meta --shape 20,4").err
+
+
+def test_the_manual_has_every_flag():
+    page = (DOCS / "commands.md").read_text("utf-8")
+    flags = {words.split()[1] for words in surface.flags()} - {"-h", "files"}
+    assert [flag for flag in flags if not re.search(rf"{flag}[` ]", page)] == []
 
 
 def test_matlabs_chirp(command):
