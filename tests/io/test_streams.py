@@ -71,7 +71,7 @@ def test_iiqq_tone_keeps_its_sign(tmp_path):
     [
         ({"shape": None}, "need --shape"),
         ({"dtype": None}, "and --dtype"),
-        ({"shape": (12, 5, 2)}, "720 bytes.*480"),
+        ({"shape": (12, 5, 2)}, "720 bytes.*480.*keep its first 480"),
         ({"shape": (10**9, 64, 8)}, "truncated"),
         ({"shape": "12,five,3"}, "whole numbers"),
         ({"shape": (12, 0, 3)}, "whole numbers"),

@@ -20,9 +20,12 @@ def fit(shape: tuple[int, ...], axes: Axes, sample: int, size: int) -> tuple[tup
     needed = math.prod(shape) * sample
     count, rest = divmod(size, needed)
     if rest or not count or (count > 1 and "cpi" in axes):
+        cure = f"; if only its last CPI is cut short, keep its first {count * needed:,} bytes"
         raise InputError(
             f"{size:,} bytes of samples do not fit {dimensions(shape)}, which takes {needed:,}; "
             f"the file is truncated, or {option('shape')} or the sample type is wrong"
+            + cure
+            * bool(count and rest)
         )
     return ((count, *shape), ("cpi", *axes)) if count > 1 else (shape, axes)
 
