@@ -1,131 +1,353 @@
-"""Many CPIs on Dask: an array in, and a lazy result out, which runs on the caller's client."""
+"""Many CPIs on Dask: an array in, and a lazy result out, which runs on the caller's client.
+
+The graph has a few layers, whatever the number of CPIs, and Dask makes its tasks only when it runs.
+The workers and the scheduler need this version of the package.
+"""
+
+from __future__ import annotations
 
 import copy
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+import operator
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from fastbgvcf import detection
+from fastbgvcf import _version, compression, detection, fmcw
+from fastbgvcf.array import check_array
 from fastbgvcf.core import checks
 from fastbgvcf.detection.cfar import Cfar
 from fastbgvcf.detection.hits import Sector
 from fastbgvcf.errors import InputError, import_extra
 from fastbgvcf.io import Recording
-from fastbgvcf.methods import resolve
+from fastbgvcf.radar import Radar
 from fastbgvcf.result import Sweep
-from fastbgvcf.sweep import Processor, check_window
+from fastbgvcf.sweep import Processor
 
-__all__ = ["detect", "from_recording", "process"]
+if TYPE_CHECKING:
+    import dask.array as da
+    from dask.delayed import Delayed
 
-_CHUNK_BYTES, _CHUNKS = 2**24, 16
+__all__ = ["compress", "detect", "from_recording", "process", "range_fft"]
+
+_CHUNK_BYTES, _CHUNKS = 2**25, 8
+_Result = TypeVar("_Result")
 
 
-def _dask() -> tuple[Any, Any]:
-    return import_extra("dask", "dask", "Dask"), import_extra("dask.array", "dask", "Dask")
+def _blockwise(
+    work: Callable[..., object],
+    name: str,
+    sizes: tuple[int, ...],
+    cubes: da.Array | None,
+    shape: tuple[int, ...],
+    dtype: DTypeLike,
+) -> da.Array:
+    """A (cpi, *shape) array of `work(numbers, block)` for each run of CPIs, of these `sizes`."""
+    import dask.array as da
+    from dask import delayed
+    from dask.layers import ArraySliceDep
+
+    # The work is one key of the graph, so that steering vectors travel once to each worker.
+    name, axes = f"{name}-{uuid.uuid4().hex}", "xyzuvw"[: len(shape)]
+    shared = delayed(_Work(work, _version.__version__), name=f"plan-{name}", traverse=False)
+    inputs = [ArraySliceDep((sizes,)), "c", *(() if cubes is None else (cubes, "crpn"))]
+    return da.blockwise(
+        _Work.__call__,
+        f"c{axes}",
+        shared,
+        None,
+        *inputs,
+        name=name,
+        new_axes=dict(zip(axes, shape, strict=True)) | ({"c": sizes} if cubes is None else {}),
+        align_arrays=False,
+        concatenate=True,
+        meta=np.empty((0,) * (1 + len(shape)), dtype),
+    )
 
 
-def _read(cpis: Sequence[np.ndarray], first: int, like: np.ndarray) -> np.ndarray:
-    block = np.empty((len(cpis), *like.shape[1:]), like.dtype)
-    for k, cube in enumerate(cpis):
+class _Work:
+    """A function of a run of CPIs, which only the version that planned it may call."""
+
+    def __init__(self, function: Callable[..., object], version: str) -> None:
+        self._function, self._version = function, version
+
+    def __call__(self, place: tuple[slice], *block: np.ndarray) -> object:
+        if self._version != _version.__version__:
+            raise InputError(
+                f"a worker has fastbgvcf {_version.__version__}; install {self._version} there"
+            )
+        return self._function(range(place[0].start, place[0].stop), *block)
+
+
+def _each(
+    work: Callable[[np.ndarray], _Result], numbers: range, block: np.ndarray
+) -> Iterator[_Result]:
+    for number, cube in zip(numbers, block, strict=True):
+        try:
+            yield work(cube)
+        except InputError as error:
+            raise InputError(f"CPI {number}: {error}") from error
+
+
+def _stacked(cubes: Iterator[np.ndarray], numbers: range, like: np.ndarray) -> np.ndarray:
+    block = np.empty((len(numbers), *like.shape[1:]), like.dtype)
+    for k, cube in enumerate(cubes):
         if (cube.shape, cube.dtype.itemsize) != (like.shape[1:], like.itemsize):
-            raise InputError(f"CPI {first + k} is {cube.dtype} {cube.shape}, unlike the others")
+            raise InputError(f"CPI {numbers[k]} is {cube.dtype} {cube.shape}, unlike the others")
         block[k] = cube
     return block
 
 
-def from_recording(recording: Recording) -> Any:
-    """The samples as recorded, in a lazy (cpi, range, pulse, channel) array that workers read."""
+def _read(cpis: Sequence[np.ndarray], like: np.ndarray, numbers: range) -> np.ndarray:
+    return _stacked((cpis[number] for number in numbers), numbers, like)
+
+
+def from_recording(recording: Recording) -> da.Array:
+    """The samples as recorded, in a lazy array that the workers read from the file.
+
+    Parameters
+    ----------
+    recording : From `fastbgvcf.load`. The workers must see its file at the same path.
+
+    Returns
+    -------
+    A (cpi, range, pulse, channel) Dask array, in chunks of whole CPIs.
+
+    Examples
+    --------
+    >>> import fastbgvcf.dask
+    >>> np.save("flight.npy", [fb.simulate(seed=seed).cube for seed in range(3)])
+    >>> fastbgvcf.dask.from_recording(fb.load("flight.npy")).shape
+    (3, 72, 12, 10)
+    """
     if not isinstance(recording, Recording):
         raise InputError(f"recording must come from load, got {type(recording).__name__}")
-    (dask, da), cpis, cube = _dask(), recording.cpis, recording.cube
-    like, blocks = np.empty((0, *cube.shape), cube.dtype), []
+    import_extra("dask.array", "dask", "Dask")
+    cpis, cube = recording.cpis, recording.cube
     # Tasks cost milliseconds each, so small CPIs go together, as long as there are chunks to share.
     together = max(1, min(_CHUNK_BYTES // cube.nbytes, len(cpis) // _CHUNKS))
-    for first in range(0, len(cpis), together):
-        part = cpis[first : first + together]
-        read = dask.delayed(functools.partial(_read, part, first, like))
-        blocks.append(da.from_delayed(read(), (len(part), *cube.shape), cube.dtype))
-    return da.concatenate(blocks)
+    whole, rest = divmod(len(cpis), together)
+    sizes = (together,) * whole + (rest,) * (rest > 0)
+    read = functools.partial(_read, cpis, np.empty((0, *cube.shape), cube.dtype))
+    return _blockwise(read, "read", sizes, None, cube.shape, cube.dtype)
 
 
-def _blocks(cubes: Any) -> tuple[list[tuple[Any, range]], tuple[int, int, int]]:
-    """Delayed runs of whole CPIs, with their numbers; and the shape of one."""
-    if not isinstance(cubes, _dask()[1].Array) or cubes.ndim not in (3, 4):
+def _whole_cpis(name: str, cubes: da.Array) -> da.Array:
+    """With an axis of CPIs, and none of them split between chunks."""
+    kind = import_extra("dask.array", "dask", "Dask").Array
+    if not isinstance(cubes, kind) or cubes.ndim not in (3, 4):
         got = f"{type(cubes).__name__} {getattr(cubes, 'shape', '')}".strip()
-        raise InputError(f"cubes must be a Dask array ([cpi,] range, pulse, channel), got {got}")
-    checks.numbers("cubes", np.empty(0, cubes.dtype))
+        raise InputError(f"{name} must be a Dask array ([cpi,] range, pulse, channel), got {got}")
+    checks.numbers(name, np.empty(0, cubes.dtype))
     cubes = cubes[None] if cubes.ndim == 3 else cubes
-    shape = checks.cube_shape("cubes", cubes.shape[1:])
-    checks.integer("the number of CPIs in cubes", cubes.shape[0], 1)
-    if cubes.numblocks[1:] != (1, 1, 1):
-        cubes = cubes.rechunk((1, -1, -1, -1))
-    stops = np.cumsum(cubes.chunks[0]).tolist()
-    numbers = (range(stop - size, stop) for stop, size in zip(stops, cubes.chunks[0], strict=True))
-    pairs = zip(cubes.to_delayed().flat, numbers, strict=True)
-    return [pair for pair in pairs if pair[1]], shape
+    checks.cube_shape(name, cubes.shape[1:])
+    checks.integer(f"the number of CPIs in {name}", cubes.shape[0], 1)
+    return cubes if cubes.numblocks[1:] == (1, 1, 1) else cubes.rechunk((1, -1, -1, -1))
 
 
-def _each(work: Callable[[np.ndarray], Any], block: np.ndarray, numbers: range) -> list[Any]:
-    results = []
-    for number, cube in zip(numbers, block, strict=True):
-        try:
-            results.append(work(cube))
-        except InputError as error:
-            raise InputError(f"CPI {number}: {error}") from error
-    return results
+def _transformed(
+    work: Callable[[np.ndarray], np.ndarray], like: np.ndarray, numbers: range, block: np.ndarray
+) -> np.ndarray:
+    return _stacked(_each(work, numbers, block), numbers, like)
 
 
-def _stack(sweeps: list[Sweep], name: str) -> np.ndarray:
-    return np.stack([getattr(sweep, name) for sweep in sweeps])
+def _range_cells(
+    name: str, work: Callable[[np.ndarray], np.ndarray], cubes: da.Array, sample: np.ndarray
+) -> da.Array:
+    """`work` on each CPI. What it makes of the `sample` gives the number and type of the cells."""
+    cells = work(sample)
+    like = np.empty((0, len(cells), *cubes.shape[2:]), cells.dtype)
+    each = functools.partial(_transformed, work, like)
+    return _blockwise(each, name, cubes.chunks[0], cubes, like.shape[1:], like.dtype)
 
 
-def _joined(*blocks: list[Any]) -> list[Any]:
-    return [item for block in blocks for item in block]
+def compress(samples: da.Array, replica: ArrayLike, **options: Any) -> da.Array:
+    """`fastbgvcf.compress` on each CPI of a pulsed radar's raw samples.
+
+    Parameters
+    ----------
+    samples : A ([cpi,] sample, pulse, channel) Dask array.
+    replica, options : As for `fastbgvcf.compress`.
+
+    Returns
+    -------
+    A lazy ([cpi,] range, pulse, channel) array, for `process` or `detect`.
+
+    Examples
+    --------
+    >>> import dask.array, fastbgvcf.dask
+    >>> cubes = fastbgvcf.dask.compress(dask.array.ones((3, 90, 8, 4)), fb.chirp(1e-5, 1e6, 2e6))
+    >>> len(cubes), cubes.dtype
+    (3, dtype('complex128'))
+    """
+    raw = _whole_cpis("samples", samples)
+    work = functools.partial(
+        compression.compress, replica=copy.deepcopy(replica), **copy.deepcopy(options)
+    )
+    cubes = _range_cells("compress", work, raw, np.ones((raw.shape[1], 1, 1), raw.dtype))
+    return cubes[0] if samples.ndim == 3 else cubes
+
+
+def _beats_to_cells(
+    beats: np.ndarray, real: bool, taper: str | tuple | None, radar: Radar | None
+) -> np.ndarray:
+    # A blank CPI looks neither real nor complex, and must take the others' form.
+    return fmcw.range_fft(beats.real if real and not beats.any() else beats, taper, radar=radar)
+
+
+def range_fft(
+    beat_samples: da.Array, taper: str | tuple | None = "hann", *, radar: Radar | None = None
+) -> da.Array:
+    """`fastbgvcf.range_fft` on each CPI of an FMCW radar's beat samples.
+
+    Real samples give half as many cells, and `load` gives them a complex type. So for a complex
+    array this call computes one CPI, the first that is not blank, to see which they are.
+
+    Parameters
+    ----------
+    beat_samples : A ([cpi,] sample, chirp, channel) Dask array.
+    taper, radar : As for `fastbgvcf.range_fft`.
+
+    Returns
+    -------
+    A lazy ([cpi,] range, pulse, channel) array, for `process` or `detect`.
+
+    Examples
+    --------
+    >>> import dask.array, fastbgvcf.dask
+    >>> fastbgvcf.dask.range_fft(dask.array.ones((3, 256, 16, 4))).shape
+    (3, 128, 16, 4)
+    """
+    beats = _whole_cpis("beat_samples", beat_samples)
+    sample = np.ones((beats.shape[1], 1, 1), beats.dtype)
+    if beats.dtype.kind == "c":
+        cpis = (cpi for block in beats.blocks for cpi in block.compute())
+        sample = next((cpi for cpi in cpis if cpi.any()), sample)
+    real = not sample.imag.any()
+    work = functools.partial(_beats_to_cells, real=real, taper=taper, radar=radar)
+    cubes = _range_cells("range_fft", work, beats, sample)
+    return cubes[0] if beat_samples.ndim == 3 else cubes
+
+
+def _sweeps(
+    plan: Processor, exclude: ArrayLike | None, numbers: range, block: np.ndarray
+) -> dict[str, np.ndarray]:
+    layout = plan._layout(checks.complex_type(block))
+    arrays = {name: np.empty((len(block), *form), dtype) for name, (form, dtype) in layout.items()}
+    for k, sweep in enumerate(_each(functools.partial(plan, exclude=exclude), numbers, block)):
+        for name, array in arrays.items():
+            array[k] = getattr(sweep, name)
+    return arrays
 
 
 def process(
-    cubes: Any,
+    cubes: da.Array,
     steering: ArrayLike,
     *,
     exclude: ArrayLike | None = None,
     threads: int | None = 1,
     **options: Any,
 ) -> Sweep:
-    """`fastbgvcf.process` on each CPI of a (cpi, range, pulse, channel) Dask array.
+    """`fastbgvcf.process` on each CPI.
 
-    The result holds Dask arrays with the CPI axis first, or without it for a single cube. Compute
-    the ones that you need together, with `dask.compute`, so that each CPI is filtered once. A task
-    takes `threads` threads; Dask runs many tasks.
+    Parameters
+    ----------
+    cubes : A ([cpi,] range, pulse, channel) Dask array, as from `compress` or `range_fft`.
+    threads : For each task. Dask runs many tasks at once.
+    steering, exclude, options : As for `fastbgvcf.process`.
+
+    Returns
+    -------
+    A `Sweep` of Dask arrays, with any CPI axis first. Compute the ones that you need together, with
+    `dask.compute`, so that each CPI is filtered once.
+
+    Examples
+    --------
+    >>> import dask.array, fastbgvcf.dask
+    >>> cubes = dask.array.stack([fb.simulate(seed=seed).cube for seed in range(3)])
+    >>> sweep = fastbgvcf.dask.process(cubes, fb.steering_vector(0.25, 0, 12, 10))
+    >>> sweep.statistic.compute().shape
+    (3, 72)
     """
-    (dask, da), (blocks, shape) = _dask(), _blocks(cubes)
-    plan = Processor(shape, steering, threads=threads, **options)
-    work = dask.delayed(functools.partial(plan, exclude=copy.deepcopy(exclude)), traverse=False)
-    sweeps = [(dask.delayed(_each)(work, block, own), len(own)) for block, own in blocks]
+    whole = _whole_cpis("cubes", cubes)
+    plan = Processor(whole.shape[1:], steering, threads=threads, **options)
+    work = functools.partial(_sweeps, plan, copy.deepcopy(exclude))
+    sweeps = _blockwise(work, "process", whole.chunks[0], whole, (), object)
     arrays = dict.fromkeys(field.name for field in fields(Sweep))
-    for name, (form, dtype) in plan._layout(checks.complex_type(cubes)).items():
-        parts = [
-            da.from_delayed(dask.delayed(_stack)(own, name), (count, *form), dtype)
-            for own, count in sweeps
-        ]
-        arrays[name] = da.concatenate(parts)[0 if cubes.ndim == 3 else ...]
+    for name, (form, dtype) in plan._layout(checks.complex_type(whole._meta)).items():
+        array = sweeps.map_blocks(
+            operator.itemgetter(name),
+            token=name,
+            chunks=(whole.chunks[0], *form),
+            new_axis=range(1, 1 + len(form)),
+            meta=np.empty((0,) * (1 + len(form)), dtype),
+        )
+        arrays[name] = array[0] if cubes.ndim == 3 else array
     return Sweep(**arrays)  # type: ignore[arg-type]
 
 
-def detect(cubes: Any, pfa: float = 1e-6, *, threads: int | None = 1, **options: Any) -> Any:
-    """`fastbgvcf.detect` on each CPI: a `Delayed` list of lists of hits, or a cube's one list."""
-    dask, (blocks, shape) = _dask()[0], _blocks(cubes)
-    given = inspect.signature(detection.detect).bind(cubes, pfa, **options)
+def _hits(find: Callable[[np.ndarray], object], numbers: range, block: np.ndarray) -> np.ndarray:
+    return np.fromiter(_each(find, numbers, block), object, len(block))
+
+
+def _joined(blocks: list[np.ndarray]) -> list[object]:
+    return [item for block in blocks for item in block]
+
+
+def _as_list(array: da.Array) -> Delayed:
+    """As `delayed(list)(array)`, which would make and optimise every task at once."""
+    from dask.blockwise import optimize_blockwise
+    from dask.delayed import Delayed
+    from dask.highlevelgraph import HighLevelGraph
+
+    name, keys = f"list-{array.name}", array.__dask_keys__()
+    fused = optimize_blockwise(array.dask, keys)  # so that a CPI stays with the worker that read it
+    layers = {**fused.layers, name: {name: (_joined, keys)}}
+    return Delayed(name, HighLevelGraph(layers, {**fused.dependencies, name: {array.name}}))
+
+
+def detect(
+    cubes: da.Array, pfa: float = 1e-6, *, threads: int | None = 1, **options: Any
+) -> Delayed:
+    """`fastbgvcf.detect` on each CPI.
+
+    Parameters
+    ----------
+    cubes : A ([cpi,] range, pulse, channel) Dask array, as from `compress` or `range_fft`.
+    threads : For each task. Dask runs many tasks at once.
+    pfa, options : As for `fastbgvcf.detect`.
+
+    Returns
+    -------
+    A `Delayed` list with each CPI's list of hits; for a single cube, its one list.
+
+    Examples
+    --------
+    >>> import dask.array, fastbgvcf.dask
+    >>> cubes = dask.array.stack([fb.simulate(seed=seed).cube for seed in range(3)])
+    >>> [len(hits) > 0 for hits in fastbgvcf.dask.detect(cubes).compute()]
+    [True, True, True]
+    """
+    whole = _whole_cpis("cubes", cubes)
+    _check_detection(whole.shape[1:], pfa, options)
+    find = functools.partial(detection.detect, pfa=pfa, threads=threads, **copy.deepcopy(options))
+    found = _blockwise(functools.partial(_hits, find), "detect", whole.chunks[0], whole, (), object)
+    hits = _as_list(found)
+    return hits[0] if cubes.ndim == 3 else hits  # type: ignore[index]
+
+
+def _check_detection(shape: tuple[int, int, int], pfa: float, options: dict[str, Any]) -> None:
+    """Refuse bad options now, and not in every task."""
+    given = inspect.signature(detection.detect).bind(None, pfa, **options)
     given.apply_defaults()
     pick = given.arguments.__getitem__
     Cfar(*map(pick, ("pfa", "cfar", "references")))
     Sector(*map(pick, ("cells", "doppler", "spatial")))
-    check_window(shape[0], pick("train"), pick("guard"), pick("stride"), resolve(pick("method")))
-    find = functools.partial(detection.detect, pfa=pfa, threads=threads, **copy.deepcopy(options))
-    work = dask.delayed(find, traverse=False)
-    hits = dask.delayed(_joined)(*(dask.delayed(_each)(work, *block) for block in blocks))
-    return hits[0] if cubes.ndim == 3 else hits
+    check_array(options.get("array"), shape[2])
+    window = {name: pick(name) for name in ("method", "train", "guard", "stride")}
+    Processor(shape, np.ones(shape[1] * shape[2]), **window)

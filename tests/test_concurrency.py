@@ -190,7 +190,8 @@ def test_threads_bounds_the_stage_functions(workers):
 def test_blas_threads_do_not_change_a_result(method):
     threadpoolctl = pytest.importorskip("threadpoolctl")
     cube, steering = ridge(50, 12, 8)[0], look(12, 8)
-    usual = fb.process(cube, steering, method)
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        usual = fb.process(cube, steering, method)
     with threadpoolctl.threadpool_limits(1, "blas"):
         single = fb.process(cube, steering, method)
     if method in ("bgvcf", "gvcf"):

@@ -5,6 +5,8 @@ import os
 import signal
 import socket
 import time
+import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ import pytest
 import fastbgvcf as fb
 from fastbgvcf import dask as lazy
 from fastbgvcf.cli import main
+from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.simulation import Scene, simulate
 
 dask = pytest.importorskip("dask")
@@ -67,6 +70,72 @@ def test_a_recording_is_read_by_the_workers_and_only_when_asked(client, tmp_path
     assert_as_local(dask.compute(vars(sweep))[0], cubes[::-1])
 
 
+def test_raw_pulses_and_beat_samples_become_range_cells(client, tmp_path):
+    replica, raw = fb.chirp(5e-6, 1e6, 2e6), da.from_array(CUBES, (5, 30, -1, -1))
+    cubes = lazy.compress(raw, replica, taper="hann")
+    wanted = np.stack([fb.compress(cube, replica, taper="hann") for cube in CUBES])
+    assert (cubes.shape, cubes.dtype) == (wanted.shape, wanted.dtype)
+    np.testing.assert_array_equal(cubes.compute(), wanted)
+    radar = fb.Radar(sample_rate=5e6, slope=-30e12, samples=72)
+    for beats in (CUBES.astype(np.complex64), CUBES.real.astype(np.int16)):
+        beats[:2] = 0  # blank CPIs do not say whether the samples are real
+        np.save(path := tmp_path / f"{beats.dtype}.npy", beats)
+        recording = fb.load(path, axes="cpi,range,pulse,channel")
+        cubes = lazy.range_fft(lazy.from_recording(recording), radar=radar)
+        stored = np.stack(recording.cpis)
+        wanted = np.stack([fb.range_fft(x, radar=radar) for x in stored[2:]])
+        assert (cubes.shape[1:], cubes.dtype) == (wanted.shape[1:], wanted.dtype)
+        np.testing.assert_array_equal(cubes.compute()[2:], wanted)
+        options = {"radar": radar, "train": 20, "references": 16}
+        hits = lazy.detect(cubes, **options).compute()
+        assert hits == [[], [], *(fb.detect(cube, **options) for cube in wanted)]
+
+
+def test_the_graph_for_100_000_cpis_is_small(tmp_path):
+    shape = (100_000, 16, 4, 2)
+    np.lib.format.open_memmap(path := tmp_path / "long.npy", "w+", np.complex64, shape)
+    recording = fb.load(path, axes="cpi,range,pulse,channel")
+    single = da.ones(shape, chunks=(1, -1, -1, -1))
+    tracemalloc.start()
+    try:
+        for cubes in (lazy.from_recording(recording), single):
+            sweep = lazy.process(cubes, np.ones(8), train=8)
+            assert sweep.output.shape == shape[:2]
+            assert len(sweep.output.dask.layers) <= 6
+        assert tracemalloc.get_traced_memory()[1] < 200 * shape[0]
+    finally:
+        tracemalloc.stop()
+    assert len(lazy.detect(lazy.from_recording(recording), train=8).dask) < 100
+
+
+def test_a_worker_of_another_version_is_refused(client, monkeypatch):
+    monkeypatch.setattr(lazy._version, "__version__", "0.0.1")
+    with pytest.raises(fb.InputError, match=rf"has fastbgvcf {fb.__version__}; install 0\.0\.1"):
+        lazy.detect(da.from_array(CUBES[0])).compute()
+
+
+def warn_while_reading(on):
+    def cube(cpi):
+        warnings.warn("odd samples", UserWarning, stacklevel=1)
+        return cube.usual(cpi)
+
+    cube.usual = Cpi.cube
+    Cpi.cube = cube if on else Cpi.cube.usual
+
+
+def test_warnings_from_workers_are_told_once_for_each_file(client, tmp_path, capsys):
+    paths = [str(tmp_path / name) for name in ("a.npy", "b.npy")]
+    for path in paths:
+        np.save(path, CUBES[:3])
+    client.run(warn_while_reading, True)
+    try:
+        assert main(["detect", *paths, "--scheduler", client.scheduler.address]) == 0
+    finally:
+        client.run(warn_while_reading, False)
+    told = [line for line in capsys.readouterr().err.splitlines() if "odd" in line]
+    assert told == [f"{path}: warning: odd samples" for path in paths]
+
+
 def test_a_bad_sample_names_its_cpi_and_cell(client):
     cubes = CUBES.copy()
     cubes[7, 11, 0, 0] = np.nan
@@ -102,8 +171,8 @@ def test_the_command_line_uses_the_scheduler_and_resumes(client, tmp_path, monke
     assert local == first == second
     assert {hit["file"] for hit in local} == {"many.npy", "one.npy"}
     assert none == 0
-    assert tasks >= 26
-    assert fewer <= 4
+    assert 4 <= tasks < 26  # CPIs go together
+    assert fewer == 1
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path, capsys):

@@ -154,9 +154,8 @@ def workers(scheduler: str | None) -> Iterator[Local | Cluster]:
         return
     distributed = import_extra("distributed", "dask", "--scheduler")
     with contextlib.ExitStack() as stack:
-        log = logging.getLogger("distributed")  # it would print a traceback for a lost scheduler
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL + 1)
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()  # Dask would log tracebacks for a lost scheduler
         try:
             client = stack.enter_context(distributed.Client(scheduler, set_as_default=False))
         except (OSError, ValueError) as error:
