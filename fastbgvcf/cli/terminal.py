@@ -4,16 +4,13 @@ import itertools
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-
-from numba.core import event
 
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import printable
 
 _BAR = 30
-NO_CACHE = "set NUMBA_CACHE_DIR to a folder that you can write to"
 
 
 def say(text: str) -> None:
@@ -35,30 +32,6 @@ def complain(cause: object) -> None:
 
 def caution(text: str) -> None:
     say(f"fastbgvcf: warning: {text}")
-
-
-class _Compiling(event.Listener):
-    told = False
-
-    def on_start(self, start: event.Event) -> None:
-        if self.told:
-            return
-        self.told = True
-        if start.data["dispatcher"].stats.cache_path is None:
-            say(f"Compiling kernels, as every run must until you {NO_CACHE}.")
-        else:
-            say(
-                "Compiling the kernels that this command needs, which can take a minute. They are "
-                "kept, but other work may need others: `fastbgvcf warmup` compiles them all."
-            )
-
-    def on_end(self, end: event.Event) -> None:
-        pass
-
-
-def compile_notice() -> AbstractContextManager[object]:
-    """A context that says so, once, if a kernel is not in the cache."""
-    return event.install_listener("numba:compile", _Compiling())
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import fastbgvcf as fb
-from fastbgvcf.cli import terminal
+from fastbgvcf.cli import compiling, terminal
 from fastbgvcf.core.runtime import either
 from fastbgvcf.kernels.machine.internals import CONFIG
 from fastbgvcf.kernels.machine.launch import share
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
     if CONFIG.DISABLE_JIT:
         raise fb.InputError("NUMBA_DISABLE_JIT is set, so there is nothing to compile")
     if share.stats.cache_path is None:
-        raise fb.InputError(f"the kernels could not be kept; {terminal.NO_CACHE}")
+        raise fb.InputError(f"the kernels could not be kept; {compiling.NO_CACHE}")
     work, start = list(steps()), time.monotonic()
     for number, (label, step) in enumerate(work, 1):
         terminal.say(f"[{number}/{len(work)}] {label}")

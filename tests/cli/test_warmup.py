@@ -1,15 +1,18 @@
 """`fastbgvcf warmup`, and the notice that kernels are being compiled."""
 
+import subprocess
+
 import numba
 import numpy as np
+import pytest
 from numba.core import event
 
 import fastbgvcf as fb
-from fastbgvcf.cli import terminal, warmup
+from fastbgvcf.cli import compiling, warmup
 from fastbgvcf.kernels.machine.jit import entry
 from fastbgvcf.methods import BGVCF, BY_NAME
 from fastbgvcf.simulation import Flaws, Waveform
-from tests.processes import python
+from tests.processes import PATIENCE, python
 
 
 def test_nothing_compiles_after_a_warmup(command, cubes):
@@ -55,10 +58,37 @@ def test_the_notice_comes_once_and_says_whether_the_kernels_are_kept(capsys, tmp
         return 1
 
     for decorate, wanted in ((entry, "`fastbgvcf warmup`"), (numba.njit, "every run must")):
-        with terminal.compile_notice():
+        with compiling.watched("info", {}):
             assert decorate(one)() == numba.njit(one)()
         (line,) = capsys.readouterr().err.splitlines()
         assert wanted in line
-    with terminal.compile_notice():
+    with compiling.watched("info", {}):
         assert entry(one)() == 1
     assert capsys.readouterr().err == ""
+
+
+def test_a_command_imports_no_other_and_loads_its_kernels_without_the_compiler(cubes, tmp_path):
+    code = f"""
+        import sys
+        from fastbgvcf.cli import main
+
+        main(["process", {str(tmp_path / "a.npy")!r}, "--doppler", "0.3", "--spatial", "0"])
+        slow = "fastbgvcf.cli.demo", "fastbgvcf.kernels.machine.translation", "numba.np.linalg"
+        print([name for name in (*slow, "matplotlib", "scipy.signal") if name in sys.modules])
+    """
+    python(code)
+    assert python(code).splitlines()[-1] == "[]"
+
+
+@pytest.mark.parametrize(
+    ("flags", "helped"), [({}, True), ({"threads": 1}, False), ({"method": "lsmi"}, False)]
+)
+def test_a_second_process_helps_to_compile_the_default_method(flags, helped, monkeypatch):
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *args, **more: started.append(popen(*args, **more))
+    )
+    with compiling.watched("detect", flags):
+        event.start_event("numba:compile", {"dispatcher": entry(lambda: 1)})
+    assert [process.wait(PATIENCE) for process in started] == [0] * helped
