@@ -109,15 +109,14 @@ def _ql_sweep(d: np.ndarray, e: np.ndarray, top: int, bottom: int, turns: np.nda
             d[i + 1] -= moved
             e[i + 1] = e[bottom] = 0.0
             return used
-        # The root and the division start together; in a row they would set the pace.
-        e[i + 1] = radius = math.sqrt(square)
-        inverse = 1 / square
-        sine, cosine = f * inverse * radius, g * inverse * radius
-        g = d[i + 1] - moved
-        turn = (d[i] - g) * sine + 2 * b * cosine
-        moved = sine * turn
-        d[i + 1] = g + moved
-        g = cosine * turn - b
+        # The next rotation waits for the division alone; the root runs beside it.
+        inverse, radius = 1 / square, math.sqrt(square)
+        e[i + 1], f_share, g_share = radius, f * inverse, g * inverse
+        sine, cosine = f_share * radius, g_share * radius
+        lower = d[i + 1] - moved
+        turn = (d[i] - lower) * f + 2 * b * g
+        moved = f_share * turn
+        d[i + 1], g = lower + moved, g_share * turn - b
         turns[used], turns[used + 1], turns[used + 2] = i, cosine, sine
         used += 3
     d[top] -= moved
@@ -177,11 +176,19 @@ def diagonalize(a: Matrix, arena: Arena) -> tuple[Spectrum, Arena]:
 
 
 @kernel
-def _replay(turns: np.ndarray, vectors: Real) -> None:
-    """Apply the rotations' transposes to (K, r) vectors, last first. The next row is held over."""
+def _replay(turns: np.ndarray, places: np.ndarray, vectors: Real) -> None:
+    """Apply the rotations' transposes, last first, to (K, r) unit vectors with their 1 at `places`.
+
+    A sweep's next row stays in registers.
+    """
     for j in range(0, vectors.cols, width(vectors)):
+        lowest, last = 0, len(turns) - 3
+        for place in places[j : min(j + width(vectors), vectors.cols)]:
+            lowest = max(lowest, place)
+        while last >= 0 and turns[last] > lowest:  # these would turn only zeros
+            last -= 3
         row, upper = 0, load(vectors, 0, j)
-        for k in range(len(turns) - 3, -1, -3):
+        for k in range(last, -1, -3):
             at = np.uintp(k)
             i, cosine, sine = int(turns[at]), turns[at + np.uintp(1)], turns[at + np.uintp(2)]
             if i != row:
@@ -201,7 +208,7 @@ def leading_vectors(spectrum: Spectrum, out: Matrix, arena: Arena) -> None:
     clear(real)
     for j in range(out.cols):
         put(real, spectrum.places[j], j, 1.0)
-    _replay(spectrum.turns, real)
+    _replay(spectrum.turns, spectrum.places, real)
     clear(out)
     for i in range(size):
         for j in range(out.cols):

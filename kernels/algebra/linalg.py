@@ -3,8 +3,21 @@
 import math
 
 from ..machine.jit import inline, kernel
-from ..machine.matrix import Arena, Matrix, new_like, round_up
-from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
+from ..machine.matrix import Arena, Matrix, new_like, round_up, rows_of
+from ..machine.simd import (
+    Lanes,
+    add_squares,
+    conj,
+    get,
+    load,
+    mad,
+    mul,
+    put,
+    store,
+    total,
+    width,
+    zeros,
+)
 
 TINY = 1e-300  # guards a division without setting a unit
 
@@ -126,13 +139,16 @@ def add_column_norms(sign: float, a: Matrix, out: Matrix, row: int) -> None:
 
 
 @inline
-def _tile(
-    sign: float, a: Matrix, b: Matrix, out: Matrix, i: int, j: int, k0: int, k1: int, keep: bool
-) -> None:
-    """Four rows and one vector of `sign * a[k0:k1]ᴴ b[k0:k1]`, from entry (i, j) of `out`."""
+def _four_rows(rows: int, i: int) -> tuple[int, int, int]:
+    """The three rows after row i. The last of `rows` stands in for any beyond it."""
+    return min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
+
+
+@inline
+def _sums(a: Matrix, b: Matrix, rows: int, i: int, j: int, k0: int, k1: int) -> tuple[Lanes, ...]:
+    """Four rows and one vector of `a[k0:k1]ᴴ b[k0:k1]`, from entry (i, j) on."""
     # Register blocking: eight accumulators keep two FMA pipes full and still fit AVX2.
-    last = out.rows - 1
-    i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    i1, i2, i3 = _four_rows(rows, i)
     s0 = s1 = s2 = s3 = zeros(b)
     for k in range(k0, k1):
         lanes = load(b, k, j)
@@ -140,6 +156,16 @@ def _tile(
         s1 = mad(s1, get(a, k, i1).conjugate(), lanes)
         s2 = mad(s2, get(a, k, i2).conjugate(), lanes)
         s3 = mad(s3, get(a, k, i3).conjugate(), lanes)
+    return s0, s1, s2, s3
+
+
+@inline
+def _tile(
+    sign: float, a: Matrix, b: Matrix, out: Matrix, i: int, j: int, depth: int, keep: bool
+) -> None:
+    """Store the `_sums` of `depth` rows in `out`, or with `keep` add `sign` times them."""
+    i1, i2, i3 = _four_rows(out.rows, i)
+    s0, s1, s2, s3 = _sums(a, b, out.rows, i, j, 0, depth)
     if keep:
         s0, s1 = mad(load(out, i, j), sign, s0), mad(load(out, i1, j), sign, s1)
         s2, s3 = mad(load(out, i2, j), sign, s2), mad(load(out, i3, j), sign, s3)
@@ -157,7 +183,7 @@ def _product(sign: float, a: Matrix, b: Matrix, out: Matrix, keep: bool, upper: 
     """
     for j in range(0, b.cols, width(b)):
         for i in range(0, min(out.rows, j + width(b)) if upper else out.rows, 4):
-            _tile(sign, a, b, out, i, j, 0, a.rows, keep)
+            _tile(sign, a, b, out, i, j, a.rows, keep)
 
 
 @inline
@@ -189,14 +215,48 @@ def trapezoid_product(a: Matrix, b: Matrix, out: Matrix) -> None:
     """`out = aᴴ b`, where the (k, m) `a` is the last columns of an upper triangular matrix."""
     for j in range(0, b.cols, width(b)):
         for i in range(0, out.rows, 4):
-            _tile(1.0, a, b, out, i, j, 0, min(a.rows, a.rows - a.cols + i + 4), False)
+            _tile(1.0, a, b, out, i, j, min(a.rows, a.rows - a.cols + i + 4), False)
 
 
 @inline
-def _divide_row(a: Matrix, row: int, divisor: float, left: int, right: int) -> None:
-    """`a[row] /= divisor`, over the vectors that start in `left:right`."""
-    for j in range(left, right, width(a)):
-        store(a, row, j, mul(1 / divisor, load(a, row, j)))
+def _solve_rows(factor: Matrix, b: Matrix, i: int, left: int, right: int, lower: bool) -> None:
+    """Rows i to i + 3 of `factor⁻ᴴ b`, in place and in columns `left:right`, given those above."""
+    i1, i2, i3 = _four_rows(b.rows, i)
+    d0, d1 = 1 / get(factor, i, i).real, 1 / get(factor, i1, i1).real
+    d2, d3 = 1 / get(factor, i2, i2).real, 1 / get(factor, i3, i3).real
+    for j in range(left, right, width(b)):
+        s0, s1, s2, s3 = _sums(factor, b, b.rows, i, j, j if lower else 0, i)
+        s0 = mul(d0, mad(load(b, i, j), -1.0, s0))
+        s1 = mad(s1, get(factor, i, i1).conjugate(), s0)
+        s2 = mad(s2, get(factor, i, i2).conjugate(), s0)
+        s3 = mad(s3, get(factor, i, i3).conjugate(), s0)
+        s1 = mul(d1, mad(load(b, i1, j), -1.0, s1))
+        s2 = mad(s2, get(factor, i1, i2).conjugate(), s1)
+        s3 = mad(s3, get(factor, i1, i3).conjugate(), s1)
+        s2 = mul(d2, mad(load(b, i2, j), -1.0, s2))
+        s3 = mul(d3, mad(load(b, i3, j), -1.0, mad(s3, get(factor, i2, i3).conjugate(), s2)))
+        store(b, i3, j, s3)  # from the bottom up, so that a row overwrites its stand-ins
+        store(b, i2, j, s2)
+        store(b, i1, j, s1)
+        store(b, i, j, s0)
+
+
+@inline
+def _eliminate_square(a: Matrix, top: int, bottom: int, floor: float) -> int:
+    """Factor rows `top:bottom` in the vector that holds their diagonal; counts raised pivots."""
+    left, raised = top - top % width(a), 0
+    _tile(-1.0, a, a, rows_of(a, 0, bottom), top, left, top, True)
+    for i in range(top, bottom):
+        row, pivot = load(a, i, left), get(a, i, i).real
+        raised += pivot < floor
+        pivot = max(pivot, floor)
+        # The division runs beside the root, and only the division holds up the next row.
+        inverse, diagonal = 1 / pivot, math.sqrt(pivot)
+        for k in range(i + 1, bottom):
+            store(a, k, left, mad(load(a, k, left), -inverse * get(a, i, k).conjugate(), row))
+        store(a, i, left, mul(diagonal * inverse, row))
+        put(a, i, i, diagonal)
+    return raised
 
 
 @kernel
@@ -206,20 +266,13 @@ def eliminate(a: Matrix, pivots: int, floor: float) -> int:
     `[[G, B], [., D]]` becomes `[[T, E], [., D - EᴴE]]` with `G = TᴴT` and `E = T⁻ᴴB`. A pivot
     below `floor` is raised to it; returns how many were.
     """
-    raised = 0
-    for top in range(0, a.rows, 4):
-        left = top - top % width(a)
-        for j in range(left, a.cols, width(a)):
-            _tile(-1.0, a, a, a, top, j, 0, min(top, pivots), True)
-        for i in range(top, min(top + 4, a.rows)):
-            for k in range(top, min(i, pivots)):
-                axpy(-get(a, k, i).conjugate(), a, k, a, i, left, a.cols)
-            if i < pivots:
-                pivot = get(a, i, i).real
-                raised += pivot < floor
-                diagonal = math.sqrt(max(pivot, floor))
-                _divide_row(a, i, diagonal, left, a.cols)
-                put(a, i, i, diagonal)
+    raised, upper = 0, rows_of(a, 0, pivots)
+    for top in range(0, pivots, 4):
+        raised += _eliminate_square(a, top, min(top + 4, pivots), floor)
+        _solve_rows(upper, upper, top, top - top % width(a) + width(a), a.cols, False)
+    for top in range(pivots, a.rows if pivots else 0, 4):
+        for j in range(top - top % width(a), a.cols, width(a)):
+            _tile(-1.0, a, a, a, top, j, pivots, True)
     return raised
 
 
@@ -227,13 +280,7 @@ def eliminate(a: Matrix, pivots: int, floor: float) -> int:
 def substitute(factor: Matrix, b: Matrix, lower: bool) -> None:
     """`b = factor⁻ᴴ b`, (K, n), for a (K, K) upper factor; `lower` promises a triangular `b`."""
     for top in range(0, b.rows, 4):
-        right = min(top + 4, b.cols) if lower else b.cols
-        for j in range(0, right, width(b)):
-            _tile(-1.0, factor, b, b, top, j, j if lower else 0, top, True)
-        for i in range(top, min(top + 4, b.rows)):
-            for k in range(top, i):
-                axpy(-get(factor, k, i).conjugate(), b, k, b, i, 0, right)
-            _divide_row(b, i, get(factor, i, i).real, 0, right)
+        _solve_rows(factor, b, top, 0, min(top + 4, b.cols) if lower else b.cols, lower)
 
 
 @kernel

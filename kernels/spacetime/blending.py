@@ -15,7 +15,7 @@ from ..machine.matrix import Arena, Complex, folded, new_complex, new_indices, r
 from .estimate import fit_model
 from .grid import SPARE_LAGS, add_lags, grid_gain, model_lags, report_grid
 from .looks import Workload, mark, tested_cell
-from .sharing import Members, find_members, first_new_level, node_of
+from .sharing import Members, find_members, new_levels, node_of
 from .tables import (
     NO_TAIL,
     SOLVED_TAIL,
@@ -161,10 +161,11 @@ def filter_blended(job: Workload, anchor: np.ndarray, first: int, stop: int, are
             if weigh_rows(whole, row, row + 1, len(anchor) / job.options.blend):
                 capped |= branch.trains[row]
         for f in range(len(members.status)):
-            for level in range(first_new_level(members, f), members.levels):
+            top, leaf = new_levels(members, f)
+            for level in range(top, leaf + 1):
                 node = node_of(members, f, level)
                 table, rest = _descend(branch, level + 1, node, whole, looks.spatial, arena)
             start, end = max(first + f * stride, piece), min(first + (f + 1) * stride, limit)
-            _report(job, table, whitener, _lags_at(branch, members.levels), start, end, rest)
+            _report(job, table, whitener, _lags_at(branch, leaf + 1), start, end, rest)
             own = members.status[f] | status.SINGULAR * (capped >> f & 1)
             mark(job.results, start, end, flags | own)

@@ -13,9 +13,8 @@ from ..machine.matrix import Arena, new_indices, open_arena
 from ..machine.samples import Cube
 from ..windows import Windows, find_training
 from .blending import filter_blended
-from .looks import Planes, Results, Workload, mark, open_looks
+from .looks import Planes, Results, Structure, Workload, mark, open_looks
 from .pooling import filter_pooled, filter_untrained
-from .sharing import tree_levels
 from .smoothing import Ring, new_ring
 from .subspace import Options
 
@@ -53,7 +52,7 @@ def _filter_group(job: Workload, ring: Ring, first: int, stop: int, arena: Arena
             if wanted:
                 end = min(start + size * stride, stop)
                 waiting -= (wanted - _filter_together(job, ring, wanted, start, end, arena)) << f
-        size = 1 << max(tree_levels(size) - 3, 0)
+        size = (size + 3) // 4
 
 
 @stage
@@ -65,16 +64,18 @@ def filter_groups(
     windows: Windows,
     options: Options,
     planes: Planes,
-    phases: np.ndarray,
+    structure: Structure,
     results: Results,
     origin: int,
+    end: int,
     group: int,
 ) -> None:
-    """Filter groups `first:stop`, each of `group` cells, counted from cell `origin`."""
-    job = Workload(cube, windows, options, open_looks(planes, phases, results), results)
-    # The ring holds all the windows of a group, however they lean to one side.
-    reach = windows.train + 2 * windows.guard + 3 * group - 2 * windows.stride
+    """Filter groups `first:stop`, each of `group` cells, of the cells `origin:end`."""
+    job = Workload(cube, windows, options, open_looks(planes, structure, results), results)
+    reach = windows.train + 2 * windows.guard + group  # the ring holds all of a group's windows
+    if len(windows.usable) < len(windows.flagged):  # gaps make them lean to either side
+        reach += 2 * (group - windows.stride)
     slots = 0 if options.blend else min(reach, len(windows.usable))
     ring, arena = new_ring(open_arena(buffer), cube, options.span, 1, slots)
     for start in range(origin + first * group, origin + stop * group, group):
-        _filter_group(job, ring, start, min(start + group, len(windows.flagged)), arena)
+        _filter_group(job, ring, start, min(start + group, end), arena)

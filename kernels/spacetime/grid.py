@@ -8,12 +8,14 @@ of terms |vᴴs|², and so a polynomial Re Σ cₜωᵗ for each spatial vector.
 from ..algebra.linalg import clear, product, scale
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
+    PAD,
     Arena,
     Complex,
     block,
     columns_of,
     folded,
     new_complex,
+    round_up,
     rows_of,
     transposed,
 )
@@ -92,12 +94,43 @@ def grid_gain(looks: Steering, lags: Complex, arena: Arena) -> tuple[Complex, Ar
     return gain, arena
 
 
+@inline
+def _every(a: Complex, first: int, step: int) -> Complex:
+    """The view `a[first::step]`."""
+    start, rows = a.address + first * a.row_step, (a.rows - first + step - 1) // step
+    return Complex(start, rows, a.cols, step * a.row_step, a.col_step, a.imag_step, a.end)
+
+
+@kernel
+def _doppler_spectra(solved: Complex, looks: Steering, arena: Arena) -> tuple[Complex, Arena]:
+    """Σₜ conj(ωᵗ solved[t]), for an (N, M) matrix and B tones, as (R, M * padded B / R).
+
+    This is one step of Cooley and Tukey's: every R-th pulse is transformed to the first B / R bins,
+    and the roots of unity combine those into row q, which holds the bins from qB / R on.
+    """
+    ways, channels = looks.roots.rows, solved.cols
+    bins = looks.doppler.cols // ways
+    pitch = round_up(bins, PAD)
+    parts, arena = new_complex(arena, ways, channels * pitch)
+    spectra, arena = new_complex(arena, ways, channels * pitch)
+    for r in range(ways):
+        tones = columns_of(_every(looks.doppler, r, ways), 0, bins)
+        product(_every(solved, r, ways), tones, folded(parts, r, channels, bins, pitch))
+    if ways == 1:
+        return parts, arena
+    product(looks.roots, parts, spectra)
+    return spectra, arena
+
+
 @kernel
 def report_grid(job: Workload, cell: int, solved: Complex, gain: Complex, arena: Arena) -> None:
     """Write a cell's results, from its xᴴR⁻¹ as an (N, M) matrix and the `grid_gain`."""
-    doppler, spatial = job.looks.doppler, job.looks.spatial
-    spectra, arena = new_complex(arena, solved.cols, doppler.cols)
+    spatial = job.looks.spatial
+    spectra, arena = _doppler_spectra(solved, job.looks, arena)
     values, arena = new_complex(arena, 1, gain.cols)
-    product(solved, doppler, spectra)
-    product(spectra, spatial, folded(values, 0, doppler.cols, spatial.cols, spatial.cols))
+    plane = folded(values, 0, job.looks.doppler.cols, spatial.cols, spatial.cols)
+    bins = plane.rows // spectra.rows
+    for q in range(spectra.rows):
+        by_channel = folded(spectra, q, solved.cols, bins, round_up(bins, PAD))
+        product(by_channel, spatial, rows_of(plane, q * bins, (q + 1) * bins))
     write_cell(job.results, cell, values, gain, job.options.loading)

@@ -23,6 +23,7 @@ class Steering(NamedTuple):
     doppler: Complex  # (N, bins), conjugated
     spatial: Complex  # (M, a multiple of PAD bins)
     phases: Complex  # for `tones.py`; no rows unless each vector is a tone in Doppler
+    roots: Complex  # for `grid.py`: (R, R) roots of unity, if the Doppler bins split R ways
     weighted: bool  # the filters' weights are wanted
 
 
@@ -34,6 +35,13 @@ class Planes(NamedTuple):
     spatial: np.ndarray
     vector_count: int
     doppler_count: int
+
+
+class Structure(NamedTuple):
+    """The arrays behind what `Steering` knows of the looks' structure, laid out as planes."""
+
+    phases: np.ndarray
+    roots: np.ndarray
 
 
 class Results(NamedTuple):
@@ -54,13 +62,14 @@ class Workload(NamedTuple):
 
 
 @inline
-def open_looks(planes: Planes, phases: np.ndarray, results: Results) -> Steering:
-    """Matrices over the arrays; `phases` is laid out as the planes are."""
+def open_looks(planes: Planes, structure: Structure, results: Results) -> Steering:
+    """Matrices over the arrays."""
     return Steering(
         view_complex(planes.vectors, planes.vector_count),
         view_complex(planes.doppler, planes.doppler_count),
         view_complex(planes.spatial, planes.spatial.shape[2]),
-        view_complex(phases, 1 + planes.vector_count),
+        view_complex(structure.phases, 1 + planes.vector_count),
+        view_complex(structure.roots, len(structure.roots)),
         columns(results.weights) > 0,
     )
 

@@ -24,7 +24,7 @@ from ..machine.simd import width
 from ..vcf import ROUNDING
 from .grid import SPARE_LAGS, grid_gain, model_lags, report_grid
 from .looks import Workload, mark, tested_cell
-from .sharing import Members, find_members, first_new_level, node_of
+from .sharing import Members, find_members, new_levels, node_of
 from .smoothing import Ring, add_cells, fetch, mean_covariance, new_packed, power_of, unpack_upper
 from .subspace import Anchor, constrain, fit_subspace, weigh_cells
 from .tables import NO_TAIL, WHITE_TAIL, report_table, tabulate
@@ -129,7 +129,8 @@ def _filter_members(
     scatter = 1 + 3 * (OWN_SHARE / (1 + loading)) ** 2 * (ring.size - subspace.basis.cols) / samples
     own = OWN_SHARE * scatter
     for f in range(len(members.status)):
-        for level in range(first_new_level(members, f), members.levels):
+        top, leaf = new_levels(members, f)
+        for level in range(top, leaf + 1):
             node, count = node_of(members, f, level), 0
             parent = node_of(members, f, level - 1) if level else -1
             for k in range(len(picks)):
@@ -139,7 +140,7 @@ def _filter_members(
             weights[level + 1] = weights[level] + add_cells(ring, picks[:count], above, here)
         if not wanted >> f & 1:
             continue
-        unpack_upper(rows_of(sums, members.levels, sums.rows), own / weights[-1], model)
+        unpack_upper(rows_of(sums, leaf + 1, leaf + 2), own / weights[leaf + 1], model)
         rounding = ROUNDING * trace(
             model
         )  # it hides the noise beside a cell that is far too strong

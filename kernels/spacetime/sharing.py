@@ -1,8 +1,8 @@
 """Which training cells the filters of a group have in common.
 
-The filters are the leaves of a binary tree. A cell is taken in at the highest node whose filters
-all train on it, so each level costs a filter about two cells, and none is ever taken out again:
-that would leave a strong cell's rounding behind. A set of filters is a mask with a bit for each.
+The filters are the leaves of an even binary tree. A cell is taken in at the highest node whose
+filters all train on it, so each level costs a filter about two cells. None is ever taken out again,
+which would leave a strong cell's rounding behind. A set of filters is a mask with a bit for each.
 """
 
 from typing import NamedTuple
@@ -21,15 +21,6 @@ class Members(NamedTuple):
     users: np.ndarray  # the filters that each one trains
     status: np.ndarray  # of each filter's window
     levels: int  # of the tree, with its root and its leaves
-
-
-@inline
-def tree_levels(filters: int) -> int:
-    """1 + ⌈log₂ filters⌉."""
-    levels = 1
-    while 1 << (levels - 1) < filters:
-        levels += 1
-    return levels
 
 
 @kernel
@@ -56,26 +47,34 @@ def find_members(
     for f in range(filters):
         for k in range(counts[f]):
             users[own[f * train + k] - low] |= 1 << f
-    count = 0
+    count, levels = 0, 1
     for k in range(high - low):
         mask = users[k]
         positions[count], users[count] = low + k, mask & ((1 << filters) - 1)
         count += mask != 0
-    return Members(positions[:count], users[:count], flags, tree_levels(filters)), arena
+    while 1 << (levels - 1) < filters:
+        levels += 1
+    return Members(positions[:count], users[:count], flags, levels), arena
 
 
 @inline
 def node_of(members: Members, f: int, level: int) -> int:
     """The filters under the node over filter `f` at a level of the tree; the root's level is 0."""
-    height = members.levels - 1 - level
-    first = f >> height << height
-    return (1 << min(first + (1 << height), len(members.status))) - (1 << first)
+    filters = len(members.status)
+    k = (((f + 1) << level) - 1) // filters
+    return (1 << ((k + 1) * filters >> level)) - (1 << (k * filters >> level))
 
 
-@inline
-def first_new_level(members: Members, f: int) -> int:
-    """The highest level at which filter `f` is under another node than the filter before it."""
-    level = 0
-    while node_of(members, f, level) & ((1 << f) - 1):
-        level += 1
-    return level
+@kernel
+def new_levels(members: Members, f: int) -> tuple[int, int]:
+    """The first and the last level of the nodes over filter `f` that are over no filter before it.
+
+    The last is its leaf.
+    """
+    first = 0
+    while node_of(members, f, first) & ((1 << f) - 1):
+        first += 1
+    last = first
+    while node_of(members, f, last) != 1 << f:
+        last += 1
+    return first, last

@@ -47,10 +47,11 @@ BLEND_CREDIT = 0.1  # a blend may trail the best span by this: it also follows w
 
 # What neighbours share
 
-GROUP = 32  # cells that share an anchor: its decomposition then costs less than their filters
-GROUP_SHARE = 0.8  # and at most this share of a window, so that the anchor stays near to theirs
+GROUP = 36  # the most cells that share an anchor, which then costs less than their filters
+GROUP_SHARE = 0.9  # and at most this share of a window, so that the anchor stays near to theirs
 LEAST_SHARED = 10  # training cells; with fewer, each filter needs a subspace of its own
-LONG_STRIDE = 4  # from here a blend, under which the anchor has little weight, doubles the group
+BLENDED_GROUPS = (1.5, 2)  # times as many with a blend, under which the anchor has little weight,
+LONG_STRIDE = 4  # the second from this stride on, which asks for speed
 OWN_SHARE = 0.5  # of a filter's model, from its own window: pooling equally has the least error
 UNLIKE = 10.0  # ratio of powers from which an anchor would rule a window, or be nothing beside it
 TONE_STRIDE = 8  # the most cells of a filter for which summing the runs is cheaper than whitening

@@ -45,3 +45,14 @@ def test_a_look_that_is_nearly_a_tone_is_not_taken_for_one(error):
     look[-1] += error
     sweep = fb.process(cube, look, keep_weights=True)
     assert_close(sweep.output, np.sum(sweep.weights.conj() * cube.reshape(45, -1), axis=1), 1e-11)
+
+
+@pytest.mark.parametrize("blend", [0, 0.9])
+@pytest.mark.parametrize(
+    ("pulses", "dopplers"), [(16, 32), (37, 74), (45, 27), (64, 128), (21, 47)]
+)
+def test_doppler_bins_of_any_count_equal_their_steering_vectors(pulses, dopplers, blend):
+    cube, method = clutter(50, pulses, 3)[0], BGVCF(span=3, blend=blend)
+    found = fb.search(cube, method=method, bins=(dopplers, 5))
+    steering = fb.steering_vector(found.doppler[:, None], found.spatial, pulses, 3)
+    np.testing.assert_allclose(found.statistic, fb.process(cube, steering, method).statistic, 1e-5)

@@ -50,7 +50,7 @@ def pilot(cells, span):
 
 
 def screen(cube, usable, regularization=1e-4, threshold=3.0, spans=None):
-    """Flags, radii and boundaries. Stretches of about 48 cells, in sixteens, share a pilot.
+    """Flags, radii and boundaries. An even number of stretches of about 48 cells have a pilot each.
 
     `spans` holds each cell's filter's span, which a crowded pilot takes up to 4.
     """
@@ -58,6 +58,7 @@ def screen(cube, usable, regularization=1e-4, threshold=3.0, spans=None):
     order = min(2 * channels, pulses * channels - 1)
     span = max(pilot_span(pulses, channels), min(3, 84 // channels, pulses // 2))
     stretches, batches = max(1, round(len(usable) / 48)), -(-len(usable) // 16)
+    stretches -= stretches % 2 if stretches > 1 else 0
     for cells in np.split(usable, np.arange(1, stretches) * batches // stretches * 16):
         whitener, fill, texture = pilot(cube[cells], span)
         longer = 0 if spans is None else min(spans[cells[0]], 4, pulses // 2)

@@ -34,19 +34,24 @@ def prepare(cube, usable, segments, train, guard, options):
     return flagged, radius, chosen
 
 
-def group_length(usable, train, guard, stride, blended):
-    """How many neighbouring cells share an anchor window."""
-    cells = min(32, 4 * train // 5) * (2 if blended and stride >= 4 else 1) if train >= 10 else 0
-    cells = min(cells, usable - 2 * guard - math.ceil(train / 2))
-    return max(cells - cells % stride, stride)
+def group_length(count, usable, train, guard, stride, options):
+    """How many of `count` neighbouring cells share an anchor window."""
+    most = min(36, 9 * train // 10) if train >= 10 else 0
+    if options.blend:
+        most = min(int(most * (2 if stride >= 4 else 1.5)), 64)
+    elif options.rank is not None:
+        most = 0
+    most = min(most, usable - 2 * guard - math.ceil(train / 2))
+    filters = math.ceil(count / stride)
+    sizes = (math.ceil(filters / groups) for groups in itertools.count(2, 2))
+    return stride * next(size for size in sizes if size == 1 or size * stride <= most)
 
 
-def _segments(count, *window):
-    """Runs of about 512 cells that hold whole groups of either kind."""
-    unit = math.lcm(group_length(*window, False), group_length(*window, True))
-    units = math.ceil(count / unit)
-    parts = np.clip(round(count / 512), 1, units)
-    edges = np.minimum(np.arange(parts + 1) * units // parts * unit, count)
+def _segments(count, stride):
+    """Runs of about 512 cells that hold whole filters."""
+    filters = math.ceil(count / stride)
+    parts = np.clip(round(count / 512), 1, filters)
+    edges = np.minimum(np.arange(parts + 1) * filters // parts * stride, count)
     return [range(*pair) for pair in itertools.pairwise(edges)]
 
 
@@ -85,9 +90,9 @@ def _solve_together(cube, smoothed, looks, group, training, train, stride, optio
 def _solve_group(together, group, stride):
     """R⁻¹s for each filter, from the largest part of the group whose anchor suits it."""
     solved = together(group)
-    size = 2 ** math.ceil(math.log2(len(solved)))
+    size = len(solved)
     while any(each is None for each in solved):
-        size = max(size // 4, 1)
+        size = math.ceil(size / 4)
         parts = windows.blocks(group.start, group.stop, size * stride)
         again = itertools.chain.from_iterable(map(together, parts))
         solved = [new if old is None else old for old, new in zip(solved, again, strict=True)]
@@ -98,17 +103,19 @@ def sweep(cube, steering, train=40, guard=2, stride=1, exclude=None, **options):
     """The twin of `process`; the options are the fields of `BGVCF`."""
     cube, options, solved = np.asarray(cube, complex), Options(**options), []
     usable, looks = windows.usable_cells(len(cube), exclude), windows.in_columns(steering)
-    segments = _segments(len(cube), len(usable), train, guard, stride)
+    segments = _segments(len(cube), stride)
     flagged, radius, choices = prepare(cube, usable, segments, train, guard, options)
     smoothed = functools.cache(lambda span: model.covariances(model.runs(cube, span)))
 
     def training(tested, screened=True):
         return windows.training(tested, usable, train, guard, flagged & screened)
 
-    for segment, (span, blend) in zip(segments, choices, strict=True):
+    for (span, blend), alike in itertools.groupby(
+        zip(choices, segments, strict=True), lambda pair: pair[0]
+    ):
+        cells = [cell for _, segment in alike for cell in segment]
         chosen = options._replace(span=span, blend=blend)
-        length = group_length(len(usable), train, guard, stride, blend)
-        length = stride if options.rank is not None and not blend else length
+        length = group_length(len(cells), len(usable), train, guard, stride, chosen)
         together = functools.partial(
             _solve_together,
             cube,
@@ -119,7 +126,7 @@ def sweep(cube, steering, train=40, guard=2, stride=1, exclude=None, **options):
             stride=stride,
             options=chosen,
         )
-        for group in windows.blocks(segment.start, segment.stop, length):
+        for group in windows.blocks(cells[0], cells[-1] + 1, length):
             solved += _solve_group(together, group, stride)
     solved = np.array(solved) * (1 + options.loading)  # the statistic of noise then averages 1
     return windows.report(cube, steering, solved, stride, flagged, radius)

@@ -1,7 +1,6 @@
 """The space-time form of BGVCF: the default method."""
 
 import itertools
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,6 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import either, portion, run
 from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.spacetime import tuning
 from fastbgvcf.kernels.spacetime.estimate import estimate_model, solve_looks
 from fastbgvcf.kernels.spacetime.filtering import filter_groups
@@ -22,26 +20,35 @@ from fastbgvcf.methods.base import Inverse, Job, Method, Settled, Subspace, whol
 from fastbgvcf.methods.spacetime import sizing
 from fastbgvcf.methods.spacetime.choice import choose
 from fastbgvcf.methods.spacetime.screening import Screener
+from fastbgvcf.methods.spacetime.structure import find_structure
 
 _LARGEST_BLOCK = 1024  # span * channels
-_TONE_ERROR = 1e-12  # a look this near to a tone differs from it by rounding
 
 
-def _group(windows: Windows, blended: bool) -> int:
-    """How many cells share an anchor. On a short cube, few enough to leave it half a window."""
+def _group(windows: Windows, options: Options, cells: int) -> int:
+    """How many of a run of cells share an anchor.
+
+    The groups are equal and even in number, so that two threads finish together. On a short cube
+    each still leaves half a window for its anchor.
+    """
     train, stride = windows.train, windows.stride
-    cells = min(tuning.GROUP, int(tuning.GROUP_SHARE * train)) * (train >= tuning.LEAST_SHARED)
-    cells *= 2 if blended and stride >= tuning.LONG_STRIDE else 1
-    cells = min(cells, len(windows.usable) - 2 * windows.guard - (train + 1) // 2)
-    return stride * max(cells // stride, 1)
+    most = min(tuning.GROUP, int(tuning.GROUP_SHARE * train)) * (train >= tuning.LEAST_SHARED)
+    if options.blend:
+        most = min(int(most * tuning.BLENDED_GROUPS[stride >= tuning.LONG_STRIDE]), tuning.PIECE)
+    elif options.rank >= 0:  # pooling would let in clutter beyond the rank that the caller fixed
+        most = 0
+    most = min(most, len(windows.usable) - 2 * windows.guard - (train + 1) // 2)
+    filters = -(-cells // stride)
+    groups = 2 * -(-filters // (2 * max(most // stride, 1)))
+    return stride * -(-filters // groups)
 
 
 def _segments(windows: Windows) -> list[int]:
-    """The bounds of runs of cells that hold whole groups, blended or not."""
-    count, unit = len(windows.flagged), math.lcm(_group(windows, False), _group(windows, True))
-    units = -(-count // unit)
-    segments = min(max(1, round(count / tuning.SEGMENT)), units)
-    return [k * units // segments * unit for k in range(segments + 1)]
+    """The bounds of the runs of cells that share a choice of span and blend."""
+    count, stride = len(windows.flagged), windows.stride
+    filters = -(-count // stride)
+    segments = min(max(1, round(count / tuning.SEGMENT)), filters)
+    return [k * filters // segments * stride for k in range(segments + 1)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -209,37 +216,18 @@ def _group_flops(job: Job, options: Options, group: int, tones: bool) -> float:
     return fits * sizing.model_flops(cube, options.span, windows.train) + 8 * products
 
 
-def _phases(job: Job) -> np.ndarray:
-    """The (N, 2, padded 1 + looks) planes of `tones.py`, or none unless every look is a tone."""
-    planes, cube = job.looks.planes, job.cells.cube
-    count = planes.vector_count
-    if count and job.windows.stride <= tuning.TONE_STRIDE:
-        vectors = planes.vectors[:, 0, :count] + 1j * planes.vectors[:, 1, :count]
-        vectors = (vectors / abs(vectors).max(axis=0)).reshape(cube.pulses, cube.channels, count)
-        turns = np.exp(1j * np.angle((vectors[:-1].conj() * vectors[1:]).sum(axis=(0, 1))))
-        powers = turns ** np.arange(cube.pulses)[:, None]
-        if abs(vectors - powers[:, None] * vectors[0]).max() < _TONE_ERROR:
-            phases = np.zeros((cube.pulses, 2, count + PAD - count % PAD))
-            phases[0, 0, 0] = 1
-            phases[:, 0, 1 : count + 1], phases[:, 1, 1 : count + 1] = powers.real, powers.imag
-            return phases
-    return np.empty((0, 2, PAD))
-
-
 def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     cells, windows, planes = job.cells, job.windows, job.looks.planes
-    # Pooling would let in clutter beyond a rank that the caller has fixed.
-    alone = options.rank >= 0 and not options.blend
-    group = windows.stride if alone else _group(windows, options.blend > 0)
+    group = _group(windows, options, stop - first)
     arrays = (either(array, writeable=True) for array in (job.output, job.statistic, job.weights))
     results = Results(next(arrays), next(arrays), next(arrays), cells.status)
-    phases = _phases(job)
-    arguments = cells.cube, windows, options, planes, phases, results, first, group
+    structure = find_structure(planes, cells.cube, windows.stride)
+    arguments = cells.cube, windows, options, planes, structure, results, first, stop, group
     run(
         filter_groups,
         -(-(stop - first) // group),
         arguments,
-        flops=_group_flops(job, options, group, phases.size > 0),
+        flops=_group_flops(job, options, group, structure.phases.size > 0),
         threads=cells.threads,
-        grain=1 if options.blend else -(-3 * windows.train // group),
+        grain=1 if options.blend else -(-6 * windows.train // group),
     )

@@ -30,6 +30,7 @@ class Screener:
             max(1, round(usable / tuning.STRETCH)) if usable else 0,
             -(-usable // _BATCH),
         )
+        count -= count % 2 * (count > 1)  # even, so that two threads finish together
         edges = np.arange(count + 1) * batches // max(count, 1) * _BATCH
         self._stretches = np.stack([edges[:-1], edges[1:]], axis=1)
         self._fill = self._round(self._stretches, self._span)

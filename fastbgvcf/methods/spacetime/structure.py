@@ -1,0 +1,62 @@
+"""Finding the structure in a sweep's looks that spares the kernels work."""
+
+import numpy as np
+
+from fastbgvcf.kernels.machine.matrix import PAD
+from fastbgvcf.kernels.machine.samples import Cube
+from fastbgvcf.kernels.spacetime import tuning
+from fastbgvcf.kernels.spacetime.looks import Planes, Structure
+
+_ROUNDING = 1e-12  # looks that are this near to having a structure differ from it by rounding
+_OVERHEAD = 3  # a product's own cost, in terms of its sum
+
+
+def _split(matrix: np.ndarray) -> np.ndarray:
+    """A complex matrix as (rows, 2, padded columns) planes."""
+    rows, columns = matrix.shape
+    planes = np.zeros((rows, 2, columns + -columns % PAD))
+    planes[:, 0, :columns], planes[:, 1, :columns] = matrix.real, matrix.imag
+    return planes
+
+
+def _joined(planes: np.ndarray, columns: int) -> np.ndarray:
+    return planes[:, 0, :columns] + 1j * planes[:, 1, :columns]
+
+
+def _phases(vectors: np.ndarray) -> np.ndarray:
+    """For (N, M, looks) tones in Doppler, a unit column and then each one's ωᵗ; else no rows."""
+    pulses, _, count = vectors.shape
+    vectors = vectors / abs(vectors).max(axis=(0, 1))
+    turns = np.angle((vectors[:-1].conj() * vectors[1:]).sum(axis=(0, 1)))
+    phases = np.zeros((pulses, 1 + count), np.complex128)
+    phases[0, 0], phases[:, 1:] = 1, np.exp(1j * np.arange(pulses)[:, None] * turns)
+    return (
+        phases if abs(vectors - phases[:, None, 1:] * vectors[0]).max() < _ROUNDING else phases[:0]
+    )
+
+
+def _roots(doppler: np.ndarray) -> np.ndarray:
+    """The (R, R) roots of unity for the cheapest split of (N, bins) conjugated tones.
+
+    The bins split R ways if each lies 1 / R of a cycle beyond the one that is bins / R before it.
+    """
+    pulses, bins = doppler.shape
+    splits = [ways for ways in range(2, 17) if bins % ways == 0 and bins >= ways * PAD]
+    ways = min(splits, key=lambda ways: pulses / ways + ways, default=1)
+    if pulses / ways + ways + _OVERHEAD < pulses:
+        turns = np.exp(2j * np.pi / ways * (np.outer(np.arange(pulses), np.arange(ways)) % ways))
+        parts = doppler.reshape(pulses, ways, -1)
+        if abs(parts * turns[..., None] - parts[:, :1]).max() < _ROUNDING:
+            return turns[:ways]
+    return np.ones((1, 1))
+
+
+def find_structure(planes: Planes, cube: Cube, stride: int) -> Structure:
+    """The phases of steering vectors that are all tones, and the roots for a grid."""
+    phases, roots = np.empty((0, 1)), np.ones((1, 1))
+    if planes.doppler_count:
+        roots = _roots(_joined(planes.doppler, planes.doppler_count))
+    elif stride <= tuning.TONE_STRIDE:
+        vectors = _joined(planes.vectors, planes.vector_count)
+        phases = _phases(vectors.reshape(cube.pulses, cube.channels, -1))
+    return Structure(_split(phases), _split(roots))
