@@ -16,6 +16,7 @@ from fastbgvcf.kernels.brauer import brauer_rows
 from fastbgvcf.kernels.machine.jit import stage
 from fastbgvcf.kernels.machine.matrix import Real, new_values, open_arena
 from fastbgvcf.methods import BGVCF, BY_NAME
+from fastbgvcf.simulation import Flaws
 from tests.cubes import assert_same, look, ridge
 from tests.processes import ROOT, python
 
@@ -30,7 +31,6 @@ def test_the_guides_burg_loops_agree_with_each_other_and_with_the_package(disabl
 
 def test_without_the_compiler_the_same_kernels_give_the_same_results(tmp_path):
     code = """
-        import sys
         import numpy as np
         import fastbgvcf as fb
         from fastbgvcf.kernels import embedded
@@ -44,6 +44,12 @@ def test_without_the_compiler_the_same_kernels_give_the_same_results(tmp_path):
             results[f"{dtype} {blend}"] = np.r_[sweep.statistic, sweep.flagged]
         hits = fb.detect(cube, 1e-4, train=12, references=16)
         results["hits"] = [(hit.cell, hit.doppler, hit.spatial, hit.snr_db) for hit in hits]
+        for name in fb.methods.BY_NAME.keys() - {"bgvcf", "gvcf"}:
+            results[name] = fb.process(cube[:26], steering, name, train=20).statistic
+        cube[:, 2] = 0
+        results["flawed"] = [hit.cell for hit in fb.detect(cube, 1e-4, train=12, references=16)]
+        bases = np.linalg.qr(cube[:4].reshape(4, 8, 1))[0]
+        results["slope"] = fb.vcf_gradient(bases[1:], bases[0])[1]
         results["radius"] = embedded.brauer_radius(np.array([5, 3j]))
         np.savez(PATH, **results)
     """
@@ -111,7 +117,11 @@ def test_every_stage_is_safe_to_repeat(method, monkeypatch):
     cube, steering = ridge(70)[0], look(8, 4)
     cube[30] += 30 * steering.reshape(8, 4)
     wanted, hits = fb.process(cube, steering, method), fb.detect(cube, method=method)
-    finish = runtime._finish
+    flaws = Flaws(
+        phase_jitter_deg=10, lost_pulses=[3], lost_packets=2, packet_samples=8, impulses=3
+    )
+    flawed = fb.simulate(fb.Scene(pulses=8, channels=4, flaws=flaws)).cube
+    flawed_hits, finish = fb.detect(flawed, method=method), runtime._finish
 
     def starved(stage, launch, runs, buffers):
         finish(stage, launch, runs, np.full((len(buffers), 1), np.nan))
@@ -120,6 +130,7 @@ def test_every_stage_is_safe_to_repeat(method, monkeypatch):
     monkeypatch.setattr(runtime, "_finish", starved)
     assert_same(fb.process(cube, steering, method), wanted)
     assert fb.detect(cube, method=method) == hits
+    assert fb.detect(flawed, method=method) == flawed_hits
 
 
 def test_import_compiles_nothing_and_changes_no_setting():

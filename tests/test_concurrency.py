@@ -244,7 +244,8 @@ def test_kernels_release_the_gil():
     ids=[*METHODS, "blended", "many steps"],
 )
 def test_ctrl_c_stops_a_sweep_after_one_short_launch(method):
-    cube, steering = np.tile(ridge(100)[0].astype(np.complex64), (600, 1, 1)), look(8, 4)
+    copies = 3000 if getattr(method, "blend", 0) else 600  # a blend is quick on so small a cell
+    cube, steering = np.tile(ridge(100)[0].astype(np.complex64), (copies, 1, 1)), look(8, 4)
     plan = fb.Processor(cube.shape, steering, method, threads=2)
     out = plan._result(cube, None)
     out.statistic[:] = -1

@@ -15,9 +15,17 @@ from fastbgvcf.kernels.machine.internals import CONFIG
 from fastbgvcf.kernels.machine.launch import share
 from fastbgvcf.kernels.machine.samples import survey
 from fastbgvcf.methods import BGVCF, BY_NAME
-from fastbgvcf.simulation import Flaws
+from fastbgvcf.simulation import Discrete, Flaws, Target
 
-_SCENE = fb.Scene(cells=96, pulses=8, channels=4, cnr_db=30)
+# Strong echoes in one cell, and a fixed one, make detection weigh its hits against each other.
+_SCENE = fb.Scene(
+    cells=96,
+    pulses=8,
+    channels=4,
+    cnr_db=30,
+    targets=[Target(cell=30, doppler=f, spatial=0.0, snr_db=40) for f in (0.25, -0.3)],
+    discretes=[Discrete(cell=60, azimuth_deg=20, cnr_db=60)],
+)
 _FLAWS = (
     Flaws(phase_jitter_deg=10),
     Flaws(lost_pulses=[3], dead_channels=[1]),

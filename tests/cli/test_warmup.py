@@ -1,6 +1,7 @@
 """`fastbgvcf warmup`, and the notice that kernels are being compiled."""
 
 import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -9,14 +10,19 @@ from numba.core import event
 
 import fastbgvcf as fb
 from fastbgvcf.cli import compiling, warmup
-from fastbgvcf.kernels.machine.jit import entry
+from fastbgvcf.kernels.machine.jit import Stage, entry
 from fastbgvcf.methods import BGVCF, BY_NAME
 from fastbgvcf.simulation import Flaws, Waveform
 from tests.processes import PATIENCE, python
 
 
-def test_nothing_compiles_after_a_warmup(command, cubes):
+def test_nothing_compiles_after_a_warmup(command, cubes, monkeypatch):
+    reached, bind = set(), Stage.bind
+    monkeypatch.setattr(Stage, "bind", lambda stage, job: reached.add(stage) or bind(stage, job))
     done = command("warmup")
+    modules = [module for name, module in sys.modules.items() if "fastbgvcf.kernels." in name]
+    stages = {x for module in modules for x in vars(module).values() if isinstance(x, Stage)}
+    assert [stage.__name__ for stage in stages - reached] == []
     count = len(list(warmup.steps()))
     assert done.status == 0
     assert f"[{count}/{count}]" in done.err
@@ -92,3 +98,16 @@ def test_a_second_process_helps_to_compile_the_default_method(flags, helped, mon
     with compiling.watched("detect", flags):
         event.start_event("numba:compile", {"dispatcher": entry(lambda: 1)})
     assert [process.wait(PATIENCE) for process in started] == [0] * helped
+
+
+def test_every_kernel_that_a_warmup_compiles_is_kept(command):
+    assert command("warmup").status == 0
+    code = """
+        from numba.core import event
+        from fastbgvcf.cli import main
+
+        with event.install_recorder("numba:compile") as compiled:
+            main(["warmup"])
+        print([item.data["dispatcher"] for _, item in compiled.buffer])
+    """
+    assert python(code).splitlines()[-1] == "[]"
