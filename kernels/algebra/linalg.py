@@ -3,7 +3,7 @@
 import math
 
 from ..machine.jit import inline, kernel
-from ..machine.matrix import Arena, Matrix, new_like, round_up, rows_of
+from ..machine.matrix import Arena, Matrix, block, new_like, round_up, rows_of
 from ..machine.simd import (
     Lanes,
     add_squares,
@@ -218,7 +218,7 @@ def trapezoid_product(a: Matrix, b: Matrix, out: Matrix) -> None:
             _tile(1.0, a, b, out, i, j, min(a.rows, a.rows - a.cols + i + 4), False)
 
 
-@inline
+@kernel
 def _solve_rows(factor: Matrix, b: Matrix, i: int, left: int, right: int, lower: bool) -> None:
     """Rows i to i + 3 of `factor⁻ᴴ b`, in place and in columns `left:right`, given those above."""
     i1, i2, i3 = _four_rows(b.rows, i)
@@ -245,7 +245,8 @@ def _solve_rows(factor: Matrix, b: Matrix, i: int, left: int, right: int, lower:
 def _eliminate_square(a: Matrix, top: int, bottom: int, floor: float) -> int:
     """Factor rows `top:bottom` in the vector that holds their diagonal; counts raised pivots."""
     left, raised = top - top % width(a), 0
-    _tile(-1.0, a, a, rows_of(a, 0, bottom), top, left, top, True)
+    above, square = block(a, 0, top, top, bottom), block(a, top, bottom, left, bottom)
+    add_product(-1.0, above, block(a, 0, top, left, bottom), square)
     for i in range(top, bottom):
         row, pivot = load(a, i, left), get(a, i, i).real
         raised += pivot < floor
@@ -270,9 +271,9 @@ def eliminate(a: Matrix, pivots: int, floor: float) -> int:
     for top in range(0, pivots, 4):
         raised += _eliminate_square(a, top, min(top + 4, pivots), floor)
         _solve_rows(upper, upper, top, top - top % width(a) + width(a), a.cols, False)
-    for top in range(pivots, a.rows if pivots else 0, 4):
-        for j in range(top - top % width(a), a.cols, width(a)):
-            _tile(-1.0, a, a, a, top, j, pivots, True)
+    left = pivots - pivots % width(a)
+    above, rest = block(a, 0, pivots, pivots, a.rows), block(a, pivots, a.rows, left, a.cols)
+    add_upper_product(-1.0, above, block(a, 0, pivots, left, a.cols), rest)
     return raised
 
 

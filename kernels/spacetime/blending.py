@@ -12,6 +12,7 @@ from .. import status
 from ..algebra.linalg import conjugate, scale
 from ..machine.jit import inline, kernel
 from ..machine.matrix import Arena, Complex, folded, new_complex, new_indices, rows_of, transposed
+from ..windows import Windows
 from .estimate import fit_model
 from .grid import SPARE_LAGS, add_lags, grid_gain, model_lags, report_grid
 from .looks import Workload, mark, tested_cell
@@ -85,7 +86,13 @@ def _descend(
 
 @kernel
 def _new_branch(
-    job: Workload, members: Members, origin: int, first: int, stop: int, arena: Arena
+    job: Workload,
+    usable: np.ndarray,
+    members: Members,
+    origin: int,
+    first: int,
+    stop: int,
+    arena: Arena,
 ) -> tuple[Branch, np.ndarray, Arena]:
     """A branch, and the cells of its first table: `first:stop`, then the others that train.
 
@@ -103,9 +110,9 @@ def _new_branch(
     count = stop - first
     for row in range(count):
         cells[row], trains[row] = tested_cell(job.results, first + row), 0
-        tests[row] = 1 << (first + row - origin) // job.windows.stride
+        tests[row] = 1 << (first + row - origin) // job.stride
     for k in range(len(members.positions)):
-        cell = job.windows.usable[members.positions[k]]
+        cell = usable[members.positions[k]]
         if first <= cell < stop:
             trains[cell - first] = members.users[k]
         elif members.users[k]:
@@ -138,21 +145,23 @@ def _report(
 
 
 @kernel
-def filter_blended(job: Workload, anchor: np.ndarray, first: int, stop: int, arena: Arena) -> None:
+def filter_blended(
+    job: Workload, windows: Windows, anchor: np.ndarray, first: int, stop: int, arena: Arena
+) -> None:
     """Filter the group of cells `first:stop`, whose anchor window has these positions.
 
     R is the anchor's model, plus blend·Σxxᴴ / len(anchor) over the cells of a filter's own window.
     Only a group of one filter may have over `PIECE` cells.
     """
-    looks, stride = job.looks, job.windows.stride
-    members, arena = find_members(job.windows, first, stop, anchor, arena)
+    looks, stride = job.looks, job.stride
+    members, arena = find_members(windows, first, stop, anchor, arena)
     for k in range(len(anchor)):
-        anchor[k] = job.windows.usable[anchor[k]]
+        anchor[k] = windows.usable[anchor[k]]
     whitener, flags, arena = fit_model(job.cube, anchor, job.options, arena)
     tail = SOLVED_TAIL if looks.spatial.cols else WHITE_TAIL if looks.weighted else NO_TAIL
     for piece in range(first, stop, PIECE):
         limit = min(piece + PIECE, stop)
-        branch, cells, rest = _new_branch(job, members, first, piece, limit, arena)
+        branch, cells, rest = _new_branch(job, windows.usable, members, first, piece, limit, arena)
         whole, rest = tabulate(whitener, job.cube, cells, looks.vectors, tail, rest)
         if looks.spatial.cols:
             model_lags(whitener, job.cube.pulses, looks.spatial, _lags_at(branch, 0), rest)

@@ -21,10 +21,9 @@ from .subspace import Options
 
 @kernel
 def _filter_together(
-    job: Workload, ring: Ring, wanted: int, first: int, stop: int, arena: Arena
+    job: Workload, windows: Windows, ring: Ring, wanted: int, first: int, stop: int, arena: Arena
 ) -> int:
     """Apply the `wanted` filters of cells `first:stop` on one anchor; returns those it left."""
-    windows = job.windows
     anchor, arena = new_indices(arena, windows.train)
     count, flags = find_training(windows, first, stop, anchor)
     short = flags & (status.SHORT | status.UNTRAINED) and 2 * count < windows.train
@@ -34,16 +33,18 @@ def _filter_together(
         filter_untrained(job, first, stop, arena)
         mark(job.results, first, stop, flags)
     elif job.options.blend > 0:
-        filter_blended(job, anchor[:count], first, stop, arena)
+        filter_blended(job, windows, anchor[:count], first, stop, arena)
     else:
-        return filter_pooled(job, ring, anchor[:count], wanted, first, stop, arena)
+        return filter_pooled(job, windows, ring, anchor[:count], wanted, first, stop, arena)
     return 0
 
 
 @kernel
-def _filter_group(job: Workload, ring: Ring, first: int, stop: int, arena: Arena) -> None:
+def _filter_group(
+    job: Workload, windows: Windows, ring: Ring, first: int, stop: int, arena: Arena
+) -> None:
     """Filter cells `first:stop`. Filters that an anchor leaves try a quarter of its group."""
-    stride = job.windows.stride
+    stride = windows.stride
     filters = size = (stop - first + stride - 1) // stride
     waiting = (1 << filters) - 1
     while waiting:
@@ -51,7 +52,8 @@ def _filter_group(job: Workload, ring: Ring, first: int, stop: int, arena: Arena
             wanted, start = waiting >> f & ((1 << size) - 1), first + f * stride
             if wanted:
                 end = min(start + size * stride, stop)
-                waiting -= (wanted - _filter_together(job, ring, wanted, start, end, arena)) << f
+                left = _filter_together(job, windows, ring, wanted, start, end, arena)
+                waiting -= (wanted - left) << f
         size = (size + 3) // 4
 
 
@@ -71,11 +73,11 @@ def filter_groups(
     group: int,
 ) -> None:
     """Filter groups `first:stop`, each of `group` cells, of the cells `origin:end`."""
-    job = Workload(cube, windows, options, open_looks(planes, structure, results), results)
+    job = Workload(cube, options, open_looks(planes, structure, results), results, windows.stride)
     reach = windows.train + 2 * windows.guard + group  # the ring holds all of a group's windows
     if len(windows.usable) < len(windows.flagged):  # gaps make them lean to either side
         reach += 2 * (group - windows.stride)
     slots = 0 if options.blend else min(reach, len(windows.usable))
     ring, arena = new_ring(open_arena(buffer), cube, options.span, 1, slots)
     for start in range(origin + first * group, origin + stop * group, group):
-        _filter_group(job, ring, start, min(start + group, end), arena)
+        _filter_group(job, windows, ring, start, min(start + group, end), arena)

@@ -8,9 +8,8 @@ from .. import status
 from ..algebra.linalg import TINY
 from ..machine.jit import inline, kernel, unrolled
 from ..machine.matrix import Complex, array_at, view_complex
-from ..machine.samples import Cube, Either, columns, write
+from ..machine.samples import Cube
 from ..machine.simd import get
-from ..windows import Windows
 from .subspace import Options
 
 LARGEST_SINGLE = float(np.finfo(np.float32).max)
@@ -44,21 +43,59 @@ class Structure(NamedTuple):
     roots: np.ndarray
 
 
-class Results(NamedTuple):
-    """A row for each cell. An array that is not wanted has no columns."""
+class Sheet(NamedTuple):
+    """A C-ordered array with a row for each cell, in either precision; the caller keeps it alive.
 
-    output: Either
-    statistic: Either
-    weights: Either
+    Nearly every kernel of a sweep is handed the sheets, and ordinary arrays have so many more
+    fields that they would slow its compilation.
+    """
+
+    address: int
+    width: int  # real numbers in a row: two for each complex one
+    single: bool
+
+
+class Results(NamedTuple):
+    """A sheet that is not wanted has no width."""
+
+    output: Sheet
+    statistic: Sheet
+    weights: Sheet
     status: np.ndarray
 
 
 class Workload(NamedTuple):
     cube: Cube
-    windows: Windows
     options: Options
     looks: Steering
     results: Results
+    stride: int
+
+
+def sheet_of(array: np.ndarray) -> Sheet:
+    """The sheet of a 2-D array, real or complex, which must be C-ordered and writeable."""
+    if not array.flags.carray:
+        raise ValueError("a result must be C-ordered and writeable")
+    size = array.real.itemsize
+    return Sheet(array.ctypes.data, array.shape[1] * array.itemsize // size, size == 4)
+
+
+@inline
+def _row(sheet: Sheet, cell: int) -> tuple[np.ndarray, np.ndarray]:
+    """A cell's row as singles and as doubles. Only the sheet's own precision may be used."""
+    start = sheet.address + cell * sheet.width * (4 if sheet.single else 8)
+    return array_at(start, sheet.width, np.float32), array_at(start, sheet.width, np.float64)
+
+
+@inline
+def write_complex(sheet: Sheet, cell: int, index: int, value: complex) -> None:
+    """`sheet[cell, index] = value`, for a sheet of complex numbers."""
+    real, imag = np.uintp(2 * index), np.uintp(2 * index + 1)  # unsigned: no wrap-around test
+    singles, doubles = _row(sheet, cell)
+    if sheet.single:
+        singles[real], singles[imag] = value.real, value.imag
+    else:
+        doubles[real], doubles[imag] = value.real, value.imag
 
 
 @inline
@@ -70,7 +107,7 @@ def open_looks(planes: Planes, structure: Structure, results: Results) -> Steeri
         view_complex(planes.spatial, planes.spatial.shape[2]),
         view_complex(structure.phases, 1 + planes.vector_count),
         view_complex(structure.roots, len(structure.roots)),
-        columns(results.weights) > 0,
+        results.weights.width > 0,
     )
 
 
@@ -107,10 +144,11 @@ def write_cell(results: Results, cell: int, values: Complex, gain: Complex, load
     The output is sᴴR⁻¹x / sᴴR⁻¹s. The statistic is (1 + loading)|sᴴR⁻¹x|² / sᴴR⁻¹s, so that noise
     averages 1.
     """
-    if results.statistic.single.size:
-        _write_powers(values, gain, 1 + loading, LARGEST_SINGLE, results.statistic.single[cell])
+    singles, doubles = _row(results.statistic, cell)
+    if results.statistic.single:
+        _write_powers(values, gain, 1 + loading, LARGEST_SINGLE, singles)
     else:
-        _write_powers(values, gain, 1 + loading, np.inf, results.statistic.double[cell])
-    for look in range(columns(results.output) // 2):
+        _write_powers(values, gain, 1 + loading, np.inf, doubles)
+    for look in range(results.output.width // 2):
         inverse = 1 / max(get(gain, 0, look).real, TINY)
-        write(results.output, cell, look, get(values, 0, look).conjugate() * inverse)
+        write_complex(results.output, cell, look, get(values, 0, look).conjugate() * inverse)

@@ -22,6 +22,7 @@ from ..machine.matrix import (
 from ..machine.samples import read
 from ..machine.simd import width
 from ..vcf import ROUNDING
+from ..windows import Windows
 from .grid import SPARE_LAGS, grid_gain, model_lags, report_grid
 from .looks import Workload, mark, tested_cell
 from .sharing import Members, find_members, new_levels, node_of
@@ -63,10 +64,9 @@ def _apply_grid(job: Workload, whitener: Whitener, first: int, stop: int, arena:
 
 
 @kernel
-def _new_model(job: Workload, size: int, arena: Arena) -> tuple[Complex, Arena]:
-    """A (K, K) matrix, with room to its right for the tones of one filter's cells."""
-    room = tone_columns(job.looks, job.windows.stride) + PAD
-    system, arena = new_complex(arena, size, size + room)
+def _new_model(size: int, tones: int, arena: Arena) -> tuple[Complex, Arena]:
+    """A (K, K) matrix, with room to its right for some columns of tones."""
+    system, arena = new_complex(arena, size, size + tones + PAD)
     clear(system)
     return columns_of(system, 0, size), arena
 
@@ -91,7 +91,7 @@ def _apply(job: Workload, model: Complex, first: int, stop: int, arena: Arena) -
 def filter_untrained(job: Workload, first: int, stop: int, arena: Arena) -> None:
     """The matched filter for cells `first:stop`: R = I, times each cell's own loaded power."""
     length = job.cube.pulses * job.cube.channels
-    model, arena = _new_model(job, job.cube.channels, arena)
+    model, arena = _new_model(job.cube.channels, tone_columns(job.looks, 1), arena)
     for cell in range(first, stop):
         power = 0.0
         for i in range(length):
@@ -123,7 +123,7 @@ def _filter_members(
     sums, arena = new_packed(arena, members.levels + 1, ring.size)  # zeros, then one for each level
     weights, arena = new_values(arena, members.levels + 1)
     picks, arena = new_indices(arena, len(members.positions))
-    model, arena = _new_model(job, ring.size, arena)
+    model, arena = _new_model(ring.size, tone_columns(job.looks, job.stride), arena)
     clear(rows_of(sums, 0, 1))
     weights[0], noise, loading = 0.0, subspace.noise, job.options.loading
     scatter = 1 + 3 * (OWN_SHARE / (1 + loading)) ** 2 * (ring.size - subspace.basis.cols) / samples
@@ -147,8 +147,8 @@ def _filter_members(
         for i in range(model.rows):
             axpy(scatter - own, shared, i, model, i, i - i % width(model), model.rows)
         add_diagonal(model, max(own * loading * noise, rounding))
-        start = first + f * job.windows.stride
-        end = min(start + job.windows.stride, stop)
+        start = first + f * job.stride
+        end = min(start + job.stride, stop)
         _apply(job, model, start, end, arena)
         flags = members.status[f] | subspace.status | status.SINGULAR * (rounding > noise)
         mark(job.results, start, end, flags)
@@ -174,18 +174,25 @@ def _alike(ring: Ring, members: Members, anchor: np.ndarray, arena: Arena) -> in
 
 @kernel
 def filter_pooled(
-    job: Workload, ring: Ring, anchor: np.ndarray, wanted: int, first: int, stop: int, arena: Arena
+    job: Workload,
+    windows: Windows,
+    ring: Ring,
+    anchor: np.ndarray,
+    wanted: int,
+    first: int,
+    stop: int,
+    arena: Arena,
 ) -> int:
     """Apply the `wanted` filters of cells `first:stop`, whose anchor window has these positions.
 
     Returns those that it left, because their window is too unlike the anchor.
     """
-    members, arena = find_members(job.windows, first, stop, anchor, arena)
-    fetch(ring, job.cube, job.windows.usable, members.positions, arena)
+    members, arena = find_members(windows, first, stop, anchor, arena)
+    fetch(ring, job.cube, windows.usable, members.positions, arena)
     suited = wanted & _alike(ring, members, anchor, arena)
     if not suited:
         return wanted
-    shared, arena = _new_model(job, ring.size, arena)
+    shared, arena = _new_model(ring.size, tone_columns(job.looks, job.stride), arena)
     subspace, arena = fit_subspace(ring, anchor, job.options, arena)
     weigh_cells(ring, members.positions, subspace, job.options, arena)
     mean_covariance(ring, anchor, shared, arena)

@@ -21,9 +21,9 @@ from ..algebra.linalg import (
 )
 from ..machine.jit import inline, kernel
 from ..machine.matrix import PAD, Arena, Complex, block, columns_of, new_complex, rows_of
-from ..machine.samples import Cube, read_columns, write
+from ..machine.samples import Cube, read_columns
 from ..machine.simd import get, put
-from .looks import Results, Workload, write_cell
+from .looks import Results, Workload, write_cell, write_complex
 from .tuning import HEAVIEST
 from .whitening import Whitener, whiten, whiten_adjoint
 
@@ -144,7 +144,9 @@ def write_weights(
         for look in range(white.cols):
             inverse = 1 / max(get(gain, 0, look).real, TINY)
             for i in range(white.rows):
-                write(results.weights, cell, look * white.rows + i, get(weights, i, look) * inverse)
+                write_complex(
+                    results.weights, cell, look * white.rows + i, get(weights, i, look) * inverse
+                )
 
 
 @kernel

@@ -7,12 +7,12 @@ import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.core.runtime import either, portion, run
+from fastbgvcf.core.runtime import portion, run
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels.spacetime import tuning
 from fastbgvcf.kernels.spacetime.estimate import estimate_model, solve_looks
 from fastbgvcf.kernels.spacetime.filtering import filter_groups
-from fastbgvcf.kernels.spacetime.looks import Results
+from fastbgvcf.kernels.spacetime.looks import Results, sheet_of
 from fastbgvcf.kernels.spacetime.screening import Findings
 from fastbgvcf.kernels.spacetime.subspace import Options
 from fastbgvcf.kernels.windows import Windows
@@ -219,8 +219,9 @@ def _group_flops(job: Job, options: Options, group: int, tones: bool) -> float:
 def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     cells, windows, planes = job.cells, job.windows, job.looks.planes
     group = _group(windows, options, stop - first)
-    arrays = (either(array, writeable=True) for array in (job.output, job.statistic, job.weights))
-    results = Results(next(arrays), next(arrays), next(arrays), cells.status)
+    results = Results(
+        sheet_of(job.output), sheet_of(job.statistic), sheet_of(job.weights), cells.status
+    )
     structure = find_structure(planes, cells.cube, windows.stride)
     arguments = cells.cube, windows, options, planes, structure, results, first, stop, group
     run(
