@@ -15,7 +15,7 @@ from ..machine.matrix import Arena, Complex, folded, new_complex, new_indices, r
 from ..windows import Windows
 from .estimate import fit_model
 from .grid import SPARE_LAGS, add_lags, grid_gain, model_lags, report_grid
-from .looks import Workload, mark, tested_cell
+from .looks import Steering, Workload, mark, tested_cell
 from .sharing import Members, find_members, new_levels, node_of
 from .tables import (
     NO_TAIL,
@@ -54,7 +54,7 @@ def _lags_at(branch: Branch, depth: int) -> Complex:
 
 @kernel
 def _descend(
-    branch: Branch, depth: int, node: int, whole: Table, spatial: Complex, arena: Arena
+    branch: Branch, depth: int, node: int, whole: Table, looks: Steering, arena: Arena
 ) -> tuple[Table, Arena]:
     """Make the table of the filters `node` at a depth, from the one above it."""
     above, rest = new_table(
@@ -76,11 +76,11 @@ def _descend(
     branch.starts[depth], branch.counts[depth] = rest.address, count
     table, rest = select(above, picks[:count], rest)
     absorb(table, branch.absorbed[depth])
-    if spatial.cols:
+    if looks.spatial.cols:
         lost = rows_of(tails(table), 0, branch.absorbed[depth])
         conjugate(lost)
         scale(1.0, _lags_at(branch, depth - 1), _lags_at(branch, depth))
-        add_lags(-1.0, transposed(lost), spatial, _lags_at(branch, depth), rest)
+        add_lags(-1.0, transposed(lost), looks, _lags_at(branch, depth), rest)
     return table, rest
 
 
@@ -164,7 +164,7 @@ def filter_blended(
         branch, cells, rest = _new_branch(job, windows.usable, members, first, piece, limit, arena)
         whole, rest = tabulate(whitener, job.cube, cells, looks.vectors, tail, rest)
         if looks.spatial.cols:
-            model_lags(whitener, job.cube.pulses, looks.spatial, _lags_at(branch, 0), rest)
+            model_lags(whitener, job.cube.pulses, looks, _lags_at(branch, 0), rest)
         table, capped = whole, 0
         for row in range(len(cells)):
             if weigh_rows(whole, row, row + 1, len(anchor) / job.options.blend):
@@ -173,7 +173,7 @@ def filter_blended(
             top, leaf = new_levels(members, f)
             for level in range(top, leaf + 1):
                 node = node_of(members, f, level)
-                table, rest = _descend(branch, level + 1, node, whole, looks.spatial, arena)
+                table, rest = _descend(branch, level + 1, node, whole, looks, arena)
             start, end = max(first + f * stride, piece), min(first + (f + 1) * stride, limit)
             _report(job, table, whitener, _lags_at(branch, leaf + 1), start, end, rest)
             own = members.status[f] | status.SINGULAR * (capped >> f & 1)

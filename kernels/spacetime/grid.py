@@ -28,6 +28,34 @@ _ROUNDING = 1e-15  # of the lags, against the first; this much more keeps the po
 
 
 @inline
+def _every(a: Complex, first: int, step: int) -> Complex:
+    """The view `a[first::step]`."""
+    start, rows = a.address + first * a.row_step, (a.rows - first + step - 1) // step
+    return Complex(start, rows, a.cols, step * a.row_step, a.col_step, a.imag_step, a.end)
+
+
+@kernel
+def _form_beams(a: Complex, spatial: Complex, paired: bool, out: Complex) -> None:
+    """`out = aᴴ spatial`, from (M, count) and (M, bins).
+
+    With `paired` bins, the second half is the first with every other channel negated. One butterfly
+    on the even and the odd channels' sums then halves the work.
+    """
+    if not paired:
+        product(a, spatial, out)
+        return
+    half = spatial.cols // 2
+    for odd in range(2):
+        bins = columns_of(_every(spatial, odd, 2), 0, half)
+        product(_every(a, odd, 2), bins, columns_of(out, odd * half, (odd + 1) * half))
+    for i in range(out.rows):
+        for j in range(0, half, width(out)):
+            evens, odds = load(out, i, j), load(out, i, half + j)
+            store(out, i, j, mad(evens, 1.0, odds))
+            store(out, i, half + j, mad(evens, -1.0, odds))
+
+
+@inline
 def _add_four_lags(
     weight: float, beams: Complex, bins: int, lag: int, j: int, out: Complex
 ) -> None:
@@ -47,23 +75,24 @@ def _add_four_lags(
 
 
 @kernel
-def add_lags(weight: float, a: Complex, spatial: Complex, out: Complex, arena: Arena) -> None:
+def add_lags(weight: float, a: Complex, looks: Steering, out: Complex, arena: Arena) -> None:
     """Add the lags of `weight` Σ|vᴴs|², over the columns v of `a`, to the (pulses, bins) `out`.
 
-    `a` is (pulses * M, count), and `spatial` is (M, bins). With βₜ the product of pulse t of v,
-    conjugated, and a spatial vector, lag τ is Σ conj(βₜ)βₜ₊τ, doubled unless τ is 0.
+    `a` is (pulses * M, count). With βₜ the product of pulse t of v, conjugated, and a spatial
+    vector, lag τ is Σ conj(βₜ)βₜ₊τ, doubled unless τ is 0.
     """
+    spatial, paired = looks.spatial, looks.paired
     channels, bins = spatial.rows, spatial.cols
     pulses = a.rows // channels
     beams, arena = new_complex(arena, a.cols, pulses * bins)
     if a.cols >= pulses:  # the products run along the longer side
         for t in range(pulses):
             pulse = rows_of(a, t * channels, (t + 1) * channels)
-            product(pulse, spatial, columns_of(beams, t * bins, (t + 1) * bins))
+            _form_beams(pulse, spatial, paired, columns_of(beams, t * bins, (t + 1) * bins))
     else:
         for k in range(a.cols):
             by_channel = transposed(folded(transposed(a), k, pulses, channels, channels))
-            product(by_channel, spatial, folded(beams, k, pulses, bins, bins))
+            _form_beams(by_channel, spatial, paired, folded(beams, k, pulses, bins, bins))
     for j in range(0, bins, width(beams)):
         for lag in range(0, pulses, 4):
             _add_four_lags(weight, beams, bins, lag, j, out)
@@ -71,7 +100,7 @@ def add_lags(weight: float, a: Complex, spatial: Complex, out: Complex, arena: A
 
 @kernel
 def model_lags(
-    whitener: Whitener, pulses: int, spatial: Complex, out: Complex, arena: Arena
+    whitener: Whitener, pulses: int, looks: Steering, out: Complex, arena: Arena
 ) -> None:
     """Set `out`, of at least span + `SPARE_LAGS` rows, to the lags of |As|².
 
@@ -81,7 +110,7 @@ def model_lags(
     clear(out)
     for stop in range(hop, size + 1, hop):
         places = pulses - size // hop + 1.0 if stop == size else 1.0
-        add_lags(places, block(whitener.upper, 0, stop, stop - hop, stop), spatial, out, arena)
+        add_lags(places, block(whitener.upper, 0, stop, stop - hop, stop), looks, out, arena)
     scale(1 + _ROUNDING, rows_of(out, 0, 1), rows_of(out, 0, 1))
 
 
@@ -92,13 +121,6 @@ def grid_gain(looks: Steering, lags: Complex, arena: Arena) -> tuple[Complex, Ar
     gain, arena = new_complex(arena, 1, dopplers * bins)
     product(rows_of(looks.doppler, 0, lags.rows), lags, folded(gain, 0, dopplers, bins, bins))
     return gain, arena
-
-
-@inline
-def _every(a: Complex, first: int, step: int) -> Complex:
-    """The view `a[first::step]`."""
-    start, rows = a.address + first * a.row_step, (a.rows - first + step - 1) // step
-    return Complex(start, rows, a.cols, step * a.row_step, a.col_step, a.imag_step, a.end)
 
 
 @kernel
@@ -132,5 +154,5 @@ def report_grid(job: Workload, cell: int, solved: Complex, gain: Complex, arena:
     bins = plane.rows // spectra.rows
     for q in range(spectra.rows):
         by_channel = folded(spectra, q, solved.cols, bins, round_up(bins, PAD))
-        product(by_channel, spatial, rows_of(plane, q * bins, (q + 1) * bins))
+        _form_beams(by_channel, spatial, job.looks.paired, rows_of(plane, q * bins, (q + 1) * bins))
     write_cell(job.results, cell, values, gain, job.options.loading)

@@ -23,6 +23,7 @@ class Steering(NamedTuple):
     spatial: Complex  # (M, a multiple of PAD bins)
     phases: Complex  # for `tones.py`; no rows unless each vector is a tone in Doppler
     roots: Complex  # for `grid.py`: (R, R) roots of unity, if the Doppler bins split R ways
+    paired: bool  # likewise: spatial bin k + bins / 2 is bin k with every other channel negated
     weighted: bool  # the filters' weights are wanted
 
 
@@ -41,6 +42,7 @@ class Structure(NamedTuple):
 
     phases: np.ndarray
     roots: np.ndarray
+    paired: bool
 
 
 class Sheet(NamedTuple):
@@ -107,6 +109,7 @@ def open_looks(planes: Planes, structure: Structure, results: Results) -> Steeri
         view_complex(planes.spatial, planes.spatial.shape[2]),
         view_complex(structure.phases, 1 + planes.vector_count),
         view_complex(structure.roots, len(structure.roots)),
+        structure.paired,
         results.weights.width > 0,
     )
 

@@ -51,10 +51,10 @@ def _apply_vectors(job: Workload, whitener: Whitener, first: int, stop: int, are
 @kernel
 def _apply_grid(job: Workload, whitener: Whitener, first: int, stop: int, arena: Arena) -> None:
     """Filter cells `first:stop` toward a grid of looks, with R⁻¹ = AᴴA."""
-    span, spatial = whitener.upper.rows // whitener.channels, job.looks.spatial
-    lags, arena = new_complex(arena, span + SPARE_LAGS, spatial.cols)
+    span = whitener.upper.rows // whitener.channels
+    lags, arena = new_complex(arena, span + SPARE_LAGS, job.looks.spatial.cols)
     solved, arena = new_complex(arena, job.cube.pulses, job.cube.channels)
-    model_lags(whitener, job.cube.pulses, spatial, lags, arena)
+    model_lags(whitener, job.cube.pulses, job.looks, lags, arena)
     gain, arena = grid_gain(job.looks, rows_of(lags, 0, span), arena)
     for cell in range(first, stop):
         clear(solved)

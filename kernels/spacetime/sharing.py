@@ -20,7 +20,8 @@ class Members(NamedTuple):
     positions: np.ndarray  # ascending
     users: np.ndarray  # the filters that each one trains
     status: np.ndarray  # of each filter's window
-    levels: int  # of the tree, with its root and its leaves
+    roots: int  # of the tree: a node with over half a window of cells would have none in common
+    levels: int  # from the roots to the leaves
 
 
 @kernel
@@ -47,22 +48,24 @@ def find_members(
     for f in range(filters):
         for k in range(counts[f]):
             users[own[f * train + k] - low] |= 1 << f
-    count, levels = 0, 1
+    count, roots, levels = 0, 1, 1
     for k in range(high - low):
         mask = users[k]
         positions[count], users[count] = low + k, mask & ((1 << filters) - 1)
         count += mask != 0
-    while 1 << (levels - 1) < filters:
+    while 2 * (stop - first) > train * roots and roots < filters:
+        roots *= 2
+    while roots << (levels - 1) < filters:
         levels += 1
-    return Members(positions[:count], users[:count], flags, levels), arena
+    return Members(positions[:count], users[:count], flags, roots, levels), arena
 
 
 @inline
 def node_of(members: Members, f: int, level: int) -> int:
-    """The filters under the node over filter `f` at a level of the tree; the root's level is 0."""
-    filters = len(members.status)
-    k = (((f + 1) << level) - 1) // filters
-    return (1 << ((k + 1) * filters >> level)) - (1 << (k * filters >> level))
+    """The filters under the node over filter `f` at a level of the tree; the roots' level is 0."""
+    filters, nodes = len(members.status), members.roots << level
+    k = ((f + 1) * nodes - 1) // filters
+    return (1 << (k + 1) * filters // nodes) - (1 << k * filters // nodes)
 
 
 @kernel

@@ -169,10 +169,12 @@ def add_cells(ring: Ring, positions: np.ndarray, base: Real, out: Real) -> float
 def unpack_upper(packed: Real, factor: float, out: Complex) -> None:
     """The upper triangle of the (K, K) `factor * (P + Pᵀ + i(P - Pᵀ)) / 2`, for a packed P."""
     square = square_of(packed, 0, out.rows)
-    for i in range(out.rows):
-        for j in range(i, out.rows):
-            here, there = 0.5 * factor * get(square, i, j), 0.5 * factor * get(square, j, i)
-            put(out, i, j, complex(here + there, here - there))
+    for left in range(0, out.rows, 32):  # strips whose mirror images stay in the first-level cache
+        right = min(left + 32, out.rows)
+        for i in range(right):
+            for j in range(max(i, left), right):
+                here, there = 0.5 * factor * get(square, i, j), 0.5 * factor * get(square, j, i)
+                put(out, i, j, complex(here + there, here - there))
 
 
 @kernel
@@ -184,12 +186,14 @@ def unpack(packed: Real, factor: float, out: Complex) -> None:
 
 @kernel
 def pack(a: Complex, out: Real) -> None:
-    """Pack a (K, K) Hermitian matrix as Re + Im, with zero padding."""
+    """Pack a (K, K) Hermitian matrix, from its upper triangle, as Re + Im with zero padding."""
     clear(out)
     square = square_of(out, 0, a.rows)
     for i in range(a.rows):
-        for j in range(a.rows):
-            put(square, i, j, get(a, i, j).real + get(a, i, j).imag)
+        for j in range(i, a.rows):
+            value = get(a, i, j)
+            put(square, j, i, value.real - value.imag)
+            put(square, i, j, value.real + value.imag)
 
 
 @kernel

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..algebra.linalg import (
     add_diagonal,
-    add_product,
     add_upper_product,
     adjoint,
     retract,
@@ -37,18 +36,18 @@ class Options(NamedTuple):
 
 class Anchor(NamedTuple):
     basis: Complex  # U
-    outside: Complex  # I - UUᴴ
+    outside: Complex  # the upper triangle of I - UUᴴ
     noise: float
     status: int
 
 
 @kernel
 def _complement(basis: Complex, out: Complex, arena: Arena) -> None:
-    """`out = I - UUᴴ`, (K, K), for a (K, r) basis U."""
+    """`out = I - UUᴴ` on and above the diagonal, (K, K), for a (K, r) basis U."""
     rows, arena = new_complex(arena, basis.cols, basis.rows)
     adjoint(basis, rows)
     set_diagonal(out, 1.0)
-    add_product(-1.0, rows, rows, out)
+    add_upper_product(-1.0, rows, rows, out)
 
 
 @kernel

@@ -56,3 +56,12 @@ def test_doppler_bins_of_any_count_equal_their_steering_vectors(pulses, dopplers
     found = fb.search(cube, method=method, bins=(dopplers, 5))
     steering = fb.steering_vector(found.doppler[:, None], found.spatial, pulses, 3)
     np.testing.assert_allclose(found.statistic, fb.process(cube, steering, method).statistic, 1e-5)
+
+
+@pytest.mark.parametrize("blend", [0, 0.9])
+@pytest.mark.parametrize(("channels", "angles"), [(7, 16), (8, 32), (9, 24), (7, 15)])
+def test_spatial_bins_of_any_count_equal_their_steering_vectors(channels, angles, blend):
+    cube, method = clutter(50, 6, channels)[0], BGVCF(blend=blend)
+    found = fb.search(cube, method=method, bins=(5, angles))
+    steering = fb.steering_vector(found.doppler[:, None], found.spatial, 6, channels)
+    np.testing.assert_allclose(found.statistic, fb.process(cube, steering, method).statistic, 1e-5)

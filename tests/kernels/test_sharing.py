@@ -25,7 +25,7 @@ def test_each_member_knows_the_filters_that_it_trains(memory, first, stop, strid
 @pytest.mark.parametrize("filters", [1, 2, 3, 16, 36, 54])
 def test_the_walk_visits_each_node_of_an_even_tree_once(filters):
     nothing = np.empty(0, int)
-    members = Members(nothing, nothing, np.zeros(filters, int), 1 + (filters - 1).bit_length())
+    members = Members(nothing, nothing, np.zeros(filters, int), 1, 1 + (filters - 1).bit_length())
     visited = []
     for f in range(filters):
         top, leaf = new_levels(members, f)

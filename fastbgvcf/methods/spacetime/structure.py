@@ -51,12 +51,22 @@ def _roots(doppler: np.ndarray) -> np.ndarray:
     return np.ones((1, 1))
 
 
+def _paired(spatial: np.ndarray) -> bool:
+    """Whether the second half of (M, bins) vectors is the first, with the odd channels negated."""
+    channels, bins = spatial.shape
+    if bins % (2 * PAD) or channels <= 2 * _OVERHEAD:
+        return False
+    signs = (-1) ** np.arange(channels)[:, None]
+    return bool(abs(spatial[:, bins // 2 :] - signs * spatial[:, : bins // 2]).max() < _ROUNDING)
+
+
 def find_structure(planes: Planes, cube: Cube, stride: int) -> Structure:
-    """The phases of steering vectors that are all tones, and the roots for a grid."""
-    phases, roots = np.empty((0, 1)), np.ones((1, 1))
+    """The phases of steering vectors that are all tones, or the symmetries of a grid."""
+    phases, roots, paired = np.empty((0, 1)), np.ones((1, 1)), False
     if planes.doppler_count:
         roots = _roots(_joined(planes.doppler, planes.doppler_count))
+        paired = _paired(_joined(planes.spatial, planes.spatial.shape[2]))
     elif stride <= tuning.TONE_STRIDE:
         vectors = _joined(planes.vectors, planes.vector_count)
         phases = _phases(vectors.reshape(cube.pulses, cube.channels, -1))
-    return Structure(_split(phases), _split(roots))
+    return Structure(_split(phases), _split(roots), paired)
