@@ -146,9 +146,15 @@ def _report(
 
 @kernel
 def filter_blended(
-    job: Workload, windows: Windows, anchor: np.ndarray, first: int, stop: int, arena: Arena
+    job: Workload,
+    windows: Windows,
+    anchor: np.ndarray,
+    wanted: int,
+    first: int,
+    stop: int,
+    arena: Arena,
 ) -> None:
-    """Filter the group of cells `first:stop`, whose anchor window has these positions.
+    """Apply the `wanted` filters of cells `first:stop`, whose anchor window has these positions.
 
     R is the anchor's model, plus blend·Σxxᴴ / len(anchor) over the cells of a filter's own window.
     Only a group of one filter may have over `PIECE` cells.
@@ -174,6 +180,8 @@ def filter_blended(
             for level in range(top, leaf + 1):
                 node = node_of(members, f, level)
                 table, rest = _descend(branch, level + 1, node, whole, looks, arena)
+            if not wanted >> f & 1:
+                continue
             start, end = max(first + f * stride, piece), min(first + (f + 1) * stride, limit)
             _report(job, table, whitener, _lags_at(branch, leaf + 1), start, end, rest)
             own = members.status[f] | status.SINGULAR * (capped >> f & 1)

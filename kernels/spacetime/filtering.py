@@ -33,7 +33,7 @@ def _filter_together(
         filter_untrained(job, first, stop, arena)
         mark(job.results, first, stop, flags)
     elif job.options.blend > 0:
-        filter_blended(job, windows, anchor[:count], first, stop, arena)
+        filter_blended(job, windows, anchor[:count], wanted, first, stop, arena)
     else:
         return filter_pooled(job, windows, ring, anchor[:count], wanted, first, stop, arena)
     return 0

@@ -189,7 +189,8 @@ def filter_pooled(
     """
     members, arena = find_members(windows, first, stop, anchor, arena)
     fetch(ring, job.cube, windows.usable, members.positions, arena)
-    suited = wanted & _alike(ring, members, anchor, arena)
+    alone = len(members.status) == 1  # the anchor is then the filter's own window
+    suited = wanted if alone else wanted & _alike(ring, members, anchor, arena)
     if not suited:
         return wanted
     shared, arena = _new_model(ring.size, tone_columns(job.looks, job.stride), arena)
@@ -197,10 +198,10 @@ def filter_pooled(
     weigh_cells(ring, members.positions, subspace, job.options, arena)
     mean_covariance(ring, anchor, shared, arena)
     constrain(shared, subspace, job.options, arena)
-    if len(members.status) > 1:
-        samples = len(anchor) * ring.shifts
-        _filter_members(job, ring, members, shared, subspace, samples, suited, first, stop, arena)
-    else:  # the anchor is the filter's own window
+    if alone:
         _apply(job, shared, first, stop, arena)
         mark(job.results, first, stop, members.status[0] | subspace.status)
+    else:
+        samples = len(anchor) * ring.shifts
+        _filter_members(job, ring, members, shared, subspace, samples, suited, first, stop, arena)
     return wanted - suited

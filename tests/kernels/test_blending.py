@@ -25,6 +25,9 @@ def test_options(options):
     check_against_twin(CUBE, **options)
 
 
-@pytest.mark.parametrize("exclude", [np.arange(101) % 3 == 0, abs(np.arange(101) - 50) > 17])
+@pytest.mark.parametrize(
+    "exclude",
+    [np.arange(101) % 3 == 0, abs(np.arange(101) - 50) > 17, abs(np.arange(101) - 50) > 11],
+)
 def test_excluded_cells(exclude):
     check_against_twin(CUBE, exclude=exclude, blend=0.95)

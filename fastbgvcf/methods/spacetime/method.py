@@ -55,17 +55,25 @@ def _segments(windows: Windows) -> list[int]:
 class BGVCF(Method):
     """The space-time form: "bgvcf", or "gvcf" with `screen=False`.
 
-    Attributes
+    Parameters
     ----------
     screen : Keep cells with a large Brauer radius out of training.
     span : Pulses in the sliding block. None chooses from the data.
     blend : Weight of the full-aperture sample covariance, in [0, 1). None chooses from the data.
     rank : Of the clutter within a block. None takes it from the Marchenko-Pastur edge.
-        It is cut to the rank of the training data.
+        It is cut to the rank of the training data. With a given rank and no blend, each filter
+        decomposes its own window, which takes several times as long.
     steps : Reweighted gradient steps on the Grassmann manifold. 0 weighs all cells alike.
     loading : Added to the diagonal, in units of the estimated noise power.
     regularization : Of Burg's recursion, in screening.
     threshold : A cell in typical clutter is flagged at this many times the median radius.
+
+    Examples
+    --------
+    >>> drawn = fb.simulate()
+    >>> sweep = fb.process(drawn.cube, drawn.steering, fb.methods.BGVCF(span=4, blend=0))
+    >>> np.flatnonzero(sweep.flagged).tolist()
+    [30, 31, 32, 39, 40, 41]
     """
 
     screen: bool = True

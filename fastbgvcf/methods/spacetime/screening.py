@@ -13,6 +13,13 @@ from fastbgvcf.methods.spacetime import sizing
 _BATCH = 2 * PAD  # cells that fill the lanes in single precision
 
 
+def _stretches(usable: int) -> np.ndarray:
+    """(count, 2) bounds, in whole batches. An even count lets two threads finish together."""
+    count = max(1, round(usable / tuning.STRETCH) // 2 * 2) if usable else 0
+    edges = np.arange(count + 1) * -(-usable // _BATCH) // max(count, 1) * _BATCH
+    return np.stack([edges[:-1], edges[1:]], axis=1)
+
+
 class Screener:
     """Fills `flagged`, `radius`, and `boundary` unless that is empty."""
 
@@ -21,26 +28,17 @@ class Screener:
     ) -> None:
         self._cells, self._out = cells, out
         self._limits = float(regularization), float(threshold)
-        cube, usable = cells.cube, len(cells.usable)
-        shortest = min(
-            tuning.SHORTEST_SPAN, tuning.LONGEST_BLOCK // cube.channels, cube.pulses // 2
-        )
-        self._span = max(sizing.pilot_span(cube), shortest)
-        count, batches = (
-            max(1, round(usable / tuning.STRETCH)) if usable else 0,
-            -(-usable // _BATCH),
-        )
-        count -= count % 2 * (count > 1)  # even, so that two threads finish together
-        edges = np.arange(count + 1) * batches // max(count, 1) * _BATCH
-        self._stretches = np.stack([edges[:-1], edges[1:]], axis=1)
+        cube = cells.cube
+        # A filter's span is never shorter than this, so starting there spares a second round.
+        least = min(tuning.SHORTEST_SPAN, tuning.LONGEST_BLOCK // cube.channels, cube.pulses // 2)
+        self._span = max(sizing.pilot_span(cube), least)
+        self._stretches = _stretches(len(cells.usable))
         self._fill = self._round(self._stretches, self._span)
 
     def _round(self, stretches: np.ndarray, span: int) -> np.ndarray:
         cells, cube, fill = self._cells, self._cells.cube, np.zeros(len(stretches))
-        flops = (
-            sizing.model_flops(cube, span, tuning.STRETCH)
-            + 50 * tuning.STRETCH * cells.length * cube.channels
-        )
+        burg = 50 * tuning.STRETCH * cells.length * cube.channels
+        flops = sizing.model_flops(cube, span, tuning.STRETCH) + burg
         job = cube, cells.usable, cells.level, stretches, span, *self._limits, self._out, fill
         run(screen_stretches, len(fill), job, flops=flops, threads=cells.threads)
         return fill
