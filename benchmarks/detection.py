@@ -11,7 +11,7 @@ import fastbgvcf as fb
 from benchmarks.tables import DOCS, Table, publish
 from fastbgvcf.cli.pictures import new_figure, save_figure
 from fastbgvcf.detection.cfar import KINDS, Cfar
-from fastbgvcf.detection.maps import run_search
+from fastbgvcf.detection.maps import Searcher
 from fastbgvcf.simulation import Scene, Target, simulate
 
 TRIALS = 400
@@ -34,7 +34,7 @@ def false_alarms() -> Table:
         rates = np.zeros((len(tests), scene.cells))
         for seed in range(TRIALS):
             cube = simulate(scene, seed).cube
-            search = run_search(cube, "bgvcf", (40, 2, 1), None, None, False, None)
+            search = Searcher(cube.shape)(cube)
             rates += [test.test(search).passed.mean(axis=(1, 2)) / test.pfa for test in tests]
         parts = {"all": rates, f"first {END}": rates[:, :END], f"last {END}": rates[:, -END:]}
         for cells, part in list(parts.items())[: 1 if scene.texture_shape else None]:

@@ -10,7 +10,7 @@ from fastbgvcf._version import __version__
 from fastbgvcf.array import Array
 from fastbgvcf.compression import chirp, compress
 from fastbgvcf.descent import vcf_descent, vcf_gradient
-from fastbgvcf.detection import Hit, Map, detect, search
+from fastbgvcf.detection import Detector, Hit, Map, detect, search
 from fastbgvcf.errors import InputError
 from fastbgvcf.estimates import Screening, clutter_covariance, clutter_subspace, screen
 from fastbgvcf.fmcw import range_fft
@@ -25,6 +25,7 @@ from fastbgvcf.sweep import Processor, process
 
 __all__ = [
     "Array",
+    "Detector",
     "Fallback",
     "Hit",
     "InputError",

@@ -19,10 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from fastbgvcf import _version, compression, detection, fmcw
-from fastbgvcf.array import check_array
 from fastbgvcf.core import checks
-from fastbgvcf.detection.cfar import Cfar
-from fastbgvcf.detection.hits import Sector
 from fastbgvcf.errors import InputError, import_extra
 from fastbgvcf.io import Recording
 from fastbgvcf.radar import Radar
@@ -345,9 +342,7 @@ def _check_detection(shape: tuple[int, int, int], pfa: float, options: dict[str,
     """Refuse bad options now, and not in every task."""
     given = inspect.signature(detection.detect).bind(None, pfa, **options)
     given.apply_defaults()
-    pick = given.arguments.__getitem__
-    Cfar(*map(pick, ("pfa", "cfar", "references")))
-    Sector(*map(pick, ("cells", "doppler", "spatial")))
-    check_array(options.get("array"), shape[2])
-    window = {name: pick(name) for name in ("method", "train", "guard", "stride")}
-    Processor(shape, np.ones(shape[1] * shape[2]), **window)
+    own = {
+        name: x for name, x in given.arguments.items() if name not in ("cube", "exclude", "time")
+    }
+    detection.Detector(shape, **own)

@@ -9,7 +9,16 @@ from fastbgvcf.kernels import status
 
 
 class Fallback(enum.IntFlag):
-    """Why a cell's result is not the ordinary one: the bits of `Sweep.fallback`."""
+    """Why a cell's result is not the ordinary one: the bits of `Sweep.fallback`.
+
+    Examples
+    --------
+    >>> cube = fb.simulate().cube
+    >>> cube[:, 5] = 0
+    >>> sweep = fb.process(cube, fb.steering_vector(0.25, 0, 12, 10))
+    >>> fb.Fallback.MISSING in fb.Fallback(int(sweep.fallback[0]))
+    True
+    """
 
     SKIPPED = status.SKIPPED
     """The cell holds NaN or infinity. It trains no filter, and its output is 0."""
@@ -23,6 +32,10 @@ class Fallback(enum.IntFlag):
     """There were fewer than `train` usable cells."""
     UNTRAINED = status.UNTRAINED
     """There was no usable training cell, so the filter is the matched one."""
+    MISSING = status.MISSING
+    """Samples of the cell were lost: a pulse, a packet or a channel. The filter uses the rest."""
+    INTERFERENCE = status.INTERFERENCE
+    """Another radar's pulse spoiled one of the cell's own, which the filter leaves out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +50,15 @@ class Sweep:
     radius : float64 (range,): the Brauer radius, or None for a method without one.
     weights : Complex (range, *looks, pulses * channels), or None unless they were asked for.
     fallback : uint8 (range,): `Fallback` bits; 0 for an ordinary cell.
+    gains : complex128 (pulses,): each pulse's gain, as the clutter shows it. All are exactly 1
+        unless others fit clearly better. The weights always apply to the cube as it was given, in
+        which an echo from the look s is s times the gains; that is the s for which wᴴs = 1.
+
+    Examples
+    --------
+    >>> sweep = fb.process(fb.simulate().cube, fb.steering_vector(0.25, 0, 12, 10))
+    >>> np.flatnonzero(sweep.statistic > 100).tolist(), bool((sweep.gains == 1).all())
+    ([30, 31, 32], True)
     """
 
     output: np.ndarray
@@ -45,3 +67,4 @@ class Sweep:
     radius: np.ndarray | None
     weights: np.ndarray | None
     fallback: np.ndarray
+    gains: np.ndarray | None = None

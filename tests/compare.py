@@ -45,7 +45,9 @@ def check_against_twin(cube, train=40, guard=2, stride=1, exclude=None, **option
     )
     twin = spacetime.sweep(cube, looks, *window, exclude, **options)
     for k, steering in enumerate(looks):
-        found = fb.process(cube, steering, method, *window, keep_weights=True, exclude=exclude)
+        found = fb.process(
+            cube, steering, method, *window, keep_weights=True, exclude=exclude, repair=False
+        )
         arrays = {name: getattr(twin, name)[:, k] for name in ("output", "statistic", "weights")}
         expected = SimpleNamespace(flagged=twin.flagged, radius=twin.radius, **arrays)
         assert_same_sweep(found, expected, radius_tolerance=SINGLE_RADIUS)

@@ -21,6 +21,7 @@ pytestmark = [pytest.mark.bounds, pytest.mark.filterwarnings("error::RuntimeWarn
 
 GARBAGE = st.sampled_from([np.nan, np.inf, -1e300, 5e-324])
 SEEDS = st.integers(0, 999)
+WITH_COVARIANCE = [name for name in METHODS if name != "efa"]  # it has one for each Doppler
 
 
 def examples(count):
@@ -137,7 +138,7 @@ def test_a_grid_gives_what_its_steering_vectors_give(case, dopplers, spatials, g
     assert np.isfinite(statistic).all()
 
     steering = fb.steering_vector(doppler[:, None], spatial, pulses, channels)
-    sweep = fb.process(cube.astype(complex), steering, **options)
+    sweep = fb.process(cube.astype(complex), steering, repair=False, **options)
     np.testing.assert_array_equal(cells.status, sweep.fallback)
     # What a singular window leaves of a cell is rounding, which no two routes share.
     ordinary = sweep.fallback & fb.Fallback.SINGULAR == 0
@@ -177,7 +178,7 @@ def test_windows_reach_past_gaps_to_the_nearest_cells(method, train, guard, stri
 @given(st.integers(1, 100).flatmap(lambda count: cubes(count, 96)), st.data(), GARBAGE)
 def test_an_estimate_is_a_covariance_with_an_orthonormal_subspace(cube, data, garbage):
     cube[0] += cube[0] == 0
-    method = data.draw(space_time_forms(*cube.shape[1:]) | st.sampled_from(METHODS))
+    method = data.draw(space_time_forms(*cube.shape[1:]) | st.sampled_from(WITH_COVARIANCE))
     with scratch_full_of(garbage):
         covariance = fb.clutter_covariance(cube, method)
     with scratch_full_of(0):

@@ -45,6 +45,8 @@ def test_unit_gain_and_output(method):
 
 def test_statistic_is_that_of_the_adaptive_matched_filter(method):
     """The filters of the unit vectors, each times its gain, are the columns of R⁻¹."""
+    if method == "efa":
+        pytest.skip("it has a covariance for each Doppler, and so no one R")
     basis, found = sweep(method, steering=np.eye(24)), sweep(method)
     inverses = basis.weights * (basis.statistic / abs(basis.output) ** 2)[..., None]
     assert_close(inverses, inverses.conj().swapaxes(1, 2), 1e-8)
@@ -226,7 +228,7 @@ def spoiled(value):
     [
         ({"cube": CUBE[0]}, r"cube must have the axes .* \(6, 4\)"),
         ({"cube": CUBE[None]}, "cube must have the axes"),
-        ({"cube": CUBE[:44]}, "cube has 44 range cells.* need 45"),
+        ({"cube": CUBE[:44], "train": 40}, "cube has 44 range cells.* need 45"),
         ({"cube": spoiled(np.nan)}, r"cube must be finite.* cell 17 \(pulse 2, channel 3\)"),
         ({"cube": spoiled(-np.inf)}, "cube must be finite.* cell 17"),
         ({"steering": LOOKS[:, 1:]}, r"steering must have shape \(..., 24\).* \(3, 23\)"),
@@ -239,7 +241,8 @@ def spoiled(value):
         ({"train": 20.0}, "train must be a whole number"),
         ({"guard": -1}, "guard .* got -1"),
         ({"stride": 0}, "stride .* got 0"),
-        ({"stride": 7}, "stride=7 need 51"),
+        ({"cube": CUBE[:12]}, "cube has 12 range cells.* need 45"),
+        ({"stride": 7, "train": 40}, "stride=7 need 51"),
         ({"keep_weights": "yes"}, "keep_weights must be True or False"),
         ({"exclude": [3, 4]}, r"exclude must be a boolean mask of shape \(50,\)"),
         ({"threads": 0}, "threads .* got 0"),

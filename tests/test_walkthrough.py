@@ -7,7 +7,6 @@ import sys
 import numpy as np
 import pytest
 
-import fastbgvcf as fb
 from benchmarks.walkthrough import PAGE, follow
 
 pytest.importorskip("matplotlib")
@@ -27,7 +26,6 @@ def test_the_pulsed_page_leads_to_its_targets_and_pictures(tmp_path, monkeypatch
         assert (abs(found - target) < (30, 3, 3)).all(axis=1).sum() == 6
 
 
-@pytest.mark.skipif(not hasattr(fb.Hit, "time_s"), reason="hits have no times or deviations")
 def test_stone_soup_follows_each_target_with_one_track(tmp_path, monkeypatch, capsys):
     pytest.importorskip("stonesoup")
     monkeypatch.setattr(sys, "argv", ["tracking.py", str(tmp_path / "tracks.png")])

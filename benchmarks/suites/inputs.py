@@ -69,6 +69,4 @@ def whole_job(
     shape: tuple[int, ...], replica: np.ndarray | None
 ) -> Callable[[np.ndarray], list[fb.Hit]]:
     """The plan that takes raw samples of one shape to hits."""
-    if replica is None:
-        return lambda raw: fb.detect(fb.range_fft(raw))
-    return lambda raw: fb.detect(fb.compress(raw, replica))
+    return fb.Detector(shape, replica=replica, fmcw=replica is None)

@@ -5,23 +5,33 @@ import dataclasses
 import json
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastbgvcf import plots
-from fastbgvcf.cli import terminal
+from fastbgvcf.cli import flaws, pictures, terminal
 from fastbgvcf.cli.batch import Arrays, Batch, Task, add_batch_flags
 from fastbgvcf.cli.filtering import Filter
-from fastbgvcf.cli.pictures import new_figure
+from fastbgvcf.cli.pictures import Picture
 from fastbgvcf.cli.reading import Cpi
+from fastbgvcf.core import checks
+from fastbgvcf.detection import Detector, Hit, Map
 from fastbgvcf.detection.cfar import KINDS, Cfar
-from fastbgvcf.detection.hits import Hit, Sector, find_hits
-from fastbgvcf.detection.maps import run_search
+from fastbgvcf.detection.sector import Sector
+from fastbgvcf.errors import InputError
 from fastbgvcf.io import csv_text
-from fastbgvcf.steering import tones
+from fastbgvcf.io.formats import absolute
+from fastbgvcf.result import Sweep
+from fastbgvcf.sweep import process
 
-_FIELDS = {field.name: field.type for field in dataclasses.fields(Hit)} | {"cpi": int}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TYPES = {"int": np.int64, "bool": np.bool_}
+_FIELDS = {field.name: _TYPES.get(str(field.type), float) for field in dataclasses.fields(Hit)}
+_NAMES = list(_FIELDS)
+# New columns come last, so that a reader that counts them keeps working.
+_COLUMNS = [*_NAMES[: _NAMES.index("u")], "cpi", "file", *_NAMES[_NAMES.index("u") :]]
 # The table's columns, and their formats.
 _SHOWN = {
     "file": "s",
@@ -34,6 +44,8 @@ _SHOWN = {
     "range_m": ".1f",
     "speed_mps": "+.1f",
     "angle_deg": "+.1f",
+    "v": "+.3f",
+    "note": "s",
 }
 
 
@@ -47,19 +59,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cells", type=int, nargs=2, metavar=("FIRST", "LAST"), help="report only these cells")
     for name in ("doppler", "spatial"):
         add(f"--{name}", type=float, nargs=2, metavar=("LOW", "HIGH"), help="and these cycles")
+    add("--keep-clutter", action="store_true", help="list the fixed returns too")
     add = group.add_mutually_exclusive_group().add_argument
     add("--json", action="store_true", help="print a JSON list")
     add("--csv", action="store_true", help="print CSV")
+    group = parser.add_argument_group("other pictures")
+    group.add_argument("--plot-history", metavar="PICTURE", help="draw the hits against time")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--plot-hit", type=int, metavar="N", help="make --plot show this hit's notch, from 0")
+    add("--plot-cell", type=int, metavar="CELL", help="or this cell's")
     add_batch_flags(parser)
-
-
-def _unfiltered(cube: np.ndarray, doppler: np.ndarray) -> np.ndarray:
-    """The (range, doppler) power, summed over the channels."""
-    transform, power = tones(-doppler, cube.shape[1]).T, np.zeros((len(cube), len(doppler)))
-    with np.errstate(invalid="ignore"):
-        for channel in range(cube.shape[2]):
-            power += abs(cube[..., channel] @ transform) ** 2
-    return np.nan_to_num(power, posinf=0)
 
 
 @dataclass(frozen=True)
@@ -70,50 +79,77 @@ class _Detect(Task):
     cfar: Cfar
     sector: Sector
     bins: tuple[int, int] | None
+    keep_clutter: bool
+    plot_hit: int | None
+    plot_cell: int | None
+
+    def _test(self) -> dict[str, Any]:
+        test = {"pfa": self.cfar.pfa, "cfar": self.cfar.kind, "references": self.cfar.references}
+        return {**test, **vars(self.sector), "bins": self.bins, "keep_clutter": self.keep_clutter}
 
     def options(self) -> dict[str, Any]:
-        test = {"pfa": self.cfar.pfa, "cfar": self.cfar.kind, "references": self.cfar.references}
-        return {"command": "detect", **test, **vars(self.sector), "bins": self.bins}
+        return {"command": "detect", **self._test()}
 
-    def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Any]:
+    def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Picture | None]:
         cube, how = cpi.cube(), self.filter
-        mask = how.mask(len(cube))
-        search = run_search(
-            cube, how.method, how.window, self.bins, mask, how.skip_invalid, how.threads
-        )
-        hits, found = find_hits(search, self.cfar, self.sector, cpi.radar), search.map
-        rows = [vars(hit) | {"cpi": cpi.number} for hit in hits]
-        arrays = {
-            name: np.array([row[name] for row in rows], np.int64 if kind is int else float)
+        shape = checks.cube_shape("cube", cube.shape)
+        plan = Detector(shape, radar=cpi.radar, array=cpi.array, **self._test(), **how.keywords())
+        search, found = plan._run(cube, how.mask(len(cube)), cpi.time, refilter=drawn)
+        hits = [hit for hit in found if self.keep_clutter or not hit.clutter]
+        arrays: Arrays = {
+            name: np.array([getattr(hit, name) for hit in hits], kind)
             for name, kind in _FIELDS.items()
         }
-        arrays["fallback"] = found.fallback
-        if not drawn:
-            return arrays, None
-        before, after = _unfiltered(cube, found.doppler), found.statistic.max(axis=2)
-        return arrays, (before, after, found.doppler, hits)
+        arrays["cpi"] = np.full(len(hits), cpi.number)
+        arrays["fallback"] = flaws.fallback(search.map.fallback, cpi.radar)
+        arrays["set_aside"] = np.array([len(found) - len(hits)])
+        arrays |= flaws.found(search.repair, search.map.dead)
+        return arrays, self._picture(cpi, cube, search.map, hits) if drawn else None
+
+    def _picture(self, cpi: Cpi, cube: np.ndarray, found: Map, hits: list[Hit]) -> Picture:
+        chosen: Hit | int | None = self.plot_cell
+        if self.plot_hit is not None:
+            if not 0 <= self.plot_hit < len(hits):
+                raise InputError(
+                    f"--plot-hit {self.plot_hit} counts from 0, and it has {len(hits)} hits"
+                )
+            chosen = hits[self.plot_hit]
+        if chosen is None:
+            return pictures.range_doppler(cube, found, hits, cpi.radar)
+
+        def weigh(look: np.ndarray) -> Sweep:
+            mask, options = self.filter.mask(len(cube)), self.filter.keywords()
+            return process(cube, look, keep_weights=True, exclude=mask, **options)
+
+        return pictures.angle_doppler(cube, found, hits, cpi.radar, cpi.array, chosen, weigh)
 
     def join(self, results: list[Arrays]) -> Arrays:
         return {name: np.concatenate([result[name] for result in results]) for name in results[0]}
 
-    def draw(self, data: Any, title: str) -> Any:
-        (before, after, doppler, hits), (figure, axes) = data, new_figure(1, 2)
-        plots.range_doppler(before, doppler, ax=axes[0]).set_title("Before: sum over channels")
-        plots.range_doppler(after, doppler, hits=hits, ax=axes[1])
-        axes[1].set_title(f"After {self.filter.name}: best angle, with the hits ringed")
-        figure.suptitle(title, parse_math=False)
-        return figure
+    def draw(self, data: Picture, title: str) -> "Figure":
+        return data.figure(title)
+
+    def notes(self, arrays: Arrays) -> list[str]:
+        lines = flaws.notes(arrays)
+        if count := arrays["set_aside"].sum():
+            lines.append(f"fixed returns set aside: {count}; --keep-clutter lists them")
+        return lines
 
 
 def _rows(path: str, arrays: Arrays) -> list[dict[str, Any]]:
-    columns = [[None if math.isnan(x) else x for x in arrays[name].tolist()] for name in _FIELDS]
-    return [
-        dict(zip(_FIELDS, row, strict=True)) | {"file": path} for row in zip(*columns, strict=True)
+    columns = [
+        [path] * len(arrays["cell"])
+        if name == "file"
+        else [None if math.isnan(x) else x for x in arrays[name].tolist()]
+        for name in _COLUMNS
     ]
+    return [dict(zip(_COLUMNS, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _table(rows: list[dict[str, Any]], many: bool) -> str:
     """Columns that say nothing are left out."""
+    for row in rows:
+        row["note"] = ", ".join(name for name in ("clutter", "ambiguous") if row[name]) or None
     idle = {"file": not many, "cpi": not any(row["cpi"] for row in rows)}
     names = [name for name in _SHOWN if not idle.get(name, all(row[name] is None for row in rows))]
     lines = [
@@ -123,18 +159,34 @@ def _table(rows: list[dict[str, Any]], many: bool) -> str:
     return terminal.table(names, lines) if rows else "no hits"
 
 
+def _check_pictures(args: argparse.Namespace) -> None:
+    if not args.plot and (args.plot_hit, args.plot_cell) != (None, None):
+        raise InputError("--plot-hit and --plot-cell choose what --plot draws; give --plot too")
+    if args.plot_history:
+        if len(args.files) > 1:
+            raise InputError("--plot-history draws one file, but there are several")
+        if absolute(args.plot_history) in [absolute(x) for x in (args.plot, args.out) if x]:
+            raise InputError("--plot-history, --plot and --out must be different files")
+        pictures.check_picture(args.plot_history, args.files)
+
+
 def run(args: argparse.Namespace) -> int:
     cfar = Cfar(args.pfa, args.cfar, args.references)
     sector = Sector(args.cells, args.doppler, args.spatial)
-    batch = Batch(args, _Detect(Filter.of(args), cfar, sector, args.bins))
-    files = [_rows(path, arrays) for path, arrays in batch]
-    rows = [row for own in files for row in own]
+    _check_pictures(args)
+    chosen = args.bins, args.keep_clutter, args.plot_hit, args.plot_cell
+    batch = Batch(args, _Detect(Filter.of(args), cfar, sector, *chosen))
+    files = list(batch)
+    rows = [row for path, arrays in files for row in _rows(path, arrays)]
     if not files:
         return batch.status
     if args.json:
         print(json.dumps(rows, indent=2))
     elif args.csv:
-        print(csv_text([*_FIELDS, "file"], [row.values() for row in rows]), end="")
+        print(csv_text(_COLUMNS, [row.values() for row in rows]), end="")
     else:
         print(_table(rows, len(batch.files) > 1))
+    if args.plot_history:
+        figure = pictures.history(files[0][1]).figure(absolute(files[0][0]).name)
+        pictures.save_figure(figure, args.plot_history, args.files)
     return batch.status

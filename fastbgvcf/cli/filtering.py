@@ -14,17 +14,18 @@ from fastbgvcf.core.runtime import check_threads
 from fastbgvcf.errors import InputError
 from fastbgvcf.methods import BY_NAME, resolve
 from fastbgvcf.methods.base import Method
-from fastbgvcf.sweep import check_window
+from fastbgvcf.sweep import Window
 
 
 def add_filter_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("filter").add_argument
     add("--method", default="bgvcf", metavar="NAME", help=f"{', '.join(BY_NAME)} (bgvcf)")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="an option of the method")
-    add("--train", type=int, default=40, metavar="N", help="training cells, over both sides (40)")
+    add("--train", type=int, metavar="N", help="training cells, over both sides (40, if they fit)")
     add("--guard", type=int, default=2, metavar="N", help="guard cells on each side (2)")
     add("--stride", type=int, default=1, metavar="N", help="cells that share a filter (1)")
     add("--exclude", metavar="CELLS", help="cells to keep out of training, such as 30-32,40")
+    add("--no-repair", action="store_true", help="leave pulse gains and lost samples as they are")
     add("--skip-invalid", action="store_true", help="skip cells that hold NaN or infinity")
     add("--threads", type=int, metavar="N", help="the most to use (all; 1 on each Dask worker)")
 
@@ -33,17 +34,20 @@ def add_filter_flags(parser: argparse.ArgumentParser) -> None:
 class Filter:
     name: str
     method: Method
-    window: tuple[int, int, int]
+    window: tuple[int | None, int, int]
     excluded: list[tuple[int, int]]
     skip_invalid: bool
     threads: int | None
+    repair: bool = True
 
     @classmethod
     def of(cls, args: argparse.Namespace) -> "Filter":
         method = _method(args.method, args.set)
-        window = check_window(4 * checks.MAX_CELLS, args.train, args.guard, args.stride, method)
+        Window.of(4 * checks.MAX_CELLS, args.train, args.guard, args.stride, method)
+        window = args.train, args.guard, args.stride
         threads = 1 if args.threads is None and args.scheduler else check_threads(args.threads)
-        return cls(args.method, method, window, _runs(args.exclude), args.skip_invalid, threads)
+        excluded, repair = _runs(args.exclude), not args.no_repair
+        return cls(args.method, method, window, excluded, args.skip_invalid, threads, repair)
 
     def options(self) -> dict[str, Any]:
         """What a result depends on."""
@@ -53,7 +57,14 @@ class Filter:
             **dict(zip(("train", "guard", "stride"), self.window, strict=True)),
             "exclude": self.excluded,
             "skip_invalid": self.skip_invalid,
+            "repair": self.repair,
         }
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that `Processor` and `Detector` share."""
+        window = dict(zip(("train", "guard", "stride"), self.window, strict=True))
+        flags = {"repair": self.repair, "skip_invalid": self.skip_invalid}
+        return {"method": self.method, **window, **flags, "threads": self.threads}
 
     def mask(self, count: int) -> np.ndarray:
         mask = np.zeros(count, np.bool_)

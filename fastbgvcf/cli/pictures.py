@@ -67,7 +67,7 @@ def range_doppler(
         before += abs(_finite(cube[..., channel]) @ transform.T) ** 2
     draw = partial(plots.range_doppler, doppler=found.doppler, radar=radar)
     after = partial(draw, found.statistic.max(axis=2), hits=hits, targets=targets)
-    key = "hits ringed" + ", clutter in squares" * any(getattr(h, "clutter", False) for h in hits)
+    key = "hits ringed" + ", clutter in squares" * any(h.clutter for h in hits)
     key += ", truth in diamonds" * bool(targets)
     panels = {
         "Before: sum over channels": partial(draw, before),
@@ -90,10 +90,10 @@ def angle_doppler(
     The filter looks at the `chosen` hit, or at the strongest bin of the `chosen` cell.
     `weigh(steering)` is `process` on the cube, with the command's options and `keep_weights`.
     """
-    (_, pulses, channels), heights = cube.shape, getattr(found, "v", None)
+    (_, pulses, channels), heights = cube.shape, found.v
     if isinstance(chosen, Hit):
         cell, look = chosen.cell, (chosen.doppler, chosen.spatial)
-        v = getattr(chosen, "v", None) or 0.0
+        v = chosen.v or 0.0
     else:
         cell = checks.integer("the cell to draw", chosen, 0, len(cube) - 1)
         row, column = np.unravel_index(found.statistic[cell].argmax(), found.statistic.shape[1:])

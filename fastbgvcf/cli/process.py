@@ -2,21 +2,23 @@
 
 import argparse
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastbgvcf import plots
-from fastbgvcf.cli import terminal
+from fastbgvcf.cli import flaws, pictures, terminal
 from fastbgvcf.cli.batch import Arrays, Batch, Task, add_batch_flags
 from fastbgvcf.cli.filtering import Filter
-from fastbgvcf.cli.pictures import new_figure
+from fastbgvcf.cli.pictures import Picture
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.core import checks
 from fastbgvcf.errors import InputError
 from fastbgvcf.io import printable
 from fastbgvcf.steering import steering_vector
-from fastbgvcf.sweep import process
+from fastbgvcf.sweep import Processor, process
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,39 +42,40 @@ class _Process(Task):
         look = {"doppler": self.doppler, "spatial": self.spatial}
         return {"command": "process", **look, "keep_weights": self.keep_weights}
 
-    def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Any]:
+    def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Picture | None]:
         cube, how = cpi.cube(), self.filter
-        count, pulses, channels = checks.cube_shape("the cube", cube.shape)
-        look = steering_vector(self.doppler, self.spatial, pulses, channels)
-        sweep = process(
-            cube,
-            look,
-            how.method,
-            *how.window,
-            self.keep_weights,
-            exclude=how.mask(count),
-            skip_invalid=how.skip_invalid,
-            threads=how.threads,
-        )
+        shape = count, pulses, channels = checks.cube_shape("the cube", cube.shape)
+        look = steering_vector(self.doppler, self.spatial, pulses, channels, array=cpi.array)
+        plan = Processor(shape, look, keep_weights=self.keep_weights, **how.keywords())
+        sweep, repair = plan._run(cube, how.mask(count), None)
+        flaws.fallback(sweep.fallback, cpi.radar)
         arrays = {name: array for name, array in vars(sweep).items() if array is not None}
-        before = process(cube, look, "matched", skip_invalid=True).output if drawn else None
-        return arrays | {"cpi": np.array(cpi.number)}, (before, sweep) if drawn else None
+        dead = np.setdiff1d(range(channels), repair.given.live).tolist()
+        arrays |= flaws.found(repair, dead) | {"cpi": np.array(cpi.number)}
+        if not drawn:
+            return arrays, None
+        before = process(cube, look, "matched", skip_invalid=True).output
+        subject = f"Doppler {self.doppler:g}, spatial {self.spatial:g}"
+        return arrays, pictures.ranges(before, sweep, how.name, cpi.radar, subject)
 
     def join(self, results: list[Arrays]) -> Arrays:
-        if len({tuple(array.shape for array in result.values()) for result in results}) > 1:
-            raise InputError("its CPIs differ in shape; take one at a time with --cpi")
         if len(results) == 1:
             return results[0]
-        return {name: np.stack([result[name] for result in results]) for name in results[0]}
+        if (
+            len({tuple(x[name].shape for name in x if name not in flaws.LISTS) for x in results})
+            > 1
+        ):
+            raise InputError("its CPIs differ in shape; take one at a time with --cpi")
+        return {
+            name: (np.concatenate if name in flaws.LISTS else np.stack)([x[name] for x in results])
+            for name in results[0]
+        }
 
-    def draw(self, data: Any, title: str) -> Any:
-        (before, sweep), (figure, ax) = data, new_figure()
-        outputs = {"no adaptation": before, self.filter.name: sweep.output}
-        curves = {name: abs(output.astype(complex)) ** 2 for name, output in outputs.items()}
-        plots.power_by_range(curves, flagged=sweep.flagged, ax=ax)
-        look = f"Doppler {self.doppler:g}, spatial {self.spatial:g}"
-        ax.set_title(f"{title}: {look}", parse_math=False)
-        return figure
+    def draw(self, data: Picture, title: str) -> "Figure":
+        return data.figure(title)
+
+    def notes(self, arrays: Arrays) -> list[str]:
+        return flaws.notes(arrays)
 
 
 def _summary(statistic: np.ndarray, flagged: np.ndarray) -> str:

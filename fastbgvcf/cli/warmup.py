@@ -11,11 +11,11 @@ import numpy as np
 import fastbgvcf as fb
 from fastbgvcf.cli import compiling, terminal
 from fastbgvcf.core.runtime import either
+from fastbgvcf.kernels.conditioning.survey import survey
 from fastbgvcf.kernels.machine.internals import CONFIG
 from fastbgvcf.kernels.machine.launch import share
-from fastbgvcf.kernels.machine.samples import survey
 from fastbgvcf.methods import BGVCF, BY_NAME
-from fastbgvcf.simulation import Discrete, Flaws, Target
+from fastbgvcf.simulation import Discrete, Flaws, Target, Waveform
 
 # Strong echoes in one cell, and a fixed one, make detection weigh its hits against each other.
 _SCENE = fb.Scene(
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _threads() -> None:
     """The loop that shares out the work, which a builder with one core would never reach."""
-    job = either(np.ones((1, 1), complex)), np.empty(1)
+    job = either(np.ones((1, 1), complex)), np.empty(1), np.empty(1, np.int64)
     survey.bind(job)(np.array([[0, 1]]), np.empty((2, 1)))
 
 
@@ -60,6 +60,10 @@ def _detection(dtype: type) -> None:
         fb.detect(cube, radar=_SCENE.radar)
         fb.detect(cube, cfar="ca")
         fb.process(cube, fb.steering_vector(0.25, 0, *cube.shape[1:]))
+    fb.detect(cube, array=fb.Array([0, 0.5, 2, 3]))
+    pulse = Waveform(duration=4e-6, sample_rate=_SCENE.bandwidth, taper=None)
+    echo = dataclasses.replace(_SCENE, waveform=pulse, targets=_SCENE.targets[:1])
+    fb.search(fb.simulate(echo).cube.astype(dtype))
 
 
 def _stages(cube: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """A checked cube, and which of its cells can train a filter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,8 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.runtime import either, run
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels import status
-from fastbgvcf.kernels.machine.samples import Cube, survey
+from fastbgvcf.kernels.conditioning.survey import survey
+from fastbgvcf.kernels.machine.samples import Cube
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Cells:
     status: np.ndarray  # SKIPPED or BLANK
     usable: np.ndarray  # ascending cell numbers
     threads: int | None
+    zeros: np.ndarray  # how many samples of each cell are exactly zero
+    live: np.ndarray  # the channels that are not zero throughout
 
     def __len__(self) -> int:
         return len(self.snapshots)
@@ -27,6 +30,18 @@ class Cells:
     @property
     def length(self) -> int:
         return self.snapshots.shape[1]
+
+    def sample(self) -> np.ndarray:
+        """A few dozen of the usable cells, evenly spread, as a cube."""
+        rows = self.usable[:: max(len(self.usable) // 32, 1)]
+        return self.snapshots[rows].reshape(len(rows), self.cube.pulses, self.cube.channels)
+
+    def holding(self, cube: np.ndarray) -> "Cells":
+        """The same cells, with other samples."""
+        snapshots = cube.reshape(len(self), -1)
+        return replace(
+            self, snapshots=snapshots, cube=self.cube._replace(samples=either(snapshots))
+        )
 
 
 def _mask(exclude: ArrayLike, count: int) -> np.ndarray:
@@ -51,8 +66,8 @@ def survey_cells(
     """Check the samples of a cube. `skip_invalid` is None where the caller has no such option."""
     count, pulses, channels = checks.cube_shape(name, cube.shape)
     snapshots = checks.native(name, cube).reshape(count, -1)
-    samples, level = either(snapshots), np.empty(count)
-    run(survey, count, (samples, level), words=0, flops=40 * pulses * channels, threads=threads)
+    samples, level, zeros = either(snapshots), np.empty(count), np.empty(count, np.int64)
+    run(survey, count, (samples, level, zeros), flops=40 * pulses * channels, threads=threads)
     invalid = np.isnan(level)
     if invalid.any():
         if not skip_invalid:
@@ -70,7 +85,11 @@ def survey_cells(
     unusable = level < 1e-10 * checks.SMALLEST
     flags = unusable * np.uint8(status.BLANK)
     flags[invalid] = status.SKIPPED
+    live = np.arange(channels)
+    if zeros.min(where=~invalid, initial=pulses) >= pulses:
+        live = live[(snapshots != 0).reshape(count, pulses, channels)[~invalid].any(axis=(0, 1))]
     if exclude is not None:
         unusable |= _mask(exclude, count)
     usable = np.flatnonzero(~unusable)
-    return Cells(snapshots, Cube(samples, pulses, channels), level, flags, usable, threads)
+    own = Cube(samples, pulses, channels)
+    return Cells(snapshots, own, level, flags, usable, threads, zeros, live)

@@ -43,18 +43,51 @@ class Looks:
         return cls(array.shape[:-1], Planes(_planes(rows), _NONE, _NONE, len(rows), 0))
 
     @classmethod
+    def of_rows(cls, in_time: np.ndarray, in_space: np.ndarray) -> "Looks":
+        """Each row of (count, pulses) with each of (count, channels), repeated to whole vectors."""
+        in_space = in_space[np.arange(len(in_space) + -len(in_space) % PAD) % len(in_space)]
+        planes = Planes(_NONE, _planes(in_time.conj()), _planes(in_space), 0, len(in_time))
+        return cls((len(in_time), len(in_space)), planes)
+
+    @classmethod
     def of_grid(
         cls, doppler: np.ndarray, spatial: np.ndarray, pulses: int, channels: int
     ) -> "Looks":
-        """The spatial axis is filled up to whole vectors by repeating it."""
-        spatial = np.resize(spatial, len(spatial) + -len(spatial) % PAD)
-        in_time, in_space = _planes(tones(-doppler, pulses)), _planes(tones(spatial, channels))
-        return cls((len(doppler), len(spatial)), Planes(_NONE, in_time, in_space, 0, len(doppler)))
+        """Each Doppler with each spatial frequency of a uniform line."""
+        return cls.of_rows(tones(doppler, pulses), tones(spatial, channels))
 
-    def columns(self) -> np.ndarray:
-        """Every steering vector, as a column."""
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The given vectors, and the grid's two factors, in columns."""
         vectors, doppler, spatial = (planes[:, 0] + 1j * planes[:, 1] for planes in self.planes[:3])
+        count = self.planes.doppler_count
+        return vectors[:, : self.planes.vector_count], doppler[:, :count].conj(), spatial
+
+    def columns(self, chosen: np.ndarray | None = None) -> np.ndarray:
+        """Every steering vector, or the `chosen` ones, as a column."""
+        vectors, doppler, spatial = self._arrays()
         if self.planes.vector_count:
-            return vectors[:, : self.planes.vector_count]
-        checks.fits("the grid", 16 * len(doppler) * spatial.size * self.shape[0], "use fewer bins")
-        return np.kron(doppler[:, : self.shape[0]].conj(), spatial)
+            return vectors if chosen is None else vectors[:, chosen]
+        if chosen is None:
+            checks.fits("the grid", 16 * doppler.size * spatial.size, "use fewer bins")
+            return np.kron(doppler, spatial)
+        row, column = np.divmod(chosen, spatial.shape[1])
+        return (doppler[:, None, row] * spatial[:, column]).reshape(-1, len(chosen))
+
+    def match(self, z: np.ndarray) -> np.ndarray:
+        """|sᴴz|² / sᴴs for every look s."""
+        vectors, doppler, spatial = self._arrays()
+        if self.planes.vector_count:
+            return abs(z.conj() @ vectors) ** 2 / np.sum(abs(vectors) ** 2, axis=0)
+        inner = doppler.T @ z.conj().reshape(len(doppler), -1) @ spatial
+        return (abs(inner) ** 2 / (len(doppler) * np.sum(abs(spatial) ** 2, axis=0))).ravel()
+
+    def silenced(self, live: np.ndarray, channels: int) -> np.ndarray:
+        """Boolean (looks, n): the dead channels, in each vector that has some of the others."""
+        rows = self.columns().T
+        dead = ~np.isin(np.arange(rows.shape[1]) % channels, live)
+        return dead & rows[:, ~dead].any(axis=1, keepdims=True)
+
+    def heard_by(self, live: np.ndarray, channels: int) -> "Looks":
+        """The given vectors, with zeros where they are `silenced`."""
+        kept = self.columns().T * ~self.silenced(live, channels)
+        return Looks(self.shape, self.planes._replace(vectors=_planes(kept)))

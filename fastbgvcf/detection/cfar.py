@@ -15,16 +15,17 @@ from fastbgvcf.kernels.detection.cfar import cfar_cells
 
 KINDS = ("os", "ca")
 _MOST_REFERENCES = 1024
-_WIDE_PLANE = 32  # pulses * channels: a target leaves the median of such a plane far below it
-_PLANE_SLACK = 10  # the test within a plane passes this many times `pfa`, so it seldom decides
 
 
 class Crossings(NamedTuple):
     """The bins that pass their thresholds."""
 
-    passed: np.ndarray  # boolean, of the map's shape
-    bins: np.ndarray  # ascending, into the flattened map
-    threshold: np.ndarray
+    threshold: np.ndarray  # of the map's shape; 0 in a bin that does not pass
+    factor: float  # the threshold, over the mean of the noise
+
+    @property
+    def passed(self) -> np.ndarray:
+        return self.threshold > 0
 
 
 @dataclass(frozen=True)
@@ -48,14 +49,13 @@ class Cfar:
         factors = np.interp(independent, np.arange(len(factors)), factors * scales) / scales
         shape = search.map.statistic.shape
         power = search.map.statistic.reshape(shape[0], -1)
-        level, counts = np.zeros_like(power), np.empty(shape[0], np.int64)
+        threshold, counts = np.zeros_like(power), np.empty(shape[0], np.int64)
         usable = reference_cells(search)
         windows = search.windows._replace(usable=usable, train=int(self.references), stride=1)
         run(
             cfar_cells,
             len(power),
-            (power, windows, factors, ranks, level, counts),
-            words=2 * windows.train + power.shape[1],
+            (power, windows, factors, ranks, threshold, counts),
             flops=windows.train * power.shape[1] * (4 + 20 * self.pfa * windows.train),
             threads=search.cells.threads,
             grain=16,
@@ -65,22 +65,7 @@ class Cfar:
                 f"cell {alone[0]} has no reference cell for its threshold: all outside its guards "
                 "are blank, skipped or excluded; lower guard, or add cells or noise"
             )
-        passed = level > 0
-        index = np.flatnonzero(passed)
-        cell, levels = index // power.shape[1], level.reshape(-1)[index]
-        threshold = np.maximum(levels * factors[counts[cell]], self._plane_floor(search, cell))
-        passed.reshape(-1)[index] = above = power.reshape(-1)[index] > threshold
-        return Crossings(passed.reshape(shape), index[above], threshold[above])
-
-    def _plane_floor(self, search: Search, cell: np.ndarray) -> np.ndarray | float:
-        """A burst of noise lifts a cell's whole plane, so a target must stand out of that too."""
-        statistic = search.map.statistic
-        if min(search.cells.length, statistic[0].size) < _WIDE_PLANE:
-            return 0.0
-        cells, place = np.unique(cell, return_inverse=True)
-        middle = statistic[0].size // 2
-        median = np.partition(statistic.reshape(len(statistic), -1)[cells], middle)[:, middle]
-        return median[place].astype(float) * -math.log2(_PLANE_SLACK * self.pfa)
+        return Crossings(threshold.reshape(shape), float(factors[-1] * scales[-1]))
 
 
 def reference_cells(search: Search) -> np.ndarray:

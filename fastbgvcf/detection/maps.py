@@ -1,34 +1,45 @@
 """The search of every cell's angle-Doppler plane."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastbgvcf.array import Array, check_array
+from fastbgvcf.conditioning.echoes import refilter_echoes, strong_cells
+from fastbgvcf.conditioning.repair import Repair, repair_cells
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells, survey_cells
-from fastbgvcf.core.looks import Looks
 from fastbgvcf.core.runtime import check_threads
-from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.machine.matrix import PAD
+from fastbgvcf.detection.grid import Grid, check_bins, make_grid
 from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.methods import resolve
-from fastbgvcf.methods.base import Job, Method, Settled
-from fastbgvcf.sweep import check_window
-
-_MOST_BINS = 2**16  # on one axis
+from fastbgvcf.methods import BGVCF, resolve
+from fastbgvcf.methods.base import Job, Method
+from fastbgvcf.sweep import Window
 
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """The adaptive matched filter statistic over range, Doppler and angle.
+    """The adaptive matched filter's statistic over range, Doppler and angle.
 
     Attributes
     ----------
     statistic : float32 (range, doppler, spatial).
-    doppler, spatial : The bins' frequencies, in cycles per pulse and per element.
-    flagged, fallback : (range,), as in `Sweep`.
+    doppler, spatial : The bins' frequencies, in cycles per pulse and per element. With an `array`,
+        `spatial` is half the direction cosine u.
+    flagged, fallback, gains : As in `Sweep`.
+    v : None, unless the `array` has height or depth. The last axis then lists directions, and this
+        is each one's upward cosine.
+    dead : The channels that were left out, as they are silent or 40 dB under the others.
+
+    Examples
+    --------
+    >>> found = fb.search(fb.simulate().cube)
+    >>> found.statistic.shape == (72, len(found.doppler), len(found.spatial))
+    True
     """
 
     statistic: np.ndarray
@@ -36,82 +47,129 @@ class Map:
     spatial: np.ndarray
     flagged: np.ndarray
     fallback: np.ndarray
+    gains: np.ndarray | None = None
+    v: np.ndarray | None = None
+    dead: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
 class Search:
-    """A map, and what it was made from."""
+    """A map, and what it was made from.
+
+    The `suspects` are cells that may hold a strong echo. `span` is the longest that the data chose,
+    or 0 for a method without one.
+    """
 
     map: Map
-    cells: Cells
+    repair: Repair
     windows: Windows
-    settled: Settled
+    grid: Grid
+    suspects: np.ndarray
+    span: int
+
+    @property
+    def cells(self) -> Cells:
+        return self.repair.cells
 
 
-def _frequencies(bins: tuple[int, int] | None, pulses: int, channels: int) -> list[np.ndarray]:
-    if bins is None:  # two or more for each cell of resolution
-        bins = 2 * pulses, PAD * -(-2 * channels // PAD)
-    if not isinstance(bins, tuple | list) or len(bins) != 2:
-        raise InputError(f"bins must be a pair (Doppler, spatial), got {bins!r}")
-    counts = [checks.integer("each number in bins", count, 1, _MOST_BINS) for count in bins]
-    return [
-        np.fft.fftshift(np.fft.fftfreq(count if length > 1 else 1))
-        for count, length in zip(counts, (pulses, channels), strict=True)
-    ]
+class Searcher:
+    """The checked options of a search, for cubes of one shape. They are those of `search`."""
 
+    def __init__(
+        self,
+        shape: tuple[int, int, int],
+        method: str | Method = "bgvcf",
+        window: tuple[int | None, int, int] = (None, 2, 1),
+        bins: tuple[int, int] | None = None,
+        array: Array | None = None,
+        repair: bool = True,
+        skip_invalid: bool = False,
+        threads: int | None = None,
+    ) -> None:
+        self.shape = count, pulses, channels = checks.cube_shape("cube", shape)
+        self._method = resolve(method)
+        self._window = Window.of(count, *window, self._method)
+        check_array(array, channels)
+        self.array, self._bins = array, check_bins(bins)
+        self._repair = checks.boolean("repair", repair) and self._method._adapts
+        self._skip_invalid = checks.boolean("skip_invalid", skip_invalid)
+        self.threads = check_threads(threads)
+        checks.fits("the map", 4 * count * math.prod(self._bins or ()), "use fewer bins")
+        looks = make_grid(pulses, (True,) * channels, array, self._bins).looks
+        checks.fits("the map", 4 * count * math.prod(looks.shape), "use fewer bins")
 
-def run_search(
-    cube: ArrayLike,
-    method: str | Method,
-    window: tuple[int, int, int],
-    bins: tuple[int, int] | None,
-    exclude: ArrayLike | None,
-    skip_invalid: bool,
-    threads: int | None,
-) -> Search:
-    cube, method = checks.numbers("cube", cube), resolve(method)
-    count, pulses, channels = checks.cube_shape("cube", cube.shape)
-    window = check_window(count, *window, method)
-    doppler, spatial = _frequencies(bins, pulses, channels)
-    checks.fits("the map", 4 * count * len(doppler) * (len(spatial) + PAD), "use fewer bins")
-    looks = Looks.of_grid(doppler, spatial, pulses, channels)
-    cells = survey_cells(
-        cube,
-        exclude=exclude,
-        skip_invalid=checks.boolean("skip_invalid", skip_invalid),
-        threads=check_threads(threads),
-    )
-    windows = Windows(cells.usable, np.zeros(count, np.bool_), *window)
-    statistic = np.empty((count, math.prod(looks.shape)), np.float32)
-    unwanted = np.empty((count, 0))
-    job = Job(cells, windows, looks, unwanted, statistic, unwanted, np.zeros(count))
-    settled = method._sweep(job)
-    statistic = np.ascontiguousarray(statistic.reshape(count, *looks.shape)[..., : len(spatial)])
-    found = Map(statistic, doppler, spatial, windows.flagged, cells.status)
-    return Search(found, cells, windows, settled)
+    def __call__(
+        self, cube: np.ndarray, exclude: ArrayLike | None = None, *, refilter: bool = False
+    ) -> Search:
+        """`refilter` gives strong echoes their full statistic in the map, which no hit needs."""
+        given = survey_cells(
+            cube, exclude=exclude, skip_invalid=self._skip_invalid, threads=self.threads
+        )
+        repair = repair_cells(given, self._repair)
+        heard = np.zeros(self.shape[2], np.bool_)
+        heard[repair.cells.live if len(repair.cells.live) else slice(None)] = True
+        cells, count = repair.cells, len(given)
+        grid = make_grid(self.shape[1], tuple(heard.tolist()), self.array, self._bins)
+        windows = self._window.over(cells, np.zeros(count, np.bool_))
+        statistic = np.empty((count, math.prod(grid.looks.shape)), np.float32)
+        unwanted = np.empty((count, 0))
+        job = Job(cells, windows, grid.looks, unwanted, statistic, unwanted, np.zeros(count))
+        settled, suspects = self._method._sweep(job), np.empty(0, np.int64)
+        if self._repair and isinstance(self._method, BGVCF):
+            suspects = strong_cells(windows.flagged, job.radius)
+            if refilter:
+                refilter_echoes(job, settled)
+        span = max(method.span or 0 if isinstance(method, BGVCF) else 0 for _, method in settled)
+        found = Map(
+            grid.select(statistic),
+            grid.doppler.copy(),
+            grid.spatial.copy(),
+            windows.flagged,
+            cells.status,
+            repair.gains,
+            None if grid.v is None else grid.v.copy(),
+            tuple(np.flatnonzero(~heard).tolist()),
+        )
+        return Search(found, repair, windows, grid, suspects, span)
 
 
 def search(
     cube: ArrayLike,
     *,
     method: str | Method = "bgvcf",
-    train: int = 40,
+    train: int | None = None,
     guard: int = 2,
     stride: int = 1,
     bins: tuple[int, int] | None = None,
+    array: Array | None = None,
     exclude: ArrayLike | None = None,
+    repair: bool = True,
     skip_invalid: bool = False,
     threads: int | None = None,
 ) -> Map:
-    """Filter every cell toward every Doppler and spatial frequency of a uniform line array.
+    """Filter every cell toward every Doppler and direction.
 
     Parameters
     ----------
+    cube : (range, pulse, channel) samples, after pulse compression.
     bins : How many (Doppler, spatial) frequencies, evenly round the circle. The default is two or
         more for each pulse and channel. One pulse, or one channel, has one bin.
+    array : The array, if it is not a uniform line. The second of `bins` counts directions along
+        its longest axis.
+    method, train, guard, stride, exclude, repair, skip_invalid, threads : As in `process`.
 
-    The others are those of `process`.
+    Returns
+    -------
+    A `Map`.
+
+    Examples
+    --------
+    >>> found = fb.search(fb.simulate().cube)
+    >>> row, column = np.unravel_index(found.statistic[31].argmax(), found.statistic[31].shape)
+    >>> float(found.doppler[row]), float(found.spatial[column])
+    (0.25, 0.0)
     """
-    return run_search(
-        cube, method, (train, guard, stride), bins, exclude, skip_invalid, threads
-    ).map
+    cube, window = checks.numbers("cube", cube), (train, guard, stride)
+    shape = checks.cube_shape("cube", cube.shape)
+    searcher = Searcher(shape, method, window, bins, array, repair, skip_invalid, threads)
+    return searcher(cube, exclude, refilter=True).map

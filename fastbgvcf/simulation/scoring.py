@@ -72,8 +72,8 @@ def score(hits: Iterable[Hit], scene: Scene) -> Score:
     movers = [hit for hit in listed if isinstance(hit, Hit)]
     if len(movers) < len(listed):
         raise InputError(f"hits must be a list of Hit, as detect returns, got {hits!r:.60}")
-    movers = [hit for hit in movers if not getattr(hit, "clutter", False)]
-    rows = [(h.position, h.doppler, h.spatial, getattr(h, "v", None) or 0.0) for h in movers]
+    movers = [hit for hit in movers if not hit.clutter]
+    rows = [(h.position, h.doppler, h.spatial, h.v or 0.0) for h in movers]
     position, doppler, spatial, v = np.reshape(rows, (-1, 4)).T
     apart = np.reshape(
         [_apart(scene, target, position, doppler, spatial, v) for target in scene.targets],

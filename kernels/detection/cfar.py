@@ -17,6 +17,7 @@ def _test_average(
     sums: np.ndarray,
     level: np.ndarray,
 ) -> None:
+    """One cell's row of `level`, by cell averaging."""
     for j in range(len(sums)):
         sums[j] = 0.0
     for reference in references:
@@ -25,7 +26,7 @@ def _test_average(
             sums[j] += row[j]
     for j in range(len(sums)):
         mean = max(sums[j] / len(references), 1e-30)
-        level[j] = mean if power[cell, j] > factor * mean else 0.0
+        level[j] = factor * mean if power[cell, j] > factor * mean else 0.0
 
 
 @unrolled
@@ -38,6 +39,7 @@ def _test_ordered(
     values: np.ndarray,
     level: np.ndarray,
 ) -> None:
+    """One cell's row of `level`, from the references' `rank`-th smallest."""
     # A bin passes if `rank` references lie below its value over the factor: counting needs no sort.
     own, inverse, one = power[cell], np.float32(1 / factor), np.float32(1)
     for j in range(len(level)):
@@ -52,7 +54,7 @@ def _test_ordered(
             continue
         for k in range(len(references)):
             values[k] = power[references[k], j]
-        level[j] = max(order_statistic(values[: len(references)], rank - 1), 1e-30)
+        level[j] = factor * max(order_statistic(values[: len(references)], rank - 1), 1e-30)
 
 
 @stage
@@ -67,7 +69,7 @@ def cfar_cells(
     level: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Set `level` to the references' mean or order statistic where a bin passes, and else to 0.
+    """Set `level` to a factor times the references' mean or order statistic, in bins that pass it.
 
     `factors` and `ranks` go by the number of references, which `counts` reports. Rank 0 averages.
     """

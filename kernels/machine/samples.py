@@ -1,11 +1,10 @@
 """The caller's arrays, in either precision, and a first look at the cells."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, stage, unrolled
+from .jit import inline, kernel, unrolled
 from .matrix import PAD, Arena, Complex, Matrix, array_at, new_indices
 from .simd import put
 
@@ -107,17 +106,3 @@ def read_lanes(array: Either, first: int, stop: int, out: Complex, arena: Arena)
     for k in range(PAD):
         rows[k] = first + k if first + k < stop else -1
     read_columns(array, rows, out)
-
-
-@stage
-def survey(first: int, stop: int, buffer: np.ndarray, samples: Either, size: np.ndarray) -> None:
-    """`size[cell]` = Σ (|Re x| + |Im x|) / 2n over a cell's n samples; NaN if one is not finite."""
-    length = columns(samples) // 2
-    share = 0.5 / length
-    for cell in range(first, stop):
-        real = imag = 0.0
-        for i in range(length):
-            value = read(samples, cell, i)
-            real += share * abs(value.real)
-            imag += share * abs(value.imag)
-        size[cell] = real + imag if math.isfinite(real + imag) else math.nan

@@ -6,13 +6,13 @@ from scipy import integrate, stats
 
 import fastbgvcf as fb
 from fastbgvcf.detection.cfar import KINDS, Cfar, _tables, correlation_length
-from fastbgvcf.detection.maps import run_search
+from fastbgvcf.detection.maps import Searcher
 from fastbgvcf.simulation import Scene, simulate
 from tests.reference.scenes import gaussian
 
 
 def searched(cube, exclude=None):
-    return run_search(cube, "bgvcf", (40, 2, 1), None, exclude, False, None)
+    return Searcher(cube.shape)(cube, exclude)
 
 
 def slow_crossings(power, usable, cfar, guard=2):

@@ -69,9 +69,6 @@ def test_search_is_process_toward_every_bin(name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_detect_finds_the_stronger_target(name, request):
-    if name == "PublishedBGVCF-weights":
-        reason = "the sidelobe test trains on a window of its own"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=fb.InputError))
+def test_detect_finds_the_stronger_target(name):
     places = [(hit.cell, hit.doppler, hit.spatial) for hit in fb.detect(CUBE, method=CASES[name])]
     assert pytest.approx((25, 0.3, -0.1), abs=1 / 12) in places  # half a Doppler cell

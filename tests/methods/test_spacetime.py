@@ -12,7 +12,7 @@ from tests.reference.scenes import clutter, gaussian, sinr_loss_db, with_targets
 
 def loss_db(method, cube, truth):
     steering = fb.steering_vector(0.3, -0.1, *cube.shape[1:])
-    weights = fb.process(cube, steering, method, keep_weights=True).weights
+    weights = fb.process(cube, steering, method, keep_weights=True, repair=False).weights
     return sinr_loss_db(weights, steering, truth)
 
 
@@ -28,7 +28,7 @@ def test_each_part_of_a_long_cube_makes_its_own_choice():
     steady, unsteady = (clutter(448, 8, 3, cnr_db=40, jitter=jitter)[0] for jitter in (0, 0.5))
     cube = np.concatenate([steady, unsteady])
     found = check_against_twin(cube, stride=8)
-    unblended = fb.process(cube, gaussian(1, 3, 24), BGVCF(blend=0), stride=8)
+    unblended = fb.process(cube, gaussian(1, 3, 24), BGVCF(blend=0), stride=8, repair=False)
     same = np.isclose(found.output, unblended.output).all(axis=1)
     assert same.tolist() == [True] * 448 + [False] * 448
 

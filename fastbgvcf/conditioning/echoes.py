@@ -1,0 +1,104 @@
+"""Filtering a strong echo again, after its range sidelobes have been taken out of its training."""
+
+import numpy as np
+
+from fastbgvcf.conditioning.stretches import model_span
+from fastbgvcf.core.cells import Cells, survey_cells
+from fastbgvcf.core.runtime import run
+from fastbgvcf.kernels import status
+from fastbgvcf.kernels.conditioning.echoes import find_copies
+from fastbgvcf.methods.base import Job, Settled
+
+SIZE = 40  # dimensions of the local model
+_STRONG = 10  # times the median radius; an echo whose sidelobes pass the noise has far more
+_DEPRESSED = 0.5  # a look's gain sᴴR⁻¹s, against that in the cells where it is high
+_LOOKS = 32  # the most that one echo can match
+_SHARE = 0.1  # of a cell's whitened energy, for a look to be the echo's own
+_BATCH = 256
+
+
+def strong_cells(flagged: np.ndarray, radius: np.ndarray) -> np.ndarray:
+    """The flagged cells whose radius is far over most cells', and tops their neighbours'."""
+    if not flagged.any():
+        return np.empty(0, np.int64)
+    top = flagged & (radius > _STRONG * np.partition(radius, len(radius) // 2)[len(radius) // 2])
+    top[1:] &= radius[1:] >= radius[:-1]
+    top[:-1] &= radius[:-1] > radius[1:]
+    return np.flatnonzero(top)
+
+
+def _self_nulled(job: Job, suspects: np.ndarray) -> np.ndarray:
+    """Those in which the filter has a notch, toward some look, that other cells' filters lack."""
+    if not job.output.size:
+        return suspects
+    some = np.r_[suspects, : len(job.cells) : max(len(job.cells) // 64, 1)]
+    gain = job.statistic[some] / (abs(job.output[some].astype(complex)) ** 2).clip(1e-300)
+    high = np.sort(gain[len(suspects) :], axis=0)[int(0.9 * (len(some) - len(suspects)))]
+    return suspects[(gain[: len(suspects)] < _DEPRESSED * high).any(axis=1)]
+
+
+def refilter_echoes(job: Job, settled: Settled) -> None:
+    """Overwrite the results in each echo's own cells, toward the looks that match it.
+
+    The other cells and looks keep their filters, whose notch on the echo removes its sidelobes.
+    """
+    cells, windows = job.cells, job.windows._replace(stride=1)
+    if not len(suspects := strong_cells(windows.flagged, job.radius)):
+        return
+    suspects, cube = _self_nulled(job, suspects), cells.cube
+    span = model_span(windows.train, cube.pulses, cube.channels, SIZE)
+    for first in range(0, len(suspects), _BATCH):
+        some = suspects[first : first + _BATCH]
+        members = np.full((len(some), windows.train), -1)
+        copies, solved = (
+            np.empty(members.shape, complex),
+            np.empty((len(some), cells.length), complex),
+        )
+        live = len(cells.live) / cube.channels
+        arguments = cube, windows, some, span, live, members, copies, solved
+        flops = 20 * windows.train * cube.pulses * (span * cube.channels) ** 2
+        run(find_copies, len(some), arguments, flops=flops, threads=cells.threads)
+        for k in np.flatnonzero(members[:, 0] >= 0):
+            _refilter(job, settled, int(some[k]), members[k], copies[k], solved[k])
+
+
+def _refilter(
+    job: Job,
+    settled: Settled,
+    cell: int,
+    members: np.ndarray,
+    copies: np.ndarray,
+    solved: np.ndarray,
+) -> None:
+    cells, guard = job.cells, job.windows.guard
+    match = job.looks.match(solved)
+    best = np.argsort(-match, kind="stable")[:_LOOKS]
+    best = best[match[best] >= _SHARE * match[best[0]]]
+    looks = job.looks.columns(best)
+    method = [method for first, method in settled if first <= cell][-1]
+    for own in range(max(cell - guard, 0), min(cell + guard + 1, len(cells))):
+        kept = (members >= 0) & (abs(members - own) > guard)
+        if cells.status[own] & status.SKIPPED or not kept.any():
+            continue
+        x = cells.snapshots[own].astype(complex)
+        training = cells.snapshots[members[kept]] - np.outer(copies[kept], cells.snapshots[cell])
+        inverse = method._inverse(_as_cells(training, cells))(np.column_stack([looks, x]))
+        gain = np.sum(looks.conj() * inverse[:, :-1], axis=0).real
+        output = x @ inverse[:, :-1].conj() / gain
+        power = abs(output) ** 2 * gain
+        statistic = power * (1 + getattr(method, "loading", 0))
+        better = power > _SHARE * np.vdot(x, inverse[:, -1]).real
+        better &= statistic > job.statistic[own, best]
+        job.statistic[own, best[better]] = statistic[better].clip(
+            0, np.finfo(job.statistic.dtype).max
+        )
+        if job.output.size:
+            job.output[own, best[better]] = output[better]
+        if job.weights.size:
+            filters = (inverse[:, :-1] / gain).T
+            job.weights[own].reshape(-1, cells.length)[best[better]] = filters[better]
+
+
+def _as_cells(snapshots: np.ndarray, like: Cells) -> Cells:
+    cube = snapshots.reshape(-1, like.cube.pulses, like.cube.channels)
+    return survey_cells(cube, threads=like.threads)

@@ -1,0 +1,82 @@
+"""Samples that were lost or spoiled: zeros that no noise explains, and pulses that do not fit."""
+
+import math
+
+import numpy as np
+
+from fastbgvcf.conditioning.stretches import Stretches
+
+SIZE = 24  # dimensions of the model that judges the pulses
+_CHANCE = 1e-3  # that a cube of noise holds a run of zeros which passes for a loss
+_POOLED = 5  # cells in a row, most of which must agree
+_ROUNDS = 6
+
+
+def lost_zeros(cube: np.ndarray) -> np.ndarray:
+    """The zeros that stand in runs, along range or across channels, too long to be chance.
+
+    A converter's small steps give zeros too, and the lone ones show how often.
+    """
+    zero = cube == 0
+    lone = zero[1:-1] & ~zero[:-2] & ~zero[2:] & ~zero[1:-1].all(axis=2, keepdims=True)
+    between = np.count_nonzero(~zero[:-2] & ~zero[2:])
+    rate = min((np.count_nonzero(lone) + 1) / (between + 2), 0.9)
+    length = math.ceil(math.log(_CHANCE / zero.size) / math.log(rate))
+    lost = np.zeros_like(zero)
+    for covered, rows in ((1, zero), (zero.shape[2], zero.all(axis=2, keepdims=True))):
+        if (cells := -(-length // covered)) <= len(zero):
+            starts = np.lib.stride_tricks.sliding_window_view(rows, cells, axis=0).all(axis=-1)
+            lost |= _widened(np.pad(starts, ((0, cells - 1), (0, 0), (0, 0))), cells - 1, 0)
+    return lost
+
+
+def _widened(marked: np.ndarray, later: int, earlier: int) -> np.ndarray:
+    """Marks spread along the first axis, over so many later and earlier rows."""
+    wide = marked.copy()
+    for shift in range(1, later + 1):
+        wide[shift:] |= marked[:-shift]
+    for shift in range(1, earlier + 1):
+        wide[:-shift] |= marked[shift:]
+    return wide
+
+
+def standing_out(misfits: np.ndarray, channels: int, pooled: int) -> np.ndarray:
+    """Where a pulse fits far worse than its cell's others, in most of `pooled` cells in a row.
+
+    A misfit is the mean of `channels` unit exponentials, and passes the limit once in 1,000.
+    """
+    limit = 1 + 4 / math.sqrt(channels) + 4 / channels
+    middle = np.partition(misfits, (misfits.shape[1] - 1) // 2, axis=1)[
+        :, (misfits.shape[1] - 1) // 2
+    ]
+    over = (misfits > limit * middle[:, None]) & (misfits > 1.5)
+    if np.count_nonzero(over) < 3:
+        return np.zeros_like(over)
+    counts = np.cumsum(np.pad(over, ((pooled // 2 + 1, pooled // 2), (0, 0))), axis=0)
+    return counts[pooled:] - counts[:-pooled] >= 3
+
+
+def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> np.ndarray:
+    """The boolean (cells, pulses) that hold part of a lost packet, or another radar's pulse.
+
+    Compression spreads either over many cells of one pulse. Such a pulse spoils its neighbours'
+    fit as well, so a round takes only the worst of each cell.
+    """
+    spoiled = np.zeros(cube.shape[:2], np.bool_)
+    for _ in range(_ROUNDS):
+        missing = lost | spoiled[..., None]
+        misfits, _ = Stretches.over(cube.shape, SIZE, missing).weigh(cube, missing, threads)
+        gone = missing.all(axis=2)
+        usual = np.median(misfits, axis=1, keepdims=True)
+        found = standing_out(np.where(gone, usual, misfits), cube.shape[2], _POOLED) & ~gone
+        share = np.cumsum(
+            np.pad(misfits / misfits.sum(axis=1, keepdims=True).clip(1e-300), ((3, 2), (0, 0))),
+            axis=0,
+        )
+        pooled = (share[_POOLED:] - share[:-_POOLED]) * found
+        found &= pooled == pooled.max(axis=1, keepdims=True)
+        found &= 2 * (gone.sum(axis=1, keepdims=True) + 1) <= cube.shape[1]
+        if not found.any():
+            break
+        spoiled |= _widened(found, 1, 1)
+    return spoiled & ~lost.all(axis=2)

@@ -1,0 +1,164 @@
+"""A cube with its pulses calibrated and its missing samples filled, and the way back from it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastbgvcf.conditioning import gains, losses
+from fastbgvcf.conditioning.stretches import STRETCH, Stretches
+from fastbgvcf.core.cells import Cells
+from fastbgvcf.kernels import status
+from fastbgvcf.kernels.spacetime.rank import FAINT
+
+_CHANNELS = 8  # that judge the pulses: enough to cancel the clutter, and one vector wide
+_SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
+_BATCH = 2048  # cells of that look at a time
+_FILL_SIZE = 48  # dimensions of the model that predicts missing samples
+_FEWEST_PULSES = 4
+
+
+@dataclass(frozen=True)
+class Repair:
+    """What was done to the cells as given.
+
+    Attributes
+    ----------
+    given, cells : Before and after, but for the dead channels, which are silent in both. They
+        share their status, and are the same if nothing else was done.
+    gains : (pulses,), by which the pulses were divided.
+    missing : Boolean (cells, pulses, channels): the samples that were filled; or None.
+    """
+
+    given: Cells
+    cells: Cells
+    gains: np.ndarray
+    missing: np.ndarray | None = None
+
+    def refer(self, weights: np.ndarray) -> np.ndarray:
+        """From (cells, looks, n) filters of the mended cells, those of the cells as given."""
+        given, looks = self.given, weights.shape[1]
+        shape = len(given), looks, given.cube.pulses, given.cube.channels
+        weights = weights.astype(complex).reshape(shape)
+        if self.missing is not None:
+            rows = _sound(given)
+            cube, missing = _part(given, rows, given.live), self.missing[rows][..., given.live]
+            own = np.ascontiguousarray(weights[rows][..., given.live])
+            Stretches.over(cube.shape, _FILL_SIZE, missing).fill(
+                cube / self.gains[:, None], missing, given.threads, own.reshape(len(own), looks, -1)
+            )
+            weights[np.ix_(rows, np.arange(looks), np.arange(shape[2]), given.live)] = own
+        return (weights / self.gains.conj()[:, None]).reshape(len(given), looks, -1)
+
+
+def _sound(cells: Cells) -> np.ndarray:
+    return np.flatnonzero(cells.status & (status.SKIPPED | status.BLANK) == 0)
+
+
+def _part(cells: Cells, rows: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    cube = cells.snapshots[rows].reshape(len(rows), cells.cube.pulses, cells.cube.channels)
+    return cube if len(channels) == cube.shape[2] else cube.take(channels, axis=2)
+
+
+def _without_faint_channels(cells: Cells) -> Cells:
+    """A channel 40 dB under the others has failed, and is silenced."""
+    if len(cells.live) < 2 or not len(cells.usable):
+        return cells
+    sizes = abs(cells.sample()[:, :: max(cells.cube.pulses // 4, 1)]).sum(axis=(0, 1), dtype=float)
+    heard = sizes >= math.sqrt(FAINT) * np.sort(sizes[cells.live])[len(cells.live) // 2]
+    if heard[cells.live].all():
+        return cells
+    cube = np.where(heard, cells.snapshots.reshape(len(cells), -1, len(heard)), 0)
+    zeros = np.count_nonzero(cube == 0, axis=(1, 2))
+    return replace(cells.holding(cube), live=cells.live[heard[cells.live]], zeros=zeros)
+
+
+def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
+    """Whether some pulses seem spoiled, and whether their gains seem to differ."""
+    rows, uneven = _spaced(cells.usable), False
+    for part in np.array_split(rows, -(-len(rows) // _BATCH)):
+        cube = _part(cells, part, channels)
+        stretches = Stretches.over(cube.shape, losses.SIZE, None)
+        misfits, systems = stretches.weigh(cube, None, cells.threads)
+        if losses.standing_out(misfits, len(channels), 3).any():
+            return True, True
+        step, worth = gains.newton_step(systems)
+        uneven = uneven or gains.is_common(cube, stretches, step, worth, cells.threads)
+    return False, uneven
+
+
+def _spaced(rows: np.ndarray) -> np.ndarray:
+    return rows[:: min(max(len(rows) // STRETCH, 1), _SKIP)]
+
+
+def _diagnose(
+    cells: Cells, rows: np.ndarray, judges: np.ndarray, lost: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gains, and the spoiled (cells, pulses). Each would pass for the other, if let alone."""
+    cube, threads = _part(cells, rows, judges), cells.threads
+    sample = _spaced(np.flatnonzero(np.isin(rows, cells.usable)))
+    spoiled = losses.spoiled_pulses(cube, lost, threads)
+    for everywhere in (spoiled.mean(axis=0) > 0.25, False):  # such a pulse may have a gain
+        missing = (lost | (spoiled & ~np.asarray(everywhere))[..., None])[sample]
+        found = gains.pulse_gains(cube[sample], missing if missing.any() else None, threads)
+        if everywhere is False or (found == 1).all():
+            break
+        spoiled = losses.spoiled_pulses(cube / found[:, None], lost, threads)
+        if not spoiled.any() and not (missing & ~lost[sample]).any():
+            break
+    return found, spoiled
+
+
+def repair_cells(cells: Cells, wanted: bool = True) -> Repair:
+    """Find and mend the flaws. The status of each cell that lacks samples says so."""
+    pulses = cells.cube.pulses
+    found = np.ones(pulses, complex)
+    if not wanted or not len(cells.live) or not len(rows := _sound(cells)):
+        return Repair(cells, cells, found)
+    cells = _without_faint_channels(cells)
+    lost, live = None, cells.live
+    if len(live) < cells.cube.channels:
+        cells.status[rows] |= status.MISSING
+    if (cells.zeros[rows] > pulses * (cells.cube.channels - len(live))).any():
+        lost = losses.lost_zeros(_part(cells, rows, live))
+        cells.status[rows[lost.any(axis=(1, 2))]] |= status.MISSING
+        hopeless = 2 * lost.mean(axis=(1, 2)) > 1
+        if 2 * hopeless.mean() > 1:  # too little is left to model
+            return Repair(cells, cells, found)
+        lost[hopeless] = False
+        lost = lost if lost.any() else None
+    if pulses < _FEWEST_PULSES or not len(cells.usable):
+        return Repair(cells, cells, found)
+
+    judges = live[:_CHANNELS]
+    if lost is None:
+        spoilt, uneven = _first_look(cells, judges)
+        if not spoilt:
+            if uneven:
+                found = gains.pulse_gains(
+                    _part(cells, _spaced(cells.usable), judges), None, cells.threads
+                )
+            return _mended(cells, rows, found, None)
+        lost = np.zeros((len(rows), pulses, len(live)), np.bool_)
+    found, spoiled = _diagnose(cells, rows, judges, lost[..., : len(judges)])
+    return _mended(cells, rows, found, lost | spoiled[..., None])
+
+
+def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray | None) -> Repair:
+    lost = lost if lost is not None and lost.any() else None
+    if lost is None and (found == 1).all():
+        return Repair(cells, cells, found)
+    shape, missing = (len(cells), cells.cube.pulses, cells.cube.channels), None
+    with np.errstate(invalid="ignore"):  # skipped cells
+        cube = cells.snapshots.reshape(shape) * (1 / found[:, None]).astype(cells.snapshots.dtype)
+    if lost is not None:
+        place, missing = np.ix_(rows, np.arange(shape[1]), cells.live), np.zeros(shape, np.bool_)
+        before = _part(cells, rows, cells.live) / found[:, None]
+        after = Stretches.over(before.shape, _FILL_SIZE, lost).fill(before, lost, cells.threads)
+        cube[place], missing[place] = after, lost
+        # A lost packet takes energy from a pulse, and another radar adds some.
+        added = np.sum(abs(before) ** 2 - abs(after) ** 2, axis=2)
+        for pulse in np.flatnonzero(lost.any(axis=(0, 2))):
+            flag = status.INTERFERENCE if added[:, pulse].sum() > 0 else status.MISSING
+            cells.status[rows[lost[:, pulse].any(axis=1)]] |= flag
+    return Repair(cells, cells.holding(cube), found, missing)

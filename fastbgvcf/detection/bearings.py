@@ -1,0 +1,126 @@
+"""A hit's direction: which of an array's aliases is meant, and whether the data can tell."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbgvcf.array import Array
+from fastbgvcf.detection.geometry import Geometry, line
+from fastbgvcf.detection.maps import Search
+from fastbgvcf.detection.sector import Sector
+from fastbgvcf.radar import LIGHT_SPEED, Radar
+from fastbgvcf.steering import wrapped
+
+_DECISIVE = 4.6  # of the statistic, by which one direction must fit better: odds of 100 to 1
+_CALIBRATED = 0.02  # and of its energy, which a real array's errors can move
+_NEAR = 0.5  # the squared correlation at which a direction of the grid may be near an alias
+
+
+class Bearings(NamedTuple):
+    """By hit. What the array or the radar's parameters do not give is NaN."""
+
+    spatial: np.ndarray
+    u: np.ndarray
+    v: np.ndarray
+    angle: np.ndarray  # degrees
+    angle_deviation: np.ndarray
+    ambiguous: np.ndarray
+    inside: np.ndarray  # the sector
+
+
+def spacing_of(radar: Radar) -> float | None:
+    """Of a uniform line, in wavelengths."""
+    if radar.carrier is None or radar.spacing is None:
+        return None
+    return radar.spacing * radar.carrier / LIGHT_SPEED
+
+
+@functools.lru_cache(16)
+def _spaced_line(heard: tuple[bool, ...], spacing: float) -> Geometry:
+    return Geometry.of(line(len(heard), spacing), np.array(heard))
+
+
+@functools.lru_cache(16)
+def _lattice(geometry: Geometry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    directions, neighbours = geometry.directions(None)
+    return directions, neighbours, geometry.responses(directions)
+
+
+def _aliases(
+    geometry: Geometry, coordinates: np.ndarray, power: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The other directions that fit about as well: each one's hit, coordinates and shortfall."""
+    directions, neighbours, responses = _lattice(geometry)
+    weights = abs(geometry.gains) ** 2 / np.sum(abs(geometry.gains) ** 2)
+    match = abs(geometry.responses(coordinates).conj() @ responses.T) ** 2
+    match /= np.sum(abs(geometry.gains) ** 2) ** 2
+    hit, node = np.nonzero(match > _NEAR)
+    top = match[hit, node] >= match[hit[:, None], neighbours[node]].max(axis=1)
+    hit, apart = hit[top], directions[node[top]] - coordinates[hit[top]]
+    slopes = 2 * np.pi * geometry.places
+    inverse = np.linalg.pinv(slopes.T * weights @ slopes)
+    for _ in range(5):  # Newton's method, to the top of each lobe
+        phasors = weights * np.exp(1j * apart @ slopes.T)
+        total = phasors.sum(axis=1, keepdims=True)
+        apart -= (phasors * total.conj() / abs(total)).imag @ slopes @ inverse
+    shortfall = 1 - abs(total[:, 0]) ** 2
+    alike = (shortfall * power[hit] < _DECISIVE) | (shortfall < _CALIBRATED)
+    alike &= np.linalg.norm(apart, axis=1) > 0.5
+    return hit[alike], (coordinates[hit] + apart)[alike], shortfall[alike]
+
+
+def find_bearings(
+    search: Search,
+    array: Array | None,
+    radar: Radar,
+    sector: Sector,
+    coordinates: np.ndarray,
+    covariance: np.ndarray,
+    power: np.ndarray,
+) -> Bearings:
+    """From (hits, axes) coordinates on the search's geometry, their covariance and statistic."""
+    geometry, count = search.grid.geometry, len(power)
+    spacing = 0.5 if array is not None else spacing_of(radar)
+    pitch, blank = spacing or 0.5, np.full(count, np.nan)
+    if not len(geometry.axes):
+        spatial = np.zeros(count)
+        ambiguous = np.full(count, len(geometry.gains) > 1)
+        return Bearings(spatial, blank, blank, blank, blank, ambiguous, sector.sees(spatial))
+    hit, shortfall, per_cosine = np.arange(count), np.zeros(count), geometry.lengths
+    if array is None:
+        per_cosine = geometry.lengths * pitch / 0.5
+        geometry = _spaced_line(tuple((geometry.gains != 0).tolist()), pitch)
+        spatial = wrapped(coordinates / search.grid.geometry.lengths / 2)
+        coordinates = spatial / pitch * geometry.lengths
+    covariance = covariance / np.outer(per_cosine, per_cosine)
+    errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    if array is not None or search.map.dead or pitch > 0.5:
+        more = _aliases(geometry, coordinates, power)
+        hit, coordinates, shortfall = map(
+            np.concatenate, zip((hit, coordinates, shortfall), more, strict=True)
+        )
+
+    reach = np.linalg.norm((coordinates / geometry.lengths)[:, :2], axis=1)
+    visible = reach <= 1 + np.minimum(2 * errors[hit, :2].max(axis=1), 0.05)
+    cosines = geometry.cosines(coordinates, errors[hit, -1] * geometry.lengths[-1])
+    spatial = pitch * cosines[:, 0]
+    # A sector is read as stated, if a direction lies in it, and otherwise round the circle.
+    rank = visible * (1 + 2 * sector.states(spatial)) + (array is None) * sector.sees(spatial)
+    order = np.lexsort((reach, shortfall.round(2), -rank, hit))
+    best = order[np.unique(hit[order], return_index=True)[1]]
+    rivals = visible & (rank == rank[best][hit])
+    rivals &= np.linalg.norm(coordinates - coordinates[best][hit], axis=1) > 0.5
+    ambiguous = np.bincount(hit[rivals], minlength=count) > 0
+    spatial, cosines = spatial[best], cosines[best].clip(-1, 1)
+    inside = sector.sees(spatial) if array is None else sector.states(spatial)
+
+    real = visible[best] & (spacing is not None)
+    u, v = (np.where(real & geometry.known[k], cosines[:, k], np.nan) for k in (0, 1))
+    angle = np.degrees(np.arcsin(u))
+    angle = np.where(cosines[:, 2] < -1e-9, np.copysign(180, u) - angle, angle)
+    along = geometry.axes[:2, 0]
+    deviation = np.sqrt(covariance[:, :2, :2] @ along @ along)
+    low, high = (np.arcsin((u + side * deviation).clip(-1, 1)) for side in (-1, 1))
+    spatial = wrapped(spatial) if array is None else spatial
+    return Bearings(spatial, u, v, angle, np.degrees(high - low) / 2, ambiguous, inside)

@@ -1,0 +1,225 @@
+"""From samples to hits: once, or as a plan for a stream of CPIs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastbgvcf.array import Array
+from fastbgvcf.compression import Compressor
+from fastbgvcf.core import checks
+from fastbgvcf.detection.bearings import spacing_of
+from fastbgvcf.detection.cfar import Cfar
+from fastbgvcf.detection.hits import Hit, find_hits
+from fastbgvcf.detection.maps import Search, Searcher
+from fastbgvcf.detection.sector import Sector
+from fastbgvcf.errors import InputError
+from fastbgvcf.fmcw import range_fft
+from fastbgvcf.methods.base import Method
+from fastbgvcf.radar import Radar
+from fastbgvcf.waveforms import window
+
+
+class Detector:
+    """A reusable plan from raw samples to hits, for a stream of CPIs of one shape.
+
+    The options are checked, and the pulse's spectrum and the looks are laid out, once. The kernels
+    release the GIL, and several threads may share one detector.
+
+    Parameters
+    ----------
+    shape : (range, pulse, channel), of the samples as they will be given.
+    replica : The transmitted pulse, to `compress` with. None takes the samples as range cells.
+    fmcw : The samples are beat signals, for `range_fft`. A `radar` tells a down-sweep.
+    taper : For either. None is no taper on a pulse, and "hann" on beat samples.
+    pfa, cfar, references, cells, doppler, spatial, radar, array, keep_clutter : As in `detect`.
+    method, train, guard, stride, bins, repair, skip_invalid, threads : As in `search`.
+
+    Examples
+    --------
+    >>> cube = fb.simulate().cube
+    >>> detector = fb.Detector(cube.shape, pfa=1e-8)
+    >>> [len(detector(cube, time=0.1 * k)) for k in range(3)]
+    [2, 2, 2]
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int, int],
+        pfa: float = 1e-6,
+        *,
+        replica: ArrayLike | None = None,
+        fmcw: bool = False,
+        taper: str | tuple | None = None,
+        cfar: str = "os",
+        references: int = 32,
+        cells: tuple[int, int] | None = None,
+        doppler: tuple[float, float] | None = None,
+        spatial: tuple[float, float] | None = None,
+        radar: Radar | None = None,
+        array: Array | None = None,
+        keep_clutter: bool = False,
+        method: str | Method = "bgvcf",
+        train: int | None = None,
+        guard: int = 2,
+        stride: int = 1,
+        bins: tuple[int, int] | None = None,
+        repair: bool = True,
+        skip_invalid: bool = False,
+        threads: int | None = None,
+    ) -> None:
+        self._cfar, self._sector = Cfar(pfa, cfar, references), Sector(cells, doppler, spatial)
+        if not isinstance(radar, Radar | None):
+            raise InputError(f"radar must be a Radar or None, got {type(radar).__name__}")
+        self._radar, self._keep_clutter = (
+            radar or Radar(),
+            checks.boolean("keep_clutter", keep_clutter),
+        )
+        self._options = method, (train, guard, stride), bins, array, repair, skip_invalid, threads
+        self._searcher = searcher = Searcher(shape, *self._options)
+        self._sector.check(searcher.shape[0], None if array else spacing_of(self._radar))
+        self._fmcw, self._taper, self._compressor = checks.boolean("fmcw", fmcw), taper, None
+        if replica is not None and fmcw:
+            raise InputError("give replica for a pulsed radar or fmcw=True, but not both")
+        if replica is not None:
+            self._compressor = Compressor(replica, taper, searcher.shape[0])
+        elif fmcw:
+            window(taper, searcher.shape[0])
+        elif taper is not None:
+            raise InputError("taper needs a replica to compress with, or fmcw=True")
+
+    def __call__(
+        self, samples: ArrayLike, *, exclude: ArrayLike | None = None, time: float | None = None
+    ) -> list[Hit]:
+        """The hits of one CPI, strongest first. `exclude` and `time` are as in `detect`."""
+        hits = self._run(self._cells(samples), exclude, time)[1]
+        return hits if self._keep_clutter else [hit for hit in hits if not hit.clutter]
+
+    def _cells(self, samples: ArrayLike) -> np.ndarray:
+        samples, shape = checks.numbers("cube", samples), self._searcher.shape
+        if samples.shape != shape:
+            raise InputError(f"cube must have the planned shape {shape}, got {samples.shape}")
+        if self._fmcw:
+            radar = None if self._radar.slope is None else self._radar
+            return range_fft(samples, self._taper or "hann", radar=radar)
+        return (
+            samples
+            if self._compressor is None
+            else self._compressor(samples, self._searcher.threads)
+        )
+
+    def _run(
+        self,
+        cube: np.ndarray,
+        exclude: ArrayLike | None,
+        time: float | None,
+        refilter: bool = False,
+    ) -> tuple[Search, list[Hit]]:
+        """The search of some range cells, and all their hits, clutter included."""
+        if time is not None:
+            checks.number("time", time)
+        searcher = self._searcher
+        if len(cube) != searcher.shape[0]:  # real beat samples give half as many cells
+            searcher = Searcher((len(cube), *searcher.shape[1:]), *self._options)
+        search = searcher(cube, exclude, refilter=refilter)
+        return search, find_hits(
+            search, self._cfar, self._sector, self._radar, searcher.array, time
+        )
+
+    def warm_up(self) -> Detector:
+        """Compile or load the kernels and start the threads now, not on the first CPI.
+
+        Returns
+        -------
+        This detector.
+
+        Examples
+        --------
+        >>> detector = fb.Detector((64, 8, 4)).warm_up()
+        """
+        shape = self._searcher.shape
+        checks.fits("a cube to warm up on", 16 * math.prod(shape), "plan for fewer cells")
+        noise = np.random.default_rng(0).standard_normal((*shape, 2), np.float32)
+        for precision in (np.complex64, np.complex128):
+            cube = self._cells(noise.view(np.complex64)[..., 0].astype(precision)).copy()
+            cube[len(cube) // 2] += 100
+            self._run(cube, None, None)
+            cube[:, shape[1] // 2] *= shape[1] == 1  # a lost pulse
+            self._run(cube, None, None)
+        return self
+
+
+def detect(
+    cube: ArrayLike,
+    pfa: float = 1e-6,
+    *,
+    cfar: str = "os",
+    references: int = 32,
+    cells: tuple[int, int] | None = None,
+    doppler: tuple[float, float] | None = None,
+    spatial: tuple[float, float] | None = None,
+    radar: Radar | None = None,
+    array: Array | None = None,
+    keep_clutter: bool = False,
+    time: float | None = None,
+    method: str | Method = "bgvcf",
+    train: int | None = None,
+    guard: int = 2,
+    stride: int = 1,
+    bins: tuple[int, int] | None = None,
+    exclude: ArrayLike | None = None,
+    repair: bool = True,
+    skip_invalid: bool = False,
+    threads: int | None = None,
+) -> list[Hit]:
+    """Find the moving targets in a cube: one hit for each, strongest first.
+
+    Parameters
+    ----------
+    cube : (range, pulse, channel) samples, after `compress` or `range_fft`.
+    pfa : The probability of a false alarm in each tested bin.
+    cfar : "os" compares a bin with its references' upper quartile, which a few unflagged targets
+        do not raise; "ca" with their mean.
+    references : The nearest unflagged cells, outside the guards, that set each bin's threshold.
+    cells, doppler, spatial : The sector to report, each as (low, high) with both ends included.
+        Frequencies wrap: (0.4, -0.4) is the fifth of the circle around 0.5. Where the array has
+        aliases, `spatial` says which is meant.
+    radar : Gives the hits a range, speed and angle.
+    array : The array, if it is not a uniform line.
+    keep_clutter : Also list what was set aside as fixed, marked by `Hit.clutter`.
+    time : Of the first pulse, in seconds, for `Hit.time_s`.
+    method, train, guard, stride, bins, exclude, repair, skip_invalid, threads : As in `search`.
+
+    Returns
+    -------
+    A list of `Hit`.
+
+    Examples
+    --------
+    >>> [round(hit.doppler, 2) for hit in fb.detect(fb.simulate().cube, cells=(35, 50))]
+    [-0.1]
+    """
+    cube = checks.numbers("cube", cube)
+    detector = Detector(
+        checks.cube_shape("cube", cube.shape),
+        pfa,
+        cfar=cfar,
+        references=references,
+        cells=cells,
+        doppler=doppler,
+        spatial=spatial,
+        radar=radar,
+        array=array,
+        keep_clutter=keep_clutter,
+        method=method,
+        train=train,
+        guard=guard,
+        stride=stride,
+        bins=bins,
+        repair=repair,
+        skip_invalid=skip_invalid,
+        threads=threads,
+    )
+    return detector(cube, exclude=exclude, time=time)

@@ -1,0 +1,156 @@
+"""From a map's threshold crossings to the objects behind them: one row for each."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbgvcf.conditioning.echoes import SIZE
+from fastbgvcf.conditioning.stretches import ample_cells, model_span
+from fastbgvcf.core.runtime import run
+from fastbgvcf.detection.cfar import Cfar, reference_cells
+from fastbgvcf.detection.maps import Search
+from fastbgvcf.kernels.conditioning.models import HELD_OUT
+from fastbgvcf.kernels.detection.merging import Candidates, find_runs, merge_objects
+from fastbgvcf.kernels.detection.objects import Evidence, Objects, examine_groups
+from fastbgvcf.kernels.detection.peaks import find_peaks
+from fastbgvcf.kernels.detection.tuning import GROUP, MOST, REACH
+from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.steering import tones
+
+_WIDE_PLANE = 32  # pulses * channels: a target leaves the median of such a plane far below it
+_PLANE_SLACK = 10  # the test within a plane passes this many times `pfa`, so it seldom decides
+_STANDING = 8  # times the power two bins away: clutter that is no wider than one tone
+_FLANK = 1e-3  # of an echo's power: how far down its extent reaches, where the map is blind to it
+_BATCH = 4096  # cells that are examined in one call
+
+
+class Found(NamedTuple):
+    """The objects of a cube, in order of range. The fields of `objects` have a row for each."""
+
+    cell: np.ndarray
+    extent: np.ndarray
+    objects: Objects
+
+
+def at_rest(search: Search) -> bool:
+    """Whether the radar stands still: then the echo of a quarter of the cells has no Doppler."""
+    cube = search.cells.sample()
+    pulses = cube.shape[1]
+    bins = tones(np.array([0, -1, 1]) * min(2 / pulses, 0.5), pulses) * np.hanning(pulses + 2)[1:-1]
+    powers = np.sum(abs(bins @ cube) ** 2, axis=2)
+    standing = powers[:, 0] > _STANDING * powers[:, 1:].max(axis=1)
+    return 4 * int(standing.sum()) > len(cube)
+
+
+def _background(search: Search, cells: np.ndarray, references: int) -> np.ndarray:
+    """The typical statistic about each of some cells, over all bins: steadier than one bin's."""
+    usable = reference_cells(search)
+    means = search.map.statistic.reshape(len(search.cells), -1).mean(axis=1, dtype=float)[usable]
+    count = min(references + 2 * search.windows.guard + 1, len(usable))
+    starts = (np.searchsorted(usable, cells) - count // 2).clip(0, len(usable) - count)
+    return np.sort(means[starts[:, None] + np.arange(count)], axis=1)[:, count // 2].clip(1e-30)
+
+
+def _training(search: Search, occupied: np.ndarray) -> tuple[Windows, int]:
+    """The windows and the span of the local models, which keep clear of the cells with peaks."""
+    cube, clean = search.cells.cube, reference_cells(search)
+    near = occupied.copy()
+    near[1:] |= occupied[:-1]
+    near[:-1] |= occupied[1:]
+    train = max(search.windows.train, ample_cells(cube.pulses, cube.channels, min(2, cube.pulses)))
+    train += HELD_OUT
+    if 3 * np.count_nonzero(~near[clean]) >= min(len(clean), 3 * train):
+        clean = clean[~near[clean]]
+    train = min(train, len(clean))
+    span = model_span(train, cube.pulses, cube.channels, max(SIZE, search.span * cube.channels))
+    return search.windows._replace(usable=clean, train=train, guard=0, stride=1), span
+
+
+def _slots(count: int) -> Objects:
+    slots = count, MOST
+    return Objects(
+        np.zeros(slots, np.int64),
+        np.zeros((*slots, 4)),
+        np.zeros((*slots, 4, 4)),
+        np.zeros(slots, np.int64),
+        np.zeros(slots),
+        np.zeros(slots),
+        np.zeros(slots, np.int64),
+        np.zeros((*slots, 2 * REACH + 1), complex),
+    )
+
+
+def _examine(
+    search: Search, evidence: Evidence, windows: Windows, span: int, examined: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The cell of each object in some cells, then its fields."""
+    cells, grid, out = search.cells, search.grid, _slots(len(examined))
+    bounds = np.flatnonzero(np.diff(examined // GROUP, prepend=-1, append=-1))
+    job = cells.cube, grid.aperture, grid.lattice, evidence, windows, span, examined, bounds, out
+    flops = 2000 * cells.length * span * cells.cube.channels * (1 + len(examined) / len(bounds))
+    run(examine_groups, len(bounds) - 1, job, flops=flops, threads=cells.threads)
+    rows, slots = np.nonzero(out.kind)
+    return examined[rows], *(field[rows, slots] for field in out)
+
+
+def find_objects(search: Search, cfar: Cfar) -> Found | None:
+    """The targets and the fixed scatterers that the map shows; None if there are none."""
+    crossings, pfa = cfar.test(search), cfar.pfa
+    cells, count, guard = search.cells, len(search.cells), search.windows.guard
+    statistic, threshold = (
+        x.reshape(count, -1) for x in (search.map.statistic, crossings.threshold)
+    )
+    passes, peaked = np.empty((2, count), np.bool_)
+    job = statistic, threshold, search.grid.lattice, passes, peaked
+    run(find_peaks, count, job, flops=statistic.shape[1], threads=1)
+    peaked[search.suspects] = True
+    if not peaked.any():
+        return None
+    wide = min(cells.length, statistic.shape[1]) >= _WIDE_PLANE and _PLANE_SLACK * pfa < 1
+    missing, typical = search.repair.missing, np.ones(count)
+    typical[peaked] = _background(search, np.flatnonzero(peaked), cfar.references)
+    evidence = Evidence(
+        statistic,
+        threshold,
+        typical,
+        cells.status,
+        np.empty((0, 0), np.bool_) if missing is None else missing.reshape(count, -1),
+        crossings.factor,
+        -math.log2(_PLANE_SLACK * pfa) if wide else 0.0,
+        guard,
+        at_rest(search),
+    )
+    examined, (windows, span) = np.flatnonzero(peaked), _training(search, peaked)
+    parts = [
+        _examine(search, evidence, windows, span, examined[first : first + _BATCH])
+        for first in range(0, len(examined), _BATCH)
+    ]
+    cell, *fields = map(np.concatenate, zip(*parts, strict=True))
+    objects = Objects(*fields)
+
+    # The map can be blind to an echo that trained its filter, so its profile gives its run.
+    power = abs(objects.profile) ** 2
+    over = power > np.maximum(crossings.factor, _FLANK * power[:, REACH, None])
+    over &= objects.statistic[:, None] == 0
+    first = cell - over[:, REACH - 1 :: -1].cumprod(axis=1).sum(axis=1)
+    last = cell + over[:, REACH + 1 :].cumprod(axis=1).sum(axis=1)
+    found = Candidates(
+        cell,
+        objects.kind,
+        objects.look,
+        objects.place,
+        objects.strength,
+        objects.order,
+        first,
+        last,
+    )
+    merged, pulses = np.empty(len(cell), np.bool_), cells.cube.pulses
+    run(find_runs, len(cell), (threshold, found), flops=100, threads=1)
+    arguments = found, search.grid.aperture, statistic, pulses, guard, merged
+    run(merge_objects, len(cell), arguments, flops=1e4, threads=cells.threads, grain=256)
+    if merged.all():
+        return None
+    return Found(
+        cell[~merged], (last - first + 1)[~merged], Objects(*(x[~merged] for x in objects))
+    )

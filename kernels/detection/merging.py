@@ -1,0 +1,119 @@
+"""One object, one hit: merging what an object leaves in the range cells round it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..machine.jit import inline, kernel, stage
+from .planes import Aperture
+from .residue import turn
+from .rivals import bins_apart
+from .tuning import SAME
+
+_ALIGNED = 0.2  # the squared correlation of two directions that are one
+_DIP = 0.05  # of the weaker one's power: a gap that parts two objects, though it passes
+_FAR = 1024  # cells: as far as a pulse's sidelobes are looked for
+_SIDELOBE = 0.02  # the most power that they have, beyond twice the guard
+_MIRRORED = 0.2  # of a sidelobe's power: the least that noise leaves of its twin
+
+
+class Candidates(NamedTuple):
+    """A row for each object, in order of range."""
+
+    cell: np.ndarray
+    kind: np.ndarray
+    look: np.ndarray
+    place: np.ndarray
+    strength: np.ndarray
+    order: np.ndarray
+    first: np.ndarray  # the run of cells in which its bin passes, which is filled in here
+    last: np.ndarray
+
+
+@stage
+def find_runs(
+    first: int, stop: int, buffer: np.ndarray, threshold: np.ndarray, found: Candidates
+) -> None:
+    """Widen each object's run over the adjacent cells in which its bin passes the threshold."""
+    for k in range(first, stop):
+        while found.first[k] > 0 and threshold[found.first[k] - 1, found.place[k]] > 0:
+            found.first[k] -= 1
+        while (
+            found.last[k] + 1 < len(threshold) and threshold[found.last[k] + 1, found.place[k]] > 0
+        ):
+            found.last[k] += 1
+
+
+@kernel
+def _aligned(found: Candidates, a: int, b: int, aperture: Aperture, pulses: int) -> bool:
+    """Whether two objects have one Doppler, to within their spread, and one direction."""
+    reach = SAME + max(found.order[a], found.order[b]) / math.pi
+    if bins_apart(found.look[a, 0], found.look[b, 0], pulses) > reach:
+        return False
+    inner, energy = 0j, 0.0
+    for m in range(len(aperture.gains)):
+        cycles, weight = 0.0, aperture.gains[m].real ** 2 + aperture.gains[m].imag ** 2
+        for axis in range(aperture.places.shape[1]):
+            cycles += (found.look[a, 1 + axis] - found.look[b, 1 + axis]) * aperture.places[m, axis]
+        inner, energy = inner + weight * turn(cycles), energy + weight
+    return inner.real**2 + inner.imag**2 > _ALIGNED * energy**2
+
+
+@inline
+def _is_mirrored(statistic: np.ndarray, cell: int, centre: int, place: int) -> bool:
+    """A compressed pulse is symmetric, so a sidelobe has a twin."""
+    twin, highest = 2 * centre - cell, 0.0
+    if not 0 < twin < len(statistic) - 1:
+        return False
+    for other in range(twin - 1, twin + 2):
+        highest = max(highest, statistic[other, place])
+    return highest > _MIRRORED * statistic[cell, place]
+
+
+@kernel
+def _belongs(found: Candidates, k: int, other: int, statistic: np.ndarray, guard: int) -> bool:
+    """Whether object `k`, by its range and strength alone, could be part of a stronger one."""
+    cell, gap = found.cell[k], abs(found.cell[k] - found.cell[other])
+    ratio = found.strength[k] / found.strength[other]
+    if gap == 0 or ratio > 1 or (ratio == 1 and k < other):
+        return False
+    if gap == 1:
+        return True
+    if found.kind[other] > found.kind[k]:  # clutter, whose own sidelobes are clutter too
+        return False
+    if found.first[k] <= found.last[other] and found.first[other] <= found.last[k]:
+        low, place = statistic[cell, found.place[k]], found.place[k]
+        for between in range(min(cell, found.cell[other]), max(cell, found.cell[other])):
+            low = min(low, statistic[between, place])
+        if low > _DIP * statistic[cell, place]:
+            return True
+    if gap <= 2 * guard:  # the guards span the main lobe
+        return ratio < (guard / max(2 * gap, guard)) ** 2
+    return ratio < _SIDELOBE and _is_mirrored(statistic, cell, found.cell[other], found.place[k])
+
+
+@stage
+def merge_objects(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    found: Candidates,
+    aperture: Aperture,
+    statistic: np.ndarray,
+    pulses: int,
+    guard: int,
+    merged: np.ndarray,
+) -> None:
+    """`merged[k]`: whether object k is the flank, the length or a range sidelobe of a stronger."""
+    for k in range(first, stop):
+        merged[k] = False
+        for side in range(-1, 2, 2):
+            other = k + side
+            while not merged[k] and 0 <= other < len(merged):
+                if abs(found.cell[other] - found.cell[k]) > _FAR:
+                    break
+                merged[k] = _belongs(found, k, other, statistic, guard) and _aligned(
+                    found, k, other, aperture, pulses
+                )
+                other += side

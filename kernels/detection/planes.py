@@ -1,0 +1,124 @@
+"""One cell's angle-Doppler plane under a local model, for any array.
+
+A *look* is four numbers in cells of resolution: the Doppler f, then up to three coordinates k of
+direction. Its sample of pulse p and channel m is gain[m]·exp(2πj(f·time[p, m] + k·place[m])).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.linalg import TINY, clear, product
+from ..machine.jit import inline, kernel
+from ..machine.matrix import (
+    Arena,
+    Complex,
+    block,
+    new_complex,
+    rows_of,
+    view_complex,
+)
+from ..machine.simd import conj, get, load, mad, store, width, zeros
+from ..spacetime.whitening import Whitener
+
+
+class Aperture(NamedTuple):
+    """Where and when the samples are taken, from the centre and in units of the whole."""
+
+    places: np.ndarray  # (channels, coordinates)
+    delays: np.ndarray  # (channels,), added to each pulse's own time
+    gains: np.ndarray  # (channels,), 0 for a dead one
+    live: int  # channels
+
+
+class Lattice(NamedTuple):
+    """The looks of a map. Bin `row * directions + d` has one Doppler and one direction."""
+
+    doppler: np.ndarray  # (rows,)
+    directions: np.ndarray  # (directions, coordinates)
+    neighbours: np.ndarray  # (directions, any): those next to each, and itself
+    offsets: np.ndarray  # (rows,): where each row's directions start among the columns of `spatial`
+    tones: np.ndarray  # planes of the conjugate (pulses, rows)
+    spatial: np.ndarray  # planes of (channels, columns)
+
+
+@kernel
+def plane_gains(
+    whitener: Whitener, lattice: Lattice, pulses: int, out: np.ndarray, arena: Arena
+) -> None:
+    """`out[bin]` = ‖As‖². In each direction it is a short Fourier series in Doppler."""
+    hop, size = whitener.channels, whitener.upper.rows
+    span, count = size // hop, len(lattice.directions)
+    spatial = view_complex(lattice.spatial, lattice.spatial.shape[2])
+    parts, arena = new_complex(arena, span * hop, spatial.cols)
+    lags, arena = new_complex(arena, span, spatial.cols)
+    series, arena = new_complex(arena, len(lattice.doppler), spatial.cols)
+    clear(lags)
+    for depth in range(1, span + 1):
+        for a in range(depth):
+            taps = block(whitener.upper, a * hop, (a + 1) * hop, (depth - 1) * hop, depth * hop)
+            product(taps, spatial, rows_of(parts, a * hop, (a + 1) * hop))
+        places = float(pulses - span + 1 if depth == span else 1)
+        for lag in range(depth):
+            for j in range(0, spatial.cols, width(spatial)):
+                sums = zeros(lags)
+                for i in range((depth - lag) * hop):
+                    sums = mad(sums, conj(load(parts, i, j)), load(parts, i + lag * hop, j))
+                store(lags, lag, j, mad(load(lags, lag, j), places * (1 + (lag > 0)), sums))
+    product(rows_of(view_complex(lattice.tones, series.rows), 0, span), lags, series)
+    for row in range(series.rows):
+        for d in range(count):
+            out[row * count + d] = max(get(series, row, lattice.offsets[row] + d).real, TINY)
+
+
+@kernel
+def plane_powers(z: Complex, lattice: Lattice, out: np.ndarray, arena: Arena) -> None:
+    """`out[bin]` = |sᴴz|² for the first column z: two small products, channels first."""
+    spatial = view_complex(lattice.spatial, lattice.spatial.shape[2])
+    channels, count, step = spatial.rows, len(lattice.directions), z.row_step
+    pulses = z.rows // channels
+    beams, arena = new_complex(arena, pulses, spatial.cols)
+    plane, arena = new_complex(arena, len(lattice.doppler), spatial.cols)
+    product(
+        Complex(z.address, channels, pulses, step, channels * step, z.imag_step, z.end),
+        spatial,
+        beams,
+    )
+    product(view_complex(lattice.tones, plane.rows), beams, plane)
+    for row in range(plane.rows):
+        for d in range(count):
+            value = get(plane, row, lattice.offsets[row] + d)
+            out[row * count + d] = value.real**2 + value.imag**2
+
+
+@inline
+def neighbour(lattice: Lattice, place: int, k: int) -> int:
+    """One of the `3 * neighbours.shape[1]` bins round a bin, itself included. Doppler wraps."""
+    count, rows = len(lattice.directions), len(lattice.doppler)
+    row = (place // count + k % 3 - 1 + rows) % rows
+    return row * count + lattice.neighbours[place % count, k // 3]
+
+
+@kernel
+def look_of(lattice: Lattice, place: int, look: np.ndarray) -> None:
+    """Write a bin's look."""
+    count = len(lattice.directions)
+    look[0] = lattice.doppler[place // count]
+    for axis in range(3):
+        known = axis < lattice.directions.shape[1]
+        look[1 + axis] = lattice.directions[place % count, axis] if known else 0.0
+
+
+@kernel
+def notch_bounds(gains: np.ndarray, lattice: Lattice, place: int) -> tuple[float, float]:
+    """Along Doppler, in a bin's direction: the gain at the foot of its slope, and the highest."""
+    count = len(lattice.directions)
+    low = high = gains[place]
+    for other in range(place % count, len(gains), count):
+        high = max(high, gains[other])
+    for step in (count, len(gains) - count):
+        here = place
+        while gains[(here + step) % len(gains)] < gains[here]:
+            here = (here + step) % len(gains)
+        low = min(low, gains[here])
+    return low, high

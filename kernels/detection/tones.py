@@ -1,0 +1,171 @@
+"""The look that fits a cell best, between the bins: Gauss-Newton on the matched filter's statistic.
+
+The same few inner products give its Cramér-Rao covariance, and its place in the clutter's notch.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.linalg import TINY, clear, eliminate, upper_product
+from ..machine.jit import inline, kernel
+from ..machine.matrix import Arena, Complex, columns_of, new_complex
+from ..machine.simd import get, put
+from ..spacetime.whitening import Whitener, whiten
+from .planes import Aperture
+from .residue import Residue, deflate, time_of, turn
+from .tuning import NOTCH, VALLEY
+
+_STEPS, _LONGEST = 8, 0.25  # steps, and the length of one in cells of resolution
+_SLOPE = math.pi**2 / 3  # the energy of a slope of s, against that of s, in white noise
+
+
+class Tone(NamedTuple):
+    """A fitted look. Its slopes are the derivatives of s by the look's coordinates."""
+
+    raw: Complex  # (n, 2 + coordinates): s and its slopes
+    white: Complex  # the same, whitened and deflated; then the residue
+    gram: Complex  # of the whitened ones before deflation, in its upper triangle
+    root: Complex  # the Cramér-Rao covariance of the look is rootᴴ root
+    amplitude: complex
+    gain: float  # sᴴR⁻¹s, after deflation
+    power: float  # the statistic
+
+
+@kernel
+def _steer(aperture: Aperture, look: np.ndarray, out: Complex, arena: Arena) -> None:
+    """Fill the columns of `out` with the look's steering vector and its slopes."""
+    channels, axes = aperture.places.shape
+    pulses = out.rows // channels
+    response, _ = new_complex(arena, 1, channels)
+    for m in range(channels):
+        cycles = look[0] * aperture.delays[m]
+        for axis in range(axes):
+            cycles += look[1 + axis] * aperture.places[m, axis]
+        put(response, 0, m, aperture.gains[m] * turn(cycles))
+    tone, step = turn(look[0] * time_of(0, pulses)), turn(look[0] / pulses)
+    for p in range(pulses):
+        time = time_of(p, pulses)
+        for m in range(channels):
+            i, value = p * channels + m, tone * get(response, 0, m)
+            slope = complex(-2 * math.pi * value.imag, 2 * math.pi * value.real)
+            put(out, i, 0, value)
+            put(out, i, 1, slope * (time + aperture.delays[m] if pulses > 1 else 0.0))
+            for axis in range(axes):
+                put(out, i, 2 + axis, slope * aperture.places[m, axis])
+        tone *= step
+
+
+@kernel
+def _normal_equations(gram: Complex, amplitude: complex, system: Complex) -> None:
+    """Fill `system` with [F | g | I], for Fisher's matrix F and the likelihood's gradient g."""
+    size, gain = system.rows, max(get(gram, 0, 0).real, TINY)
+    power = amplitude.real**2 + amplitude.imag**2
+    clear(system)
+    for a in range(size):
+        along = get(gram, 0, 1 + a).conjugate()
+        for b in range(a, size):
+            inner = get(gram, 1 + a, 1 + b) - along * get(gram, 0, 1 + b) * (1 / gain)
+            # The 1 is a prior of one cell of resolution, for a coordinate that the data lack.
+            put(system, a, b, 2 * power * inner.real + (a == b) * (1 + 1e-9 * power * gain))
+        left = get(gram, 1 + a, 1 + size) - along * amplitude
+        put(system, a, size, 2 * (amplitude.conjugate() * left).real)
+        put(system, a, size + 1 + a, 1.0)
+
+
+@inline
+def _solved(system: Complex, a: int) -> float:
+    """Entry `a` of F⁻¹g, once [F | g | I] has been eliminated."""
+    result = 0.0
+    for k in range(system.rows):
+        result += get(system, k, system.rows + 1 + a).real * get(system, k, system.rows).real
+    return result
+
+
+@kernel
+def fit_tone(
+    residue: Residue, aperture: Aperture, look: np.ndarray, arena: Arena
+) -> tuple[Tone, Arena]:
+    """Move `look` to the top of its peak of |sᴴR⁻¹x|² / sᴴR⁻¹s, in what is left of the cell."""
+    length, size = residue.left.rows, 1 + aperture.places.shape[1]
+    raw, arena = new_complex(arena, length, size + 1)
+    white, arena = new_complex(arena, length, size + 2)
+    whole, arena = new_complex(arena, size + 1, size + 1)
+    gram, arena = new_complex(arena, size + 2, size + 2)
+    system, arena = new_complex(arena, size, 2 * size + 1)
+    clear(raw)
+    amplitude, gain, power = 0j, 1.0, 0.0
+    for _ in range(_STEPS):
+        _steer(aperture, look, raw, arena)
+        whiten(residue.whitener, raw, white)
+        upper_product(white, columns_of(white, 0, size + 1), whole)
+        deflate(residue, 0, white, arena)
+        for i in range(length):
+            put(white, i, size + 1, get(residue.left, i, 0))
+        upper_product(white, white, gram)
+        gain = max(get(gram, 0, 0).real, 1e-6 * get(whole, 0, 0).real, TINY)
+        amplitude = get(gram, 0, size + 1) * (1 / gain)
+        power = (amplitude.real**2 + amplitude.imag**2) * gain
+        _normal_equations(gram, amplitude, system)
+        eliminate(system, size, 0.5)
+        longest = 0.0
+        for a in range(size):
+            longest = max(longest, abs(_solved(system, a)))
+        for a in range(size):
+            look[a] += _solved(system, a) / max(1.0, longest / _LONGEST)
+        # The slopes take up the last step, and what it leaves is of second order.
+        rise = 0.0
+        for a in range(size):
+            rise += get(system, a, size).real ** 2 / 2
+        if rise < 0.01 * power and rise * rise < 0.1 * power:
+            break
+    root = columns_of(system, size + 1, 2 * size + 1)
+    return Tone(raw, white, whole, root, amplitude, gain, power), arena
+
+
+@kernel
+def curvatures(whitener: Whitener, tone: Tone, gram: Complex, arena: Arena) -> None:
+    """The Gram matrix of a tone's s and slopes under any whitener, in its upper triangle."""
+    white, _ = new_complex(arena, tone.raw.rows, tone.raw.cols)
+    whiten(whitener, tone.raw, white)
+    upper_product(white, white, gram)
+
+
+@inline
+def _curvature(gram: Complex, a: int, b: int, stretch: float) -> float:
+    """Of the gain, by two coordinates. A model resolves Doppler `stretch` times less finely."""
+    return (
+        get(gram, 1 + a, 1 + b).real * (stretch if a == 0 else 1.0) * (stretch if b == 0 else 1.0)
+    )
+
+
+@kernel
+def runs_on(gram: Complex, best: float, stretch: float, arena: Arena) -> bool:
+    """Whether the notch at a look runs on in some direction, as the clutter ridge does.
+
+    `best` is the highest gain at its angle. A target's own sidelobes notch one point only.
+    """
+    size = gram.rows - 1
+    walls, _ = new_complex(arena, size, size)
+    clear(walls)
+    for a in range(size):
+        for b in range(a, size):
+            put(walls, a, b, _curvature(gram, a, b, stretch) - (a == b) * VALLEY * _SLOPE * best)
+    return get(gram, 0, 0).real < NOTCH * best and eliminate(walls, size, 1e-9 * best) > 0
+
+
+@kernel
+def lowest_gain(gram: Complex, stretch: float, arena: Arena) -> float:
+    """The least gain near a look, if s moves along its slopes: the floor of a narrow notch."""
+    size, gain = gram.rows - 1, get(gram, 0, 0).real
+    descent, _ = new_complex(arena, size, size + 1)
+    clear(descent)
+    for a in range(size):
+        for b in range(a, size):
+            put(descent, a, b, _curvature(gram, a, b, stretch) + (a == b) * gain)
+        put(descent, a, size, get(gram, 0, 1 + a).real * (stretch if a == 0 else 1.0))
+    eliminate(descent, size, TINY)
+    for a in range(size):
+        gain -= get(descent, a, size).real ** 2
+    return gain

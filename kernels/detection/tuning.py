@@ -1,0 +1,35 @@
+"""The constants of the test of each hit against its rivals, each with its reason."""
+
+GROUP = 32  # cells that share a local model: fewer than its window, so that it fits them all
+MOST = 16  # objects in one cell
+REACH = 4  # cells on each side that place a hit in range
+NEAR = 2  # cells on each side whose clutter can spill into a cell
+BESIDE = 6  # cells on each side, beyond the guards, that show a patch of clutter
+
+# A look lies in the clutter's notch where its gain is under this share of the best at its angle.
+NOTCH = 0.25
+# And on the notch's floor where no look nearby has under this share of its gain.
+FLOOR = 0.5
+# The notch runs on where the gain curves this much less than in noise, in some direction.
+VALLEY = 0.08
+# An echo's sidelobes have masked it if its gain rises so many times without them. Where a notch
+# runs on through its look it must rise far more, as the look of a fixed scatterer rises a little.
+OPENED, OPENED_ON_RIDGE = 2.0, 30.0
+# A model of L cells is wrong by about 1/√L, so it lets through this / L of a cell's clutter.
+LEAK = 1.5
+# The walls of the notch, and channels that differ across the band, let through up to this share.
+MOST_LEAK = 0.25
+# Clutter as strong as in training has at most about this whitened energy at one Doppler.
+USUAL = 10.0
+# And over all Dopplers, in the strongest of a few cells, this many times a typical cell's.
+SCATTER = 1.5
+# Noise lifts the median of `BESIDE` cells past this once in 20 times. Only the rest is a rival.
+QUIET = 2.0
+# A fixed echo has no Doppler, but for this many bins that a real oscillator drifts.
+STILL = 0.1
+
+# A usual array's errors leave this share of a target's energy in each other direction. That counts
+# as `PRIOR` observations beside the cell's own. They pass for a second target with odds `MISTAKEN`.
+MISMATCH, PRIOR, MISTAKEN = 0.003, 2.0, 0.003
+SAME = 0.75  # of the resolution: nearer looks are one
+HIGHEST_ORDER = 24  # of a target's modulation, which spreads it over order / π bins on each side
