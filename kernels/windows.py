@@ -10,7 +10,6 @@ import numpy as np
 
 from . import status
 from .machine.jit import inline, kernel
-from .machine.matrix import Arena, new_indices
 
 
 class Windows(NamedTuple):
@@ -21,16 +20,6 @@ class Windows(NamedTuple):
     train: int
     guard: int
     stride: int
-
-
-class Group(NamedTuple):
-    """The windows of neighbouring filters, as a shared core and what each adds to it."""
-
-    positions: np.ndarray  # of every cell that any of them uses, the core first
-    core: int
-    own: np.ndarray  # `train` slots a filter: indices into `positions`, ascending
-    own_counts: np.ndarray
-    status: np.ndarray
 
 
 @inline
@@ -81,49 +70,6 @@ def find_training(windows: Windows, first: int, stop: int, out: np.ndarray) -> t
         out[kept] = out[k]
         kept += not windows.flagged[windows.usable[out[k]]]
     return kept, flags
-
-
-@kernel
-def plan_group(windows: Windows, first: int, stop: int, arena: Arena) -> tuple[Group, Arena]:
-    """Split the training positions of the filters of cells `first:stop` into shared and own."""
-    train, stride = windows.train, windows.stride
-    filters = (stop - first + stride - 1) // stride
-    own, arena = new_indices(arena, filters * train)
-    counts, arena = new_indices(arena, filters)
-    flags, arena = new_indices(arena, filters)
-    low, high = len(windows.usable), 0
-    for f in range(filters):
-        start, row = first + f * stride, own[f * train : (f + 1) * train]
-        counts[f], flags[f] = find_training(windows, start, min(start + stride, stop), row)
-        if counts[f]:
-            low, high = min(low, row[0]), max(high, row[counts[f] - 1] + 1)
-
-    extent = max(high - low, 0)
-    positions, arena = new_indices(arena, extent)
-    votes, rest = new_indices(arena, extent)
-    for k in range(extent):
-        votes[k] = 0
-    for f in range(filters):
-        for k in range(counts[f]):
-            votes[own[f * train + k] - low] += 1
-    core = 0
-    for k in range(extent):
-        core += votes[k] == filters
-
-    index, rest = new_indices(rest, extent)
-    shared, used = 0, core
-    for k in range(extent):
-        if votes[k]:
-            index[k] = shared if votes[k] == filters else used
-            positions[index[k]] = low + k
-            shared, used = shared + (votes[k] == filters), used + (votes[k] < filters)
-    for f in range(filters):
-        added = 0
-        for k in range(counts[f]):
-            own[f * train + added] = place = index[own[f * train + k] - low]
-            added += place >= core
-        counts[f] = added
-    return Group(positions[:used], core, own, counts, flags), arena
 
 
 @kernel

@@ -37,7 +37,6 @@ def window_noise(cells: Cells, table: np.ndarray) -> tuple[np.ndarray, np.ndarra
         noise_powers,
         len(table),
         (cells.cube, cells.usable, table, span, slots, noise, flags),
-        words=sizing.model_words(cells.cube, span, slots),
         flops=sizing.model_flops(cells.cube, span, table.shape[1]),
         threads=cells.threads,
         grain=len(table),

@@ -24,6 +24,18 @@ _WORD = cgutils.intp_t
 _BUFFER = types.float64[::1]
 
 
+def _hide_callees(whole: binding.ModuleRef, root: binding.ModuleRef) -> None:
+    """Make all kernels but the root private to a module, so that LLVM drops their unused arguments.
+
+    They get new names, or the loader would take one for the unchanged kernel of another module.
+    """
+    own = {function.name for function in root.functions if not function.is_declaration}
+    for function in whole.functions:
+        callee = function.name.startswith("_ZN") and function.name not in own
+        if callee and not function.is_declaration:
+            function.name, function.linkage = f"{function.name}.hidden", "internal"
+
+
 class _Library(JITCodeLibrary):
     """LLVM code that is only ever linked into a caller."""
 
@@ -49,6 +61,7 @@ class _Library(JITCodeLibrary):
                     whole._final_module.link_in(library._final_module, preserve=True)
                 else:
                     JITCodeLibrary.add_linking_library(whole, library)
+            _hide_callees(whole._final_module, self._final_module)
             whole.finalize()
             self._whole = whole
         return JITCodeLibrary._get_module_for_linking(self._whole)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastbgvcf import Fallback
-from fastbgvcf.kernels.windows import Windows, find_training, plan_group, window_table
+from fastbgvcf.kernels.windows import Windows, find_training, window_table
 from tests.reference import windows as twin
 
 COUNT = 61
@@ -12,10 +12,6 @@ COUNT = 61
 def windows(request):
     rng = np.random.default_rng(0)
     return Windows(np.flatnonzero(rng.random(COUNT) < 0.8), rng.random(COUNT) < 0.2, *request.param)
-
-
-def training_of(windows, tested):
-    return twin.training(tested, windows.usable, windows.train, windows.guard, windows.flagged)
 
 
 def test_the_far_side_supplies_the_shortfall_at_the_ends():
@@ -50,15 +46,3 @@ def test_training_drops_flagged_cells_and_reports_fallbacks(cells, flagged, expe
     out = np.empty(8, np.int64)
     count, found = find_training(windows, 0, 1, out)
     assert (out[:count].tolist(), found) == (list(expected), status)
-
-
-@pytest.mark.parametrize(("first", "stop"), [(0, 8), (28, 44), (56, COUNT)])
-def test_a_plan_splits_windows_into_a_common_core_and_the_rest(memory, windows, first, stop):
-    plan, _ = plan_group(windows, first, stop, memory.arena())
-    expected = [set(training_of(windows, run)) for run in twin.blocks(first, stop, windows.stride)]
-    cells = windows.usable[plan.positions]
-    assert sorted(cells) == sorted(set.union(*expected))
-    assert set(cells[: plan.core]) == set.intersection(*expected)
-    rows = plan.own.reshape(-1, windows.train)
-    for row, count, window in zip(rows, plan.own_counts, expected, strict=True):
-        assert sorted([*cells[: plan.core], *cells[row[:count]]]) == sorted(window)

@@ -1,6 +1,5 @@
 """The spans of the space-time form, and the work of its fits."""
 
-from fastbgvcf.core.runtime import complex_words
 from fastbgvcf.kernels.machine.samples import Cube
 from fastbgvcf.kernels.spacetime import tuning
 
@@ -18,13 +17,6 @@ def span_range(cube: Cube, train: int) -> tuple[int, int]:
     while longest > shortest and train * (cube.pulses - longest + 1) < 2 * longest * cube.channels:
         longest -= 1
     return shortest, max(shortest, longest)
-
-
-def model_words(cube: Cube, span: int, slots: int) -> int:
-    """For a ring of `slots` cells and a subspace fit."""
-    size = span * cube.channels
-    ring = (slots + 4) * (size * (size + 16) + 32)
-    return ring + 18 * complex_words(size, size) + complex_words(4, cube.pulses * cube.channels)
 
 
 def model_flops(cube: Cube, span: int, cells: int) -> float:
