@@ -11,6 +11,7 @@ from fastbgvcf.methods.base import Job, Settled
 
 SIZE = 40  # dimensions of the local model
 _STRONG = 10  # times the median radius; an echo whose sidelobes pass the noise has far more
+_SHOWN = 30  # a statistic: sidelobes at their highest leave an echo more
 _DEPRESSED = 0.5  # a look's gain sᴴR⁻¹s, against that in the cells where it is high
 _LOOKS = 32  # the most that one echo can match
 _SHARE = 0.1  # of a cell's whitened energy, for a look to be the echo's own
@@ -28,13 +29,22 @@ def strong_cells(flagged: np.ndarray, radius: np.ndarray) -> np.ndarray:
 
 
 def _self_nulled(job: Job, suspects: np.ndarray) -> np.ndarray:
-    """Those in which the filter has a notch, toward some look, that other cells' filters lack."""
+    """Those that show in some look, toward which their filter has a notch that others lack.
+
+    An echo that is nulled altogether still fills a good part of its cell.
+    """
     if not job.output.size:
         return suspects
+    shown = job.statistic[suspects] > _SHOWN
+    x, looks = job.cells.snapshots[suspects].astype(complex), job.looks.columns()
+    energies = np.sum(abs(x) ** 2, axis=1)[:, None] * np.sum(abs(looks) ** 2, axis=0)
+    shown |= abs(x @ looks.conj()) ** 2 > _SHARE * energies
+    if not shown.any():
+        return suspects[:0]
     some = np.r_[suspects, : len(job.cells) : max(len(job.cells) // 64, 1)]
     gain = job.statistic[some] / (abs(job.output[some].astype(complex)) ** 2).clip(1e-300)
     high = np.sort(gain[len(suspects) :], axis=0)[int(0.9 * (len(some) - len(suspects)))]
-    return suspects[(gain[: len(suspects)] < _DEPRESSED * high).any(axis=1)]
+    return suspects[(shown & (gain[: len(suspects)] < _DEPRESSED * high)).any(axis=1)]
 
 
 def refilter_echoes(job: Job, settled: Settled) -> None:
@@ -76,27 +86,32 @@ def _refilter(
     best = best[match[best] >= _SHARE * match[best[0]]]
     looks = job.looks.columns(best)
     method = [method for first, method in settled if first <= cell][-1]
-    for own in range(max(cell - guard, 0), min(cell + guard + 1, len(cells))):
-        kept = (members >= 0) & (abs(members - own) > guard)
-        if cells.status[own] & status.SKIPPED or not kept.any():
-            continue
-        x = cells.snapshots[own].astype(complex)
-        training = cells.snapshots[members[kept]] - np.outer(copies[kept], cells.snapshots[cell])
-        inverse = method._inverse(_as_cells(training, cells))(np.column_stack([looks, x]))
-        gain = np.sum(looks.conj() * inverse[:, :-1], axis=0).real
-        output = x @ inverse[:, :-1].conj() / gain
-        power = abs(output) ** 2 * gain
-        statistic = power * (1 + getattr(method, "loading", 0))
-        better = power > _SHARE * np.vdot(x, inverse[:, -1]).real
-        better &= statistic > job.statistic[own, best]
-        job.statistic[own, best[better]] = statistic[better].clip(
-            0, np.finfo(job.statistic.dtype).max
-        )
-        if job.output.size:
-            job.output[own, best[better]] = output[better]
-        if job.weights.size:
-            filters = (inverse[:, :-1] / gain).T
-            job.weights[own].reshape(-1, cells.length)[best[better]] = filters[better]
+    own = np.arange(max(cell - guard, 0), min(cell + guard + 1, len(cells)))
+    own = own[cells.status[own] & status.SKIPPED == 0]
+    if not (kept := (members >= 0) & (abs(members - cell) > 2 * guard)).any():
+        return
+    x = cells.snapshots[own].astype(complex)
+    training = cells.snapshots[members[kept]] - np.outer(copies[kept], cells.snapshots[cell])
+    inverse = method._inverse(_as_cells(training, cells))(np.hstack([looks, x.T]))
+    filters, energies = (
+        inverse[:, : len(best)],
+        np.sum(x.T.conj() * inverse[:, len(best) :], axis=0),
+    )
+    gain = np.sum(looks.conj() * filters, axis=0).real
+    output = x @ filters.conj() / gain
+    power = abs(output) ** 2 * gain
+    statistic = (power * (1 + getattr(method, "loading", 0))).clip(
+        0, np.finfo(job.statistic.dtype).max
+    )
+    better = (power > _SHARE * energies.real[:, None]) & (statistic > job.statistic[own][:, best])
+    row, look = np.nonzero(better)
+    job.statistic[own[row], best[look]] = statistic[better]
+    if job.output.size:
+        job.output[own[row], best[look]] = output[better]
+    if job.weights.size:
+        job.weights.reshape(len(cells), -1, cells.length)[own[row], best[look]] = (
+            filters / gain
+        ).T[look]
 
 
 def _as_cells(snapshots: np.ndarray, like: Cells) -> Cells:

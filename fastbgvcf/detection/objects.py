@@ -12,7 +12,13 @@ from fastbgvcf.detection.cfar import Cfar, reference_cells
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.kernels.conditioning.models import HELD_OUT
 from fastbgvcf.kernels.detection.merging import Candidates, find_runs, merge_objects
-from fastbgvcf.kernels.detection.objects import Evidence, Objects, examine_groups
+from fastbgvcf.kernels.detection.objects import (
+    CLUTTER,
+    MOTIONLESS,
+    Evidence,
+    Objects,
+    examine_groups,
+)
 from fastbgvcf.kernels.detection.peaks import find_peaks
 from fastbgvcf.kernels.detection.tuning import GROUP, MOST, REACH
 from fastbgvcf.kernels.windows import Windows
@@ -137,7 +143,7 @@ def find_objects(search: Search, cfar: Cfar) -> Found | None:
     last = cell + over[:, REACH + 1 :].cumprod(axis=1).sum(axis=1)
     found = Candidates(
         cell,
-        objects.kind,
+        objects.kind == CLUTTER,
         objects.look,
         objects.place,
         objects.strength,
@@ -151,6 +157,8 @@ def find_objects(search: Search, cfar: Cfar) -> Found | None:
     run(merge_objects, len(cell), arguments, flops=1e4, threads=cells.threads, grain=256)
     if merged.all():
         return None
+    if np.count_nonzero((motionless := objects.kind == MOTIONLESS) & ~merged) > 1:
+        objects.kind[motionless] = CLUTTER  # one may be chance, but several show a radar at rest
     return Found(
         cell[~merged], (last - first + 1)[~merged], Objects(*(x[~merged] for x in objects))
     )

@@ -11,9 +11,9 @@ from ..machine.jit import kernel, stage
 from ..machine.matrix import Arena, Complex, new_complex, new_indices, open_arena
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from ..spacetime.whitening import whiten, whiten_adjoint
 from ..windows import Windows, find_training
 from .models import Model, fit_local, gather, keep_filled
+from .thin import adjoint_one, whiten_one
 
 _FILLED = 2.0  # times a typical cell's interference: less cannot be an echo under its own copies
 _RISING = 1.25  # a round that raises the echo's whitened energy by less is the last
@@ -30,7 +30,8 @@ def _weigh(model: Model, x: Complex, echo: Complex, arena: Arena) -> tuple[float
     """
     white, arena = new_complex(arena, x.rows, 1)
     inner, arena = new_complex(arena, 1, 1)
-    whiten(model.whitener, x, white)
+    clear(white)
+    whiten_one(model.whitener, x, white, arena)
     keep_filled(model, white, echo, arena)
     product(white, echo, inner)
     inside, along = squared_norm(echo), get(inner, 0, 0).real
@@ -65,7 +66,7 @@ def remove_copies(
         put(flipped, 0, i, get(x, i, 0).conjugate())
     cleaned, start, end = model, energy, rest
     for _ in range(_ROUNDS):
-        whiten_adjoint(cleaned.whitener, echo, probe)
+        adjoint_one(cleaned.whitener, echo, probe, end)
         product(probe, x, own)
         product(probe, left, found)
         scale(1 / max(get(own, 0, 0).real, TINY), found, found)
@@ -114,8 +115,8 @@ def find_copies(
         model, rest = fit_local(training, cube.channels, span, live, rest)
         model, is_echo, rest = remove_copies(x, training, model, live, found, rest)
         if is_echo:
-            whiten(model.whitener, x, white)
-            whiten_adjoint(model.whitener, white, x)
+            whiten_one(model.whitener, x, white, rest)
+            adjoint_one(model.whitener, white, x, rest)
             for q in range(count):
                 members[k, q], copies[k, q] = cells[q], get(found, 0, q)
             for i in range(x.rows):

@@ -36,6 +36,7 @@ from ..machine.matrix import (
 from ..machine.samples import Cube, read_columns
 from ..machine.simd import get, put
 from ..spacetime.whitening import Whitener, new_whitener, whiten, whiten_adjoint
+from .thin import adjoint_one, whiten_one
 
 HELD_OUT = 8  # cells that calibrate a model, which flatters those that trained it
 _FLOOR = 1e-13  # the least loading, against the trace: what rounding leaves of a covariance
@@ -132,9 +133,13 @@ def pulse_gain(whitener: Whitener, pulses: int, pulse: int) -> float:
 @kernel
 def keep_filled(model: Model, white: Complex, out: Complex, arena: Arena) -> None:
     """`out = (I - σ²AAᴴ) white`: the interference in whitened snapshots, by Wiener's filter."""
-    solved, _ = new_complex(arena, white.rows, white.cols)
-    whiten_adjoint(model.whitener, white, solved)
-    whiten(model.whitener, solved, out)
+    solved, arena = new_complex(arena, white.rows, white.cols)
+    if white.cols == 1:
+        adjoint_one(model.whitener, white, solved, arena)
+        whiten_one(model.whitener, solved, out, arena)
+    else:
+        whiten_adjoint(model.whitener, white, solved)
+        whiten(model.whitener, solved, out)
     scale(-model.noise, out, out)
     add_scaled(1.0, white, out)
 

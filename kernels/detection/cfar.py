@@ -44,13 +44,20 @@ def _test_ordered(
     own, inverse, one = power[cell], np.float32(1 / factor), np.float32(1)
     for j in range(len(level)):
         level[j] = 0.0
-    for reference in references:
+    # Nearly every bin is out of the running after a few more references than it may be under.
+    spare = len(references) - rank
+    early = min(spare + 4, len(references))
+    for reference in references[:early]:
         row = power[reference]
         for j in range(len(level)):
-            level[j] += one if row[j] < own[j] * inverse else np.float32(0)
+            level[j] += np.float32(0) if row[j] < own[j] * inverse else one
     for j in range(len(level)):
-        if level[j] < rank:
-            level[j] = 0.0
+        above, level[j] = level[j], 0.0
+        if above > spare:
+            continue
+        for reference in references[early:]:
+            above += np.float32(0) if power[reference, j] < own[j] * inverse else one
+        if above > spare:
             continue
         for k in range(len(references)):
             values[k] = power[references[k], j]

@@ -22,7 +22,7 @@ class Candidates(NamedTuple):
     """A row for each object, in order of range."""
 
     cell: np.ndarray
-    kind: np.ndarray
+    clutter: np.ndarray
     look: np.ndarray
     place: np.ndarray
     strength: np.ndarray
@@ -80,7 +80,7 @@ def _belongs(found: Candidates, k: int, other: int, statistic: np.ndarray, guard
         return False
     if gap == 1:
         return True
-    if found.kind[other] > found.kind[k]:  # clutter, whose own sidelobes are clutter too
+    if found.clutter[other] and not found.clutter[k]:  # whose own sidelobes are clutter too
         return False
     if found.first[k] <= found.last[other] and found.first[other] <= found.last[k]:
         low, place = statistic[cell, found.place[k]], found.place[k]

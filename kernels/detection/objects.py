@@ -12,11 +12,11 @@ from .. import status
 from ..algebra.linalg import add_scaled, clear, scale, set_diagonal
 from ..conditioning.echoes import remove_copies
 from ..conditioning.models import Model, fit_local, gather
+from ..conditioning.thin import adjoint_one
 from ..machine.jit import inline, kernel, stage
 from ..machine.matrix import (
     Arena,
     Complex,
-    columns_of,
     new_complex,
     new_indices,
     new_values,
@@ -24,13 +24,14 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from ..spacetime.whitening import Whitener, whiten, whiten_adjoint
+from ..spacetime.whitening import Whitener, whiten
 from ..windows import Windows, find_window
 from .planes import Aperture, Lattice, look_of, neighbour, notch_bounds, plane_gains, plane_powers
 from .residue import Residue, explain, new_residue, time_of, turn
 from .rivals import (
     Sources,
     bins_apart,
+    doppler_floor,
     excess_clutter,
     impulse,
     mismatch,
@@ -50,11 +51,13 @@ from .tuning import (
     NOTCH,
     OPENED,
     OPENED_ON_RIDGE,
+    QUIET,
     REACH,
     STILL,
 )
 
 TARGET, CLUTTER = 1, 2
+MOTIONLESS = 3  # a target with no Doppler, where no clutter shows whether the radar moves
 
 
 class Evidence(NamedTuple):
@@ -101,7 +104,7 @@ class Inquiry(NamedTuple):
 @kernel
 def _scan(inquiry: Inquiry, residue: Residue, z: Complex, powers: np.ndarray, arena: Arena) -> None:
     """The residue's statistic in every bin, and z = Aᴴ·residue."""
-    whiten_adjoint(residue.whitener, residue.left, z)
+    adjoint_one(residue.whitener, residue.left, z, arena)
     plane_powers(z, inquiry.lattice, powers, arena)
     for place in range(len(powers)):
         powers[place] /= inquiry.gains[place]
@@ -117,14 +120,17 @@ def _highest(powers: np.ndarray) -> int:
 
 
 @kernel
-def _strongest(inquiry: Inquiry, powers: np.ndarray) -> int:
-    """The highest bin that passes in the residue, or half does and passes in the map; else -1."""
+def _strongest(inquiry: Inquiry, powers: np.ndarray, floors: np.ndarray) -> int:
+    """The highest bin that passes in the residue, or half does and passes in the map; else -1.
+
+    It must be over its direction's entry of `floors`.
+    """
     limits, factor = inquiry.evidence.threshold[inquiry.cell], inquiry.evidence.factor
     best, top, double = -1, 0.0, 2 * inquiry.evidence.typical[inquiry.cell]
     for place in range(len(powers)):
         power = powers[place]
         if power > top and (power > factor or 0 < limits[place] < double * power):
-            best, top = place, power
+            best, top = (place, power) if power > floors[place % len(floors)] else (best, top)
     return best
 
 
@@ -154,7 +160,7 @@ def _crossing(inquiry: Inquiry, place: int) -> int:
 def _filter_of(whitener: Whitener, tone: Tone, arena: Arena) -> tuple[Complex, Arena]:
     """The tone's filter, which nulls what has been explained, scaled to pass unit noise."""
     weights, arena = new_complex(arena, tone.white.rows, 1)
-    whiten_adjoint(whitener, columns_of(tone.white, 0, 1), weights)
+    adjoint_one(whitener, tone.white, weights, arena)
     scale(1 / math.sqrt(tone.gain), weights, weights)
     return weights, arena
 
@@ -163,6 +169,54 @@ def _filter_of(whitener: Whitener, tone: Tone, arena: Arena) -> tuple[Complex, A
 def _stretch(inquiry: Inquiry) -> float:
     """The pulses in the CPI, over those in the model's run."""
     return inquiry.cube.pulses * inquiry.cube.channels / inquiry.model.whitener.lower.rows
+
+
+@kernel
+def _is_still(inquiry: Inquiry, tone: Tone, doppler: float) -> bool:
+    """Whether a tone has no Doppler, to within its error."""
+    variance, pulses = 0.0, inquiry.cube.pulses
+    for a in range(tone.root.rows):
+        variance += get(tone.root, a, 0).real ** 2
+    return pulses > 3 and bins_apart(doppler, 0.0, pulses) < STILL + 3 * math.sqrt(variance)
+
+
+@kernel
+def _has_ridge(inquiry: Inquiry) -> bool:
+    """Whether the model has a notch away from zero Doppler, as a moving radar's clutter makes."""
+    lattice, pulses = inquiry.lattice, inquiry.cube.pulses
+    for direction in range(len(lattice.directions)):
+        _, best = notch_bounds(inquiry.gains, lattice, direction)
+        for row in range(len(lattice.doppler)):
+            low = inquiry.gains[row * len(lattice.directions) + direction] < NOTCH * best
+            if low and bins_apart(lattice.doppler[row], 0.0, pulses) > _stretch(inquiry) / 2:
+                return True
+    return False
+
+
+@kernel
+def _is_smeared(
+    inquiry: Inquiry,
+    residue: Residue,
+    power: float,
+    place: int,
+    powers: np.ndarray,
+    floors: np.ndarray,
+    arena: Arena,
+) -> bool:
+    """Whether a tone that has been explained is only a peak of a floor along Doppler, and note it.
+
+    Its own sidelobes are in `powers`, so a floor there is looked for again without them.
+    """
+    factor, count = inquiry.evidence.burst, len(floors)
+    if (
+        inquiry.cube.pulses < 8
+        or factor * (doppler_floor(powers, place, count, arena) - QUIET) < power
+    ):
+        return False
+    z, arena = new_complex(arena, residue.left.rows, 1)
+    _scan(inquiry, residue, z, powers, arena)
+    floors[place % count] = factor * (doppler_floor(powers, place, count, arena) - QUIET)
+    return power < floors[place % count]
 
 
 @kernel
@@ -185,11 +239,7 @@ def _judge(
     """
     evidence, stretch, gain = inquiry.evidence, _stretch(inquiry), get(tone.gram, 0, 0).real
     foot, best = notch_bounds(inquiry.gains, inquiry.lattice, place)
-    error = 0.0
-    for a in range(tone.root.rows):
-        error += get(tone.root, a, 0).real ** 2
-    still = bins_apart(look[0], 0.0, inquiry.cube.pulses) < STILL + 3 * math.sqrt(error)
-    if evidence.at_rest and still:
+    if evidence.at_rest and _is_still(inquiry, tone, look[0]):
         return True, False
     floor = 0.0  # the share of the look's gain that the ridge beside it has too
     if runs_on(tone.gram, best, stretch, arena):
@@ -247,8 +297,8 @@ def _strongest_clutter(
     clutter, arena = new_complex(arena, x.rows, 1)
     powers, arena = new_values(arena, len(inquiry.gains))
     set_diagonal(unit, 1 / math.sqrt(inquiry.model.noise))
-    whole, _ = new_residue(inquiry.model.whitener, x, 0, arena)
-    whiten_adjoint(whole.whitener, whole.left, clutter)
+    whole, rest = new_residue(inquiry.model.whitener, x, 0, arena)
+    adjoint_one(whole.whitener, whole.left, clutter, rest)
     scale(-inquiry.model.noise, clutter, clutter)
     add_scaled(1.0, x, clutter)
     plane_powers(clutter, inquiry.lattice, powers, arena)
@@ -293,8 +343,8 @@ def _add_source(
 ) -> None:
     """Note a tone that has just been explained. What it left at its Doppler mends its signature."""
     pulses, channels = inquiry.cube.pulses, inquiry.cube.channels
-    z, _ = new_complex(arena, residue.left.rows, 1)
-    whiten_adjoint(residue.whitener, residue.left, z)
+    z, arena = new_complex(arena, residue.left.rows, 1)
+    adjoint_one(residue.whitener, residue.left, z, arena)
     sources.doppler[k], sources.power[k], sources.order[k] = doppler, tone.power, 0
     sources.widened[k] = 0
     for m in range(channels):
@@ -303,7 +353,9 @@ def _add_source(
         back = turn(-doppler * time_of(p, pulses)) * (1 / pulses)
         for m in range(channels):
             i = p * channels + m
-            part = tone.amplitude * get(tone.raw, i, 0) + inquiry.model.noise * get(z, i, 0)
+            part = tone.amplitude * get(tone.times, p, 0) * get(
+                tone.spaces, m, 0
+            ) + inquiry.model.noise * get(z, i, 0)
             put(sources.signatures, k, m, get(sources.signatures, k, m) + back * part)
 
 
@@ -335,7 +387,9 @@ def _start(inquiry: Inquiry, x: Complex, arena: Arena) -> tuple[Residue, Sources
             if missing[inquiry.cell, i]:
                 lost -= 1
                 put(units, i, lost, 1.0)
-        explain(residue, units, rest)
+        white, rest = new_complex(rest, length, units.cols)
+        whiten(residue.whitener, units, white)
+        explain(residue, white, rest)
     doppler, arena = new_values(arena, MOST)
     power, arena = new_values(arena, MOST)
     order, arena = new_indices(arena, MOST)
@@ -353,13 +407,16 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
     powers, arena = new_values(arena, len(inquiry.gains))
     whole, arena = new_values(arena, len(powers))
     look, arena = new_values(arena, 4)
+    floors, arena = new_values(arena, len(inquiry.lattice.directions))
+    for direction in range(len(floors)):
+        floors[direction] = 0.0
     near, arena = _whitened_near(inquiry, arena)
     count, refused, has_clutter = 0, 0, False
     for step in range(3 * MOST):
         _scan(inquiry, residue, z, powers, arena)
         for place in range(len(powers) * (step == 0)):
             whole[place] = powers[place]
-        place = _strongest(inquiry, powers)
+        place = _strongest(inquiry, powers, floors)
         if place < 0 or count == MOST:
             break
         if impulse(residue, aperture, z, powers[place], arena):
@@ -368,7 +425,7 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
             break
         look_of(inquiry.lattice, place, look)
         tone, rest = fit_tone(residue, aperture, look, arena)
-        if spread(residue, sources, count, tone.power, rest):
+        if spread(residue, sources, count, look[0], tone.power, rest):
             continue
         if mismatch(residue, aperture, sources, count, look[0], tone, rest):
             continue
@@ -385,10 +442,13 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
         fixed, stands = _judge(
             inquiry, residue, near, tone, weights, look, place, margin, refused > 1, rest
         )
-        room = explain(residue, tone.raw, rest)
+        room = explain(residue, tone.white, rest)
+        if stands and _is_smeared(inquiry, residue, tone.power, place, powers, floors, rest):
+            continue
         _add_source(inquiry, residue, tone, look[0], sources, count, rest)
         if stands and (passing >= 0 or inquiry.is_echo):
-            out.kind[k, count] = TARGET
+            unknown = _is_still(inquiry, tone, look[0]) and not _has_ridge(inquiry)
+            out.kind[k, count] = MOTIONLESS if unknown else TARGET
         elif margin > 1 and (fixed or not (stands or has_clutter)):
             out.kind[k, count], has_clutter = CLUTTER, True
             if not fixed:

@@ -8,39 +8,40 @@ import numpy as np
 from ..algebra.linalg import (
     TINY,
     add_product,
+    add_upper_product,
     adjoint,
     clear,
     conjugate,
     eliminate,
     product,
     scale,
-    squared_norm,
     substitute,
+    trace,
     upper_product,
 )
-from ..conditioning.models import column_energies
+from ..conditioning.thin import whiten_one, whiten_separable
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     Arena,
     Complex,
+    columns_of,
     new_complex,
     new_indices,
-    new_values,
     rows_of,
     transposed,
 )
 from ..machine.simd import get, put
-from ..spacetime.whitening import Whitener, whiten
+from ..spacetime.whitening import Whitener
 from .planes import Aperture
 
-_DEPENDENT = 1e-10  # what is left of a column's energy when the others span it
+_DEPENDENT = 1e-7  # what is left of a column's energy when the others span it
 
 
 class Residue(NamedTuple):
     whitener: Whitener
     left: Complex  # (n, 1)
-    rows: Complex  # the orthonormal directions that were explained, conjugated
-    plain: Complex  # and not conjugated, as a product conjugates its first factor
+    rows: Complex  # the orthonormal directions Q that were explained, as Qᴴ
+    plain: Complex  # and as Qᵀ, since a product conjugates its first factor
     used: np.ndarray  # how many, as its one entry
 
 
@@ -50,62 +51,91 @@ def new_residue(whitener: Whitener, x: Complex, room: int, arena: Arena) -> tupl
     left, arena = new_complex(arena, x.rows, 1)
     rows, arena = new_complex(arena, room, x.rows)
     plain, arena = new_complex(arena, room, x.rows)
-    count, arena = new_indices(arena, 1)
-    count[0] = 0
-    whiten(whitener, x, left)
-    return Residue(whitener, left, rows, plain, count), arena
+    used, arena = new_indices(arena, 1)
+    used[0] = 0
+    clear(left)
+    whiten_one(whitener, x, left, arena)
+    return Residue(whitener, left, rows, plain, used), arena
 
 
 @kernel
-def deflate(residue: Residue, first: int, white: Complex, arena: Arena) -> None:
-    """Project the explained directions, from number `first` on, out of whitened columns."""
-    count = residue.used[0]
-    if count > first:
-        shares, _ = new_complex(arena, count - first, white.cols)
-        product(transposed(rows_of(residue.plain, first, count)), white, shares)
-        add_product(-1.0, rows_of(residue.rows, first, count), shares, white)
+def overlaps(residue: Residue, white: Complex, arena: Arena) -> tuple[Complex, Arena]:
+    """Qᴴ·white: how much of each whitened column has been explained."""
+    shares, arena = new_complex(arena, residue.used[0], white.cols)
+    product(transposed(rows_of(residue.plain, 0, shares.rows)), white, shares)
+    return shares, arena
 
 
 @kernel
-def orthonormal(residue: Residue, raw: Complex, rows: Complex, arena: Arena) -> None:
-    """`rows` = Qᴴ, for an orthonormal basis Q of what the columns of `raw` would newly explain."""
-    white, arena = new_complex(arena, raw.rows, raw.cols)
-    gram, arena = new_complex(arena, raw.cols, raw.cols)
-    energies, arena = new_values(arena, raw.cols)
-    whiten(residue.whitener, raw, white)
-    column_energies(white, energies, arena)
-    deflate(residue, 0, white, arena)
-    upper_product(white, white, gram)
-    for k in range(raw.cols):  # a column that adds nothing then gives a row of nearly zeros
-        put(gram, k, k, get(gram, k, k) + _DEPENDENT * energies[k])
-    eliminate(gram, raw.cols, TINY)
-    adjoint(white, rows)
-    substitute(gram, rows, False)
+def deflate(residue: Residue, shares: Complex, white: Complex) -> None:
+    """Project the explained directions out of whitened columns, whose `overlaps` are `shares`."""
+    if shares.rows:
+        add_product(-1.0, rows_of(residue.rows, 0, shares.rows), shares, white)
 
 
 @kernel
-def explained(residue: Residue, raw: Complex, white: Complex, arena: Arena) -> float:
-    """The energy of the whitened column `white` that the columns of `raw` would newly explain."""
-    rows, arena = new_complex(arena, raw.cols, raw.rows)
-    shares, arena = new_complex(arena, raw.cols, 1)
-    orthonormal(residue, raw, rows, arena)
-    conjugate(rows)
-    product(transposed(rows), white, shares)
-    return squared_norm(shares)
+def _factor(white: Complex, shares: Complex, other: Complex, arena: Arena) -> tuple[Complex, Arena]:
+    """[T | T⁻ᴴWᴴ·other], where TᴴT is the Gram matrix of W = `white`, once deflated."""
+    count = white.cols
+    system, arena = new_complex(arena, count, count + other.cols)
+    inner, _ = new_complex(arena, count, other.cols)
+    upper_product(white, white, columns_of(system, 0, count))
+    for k in range(count):  # a column that adds nothing then gives a row of nearly zeros
+        put(system, k, k, get(system, k, k) * (1 + _DEPENDENT))
+    floor = max(1e-3 * _DEPENDENT * trace(system), TINY)
+    add_upper_product(-1.0, shares, shares, columns_of(system, 0, count))
+    product(white, other, inner)
+    for k in range(count):
+        for j in range(other.cols):
+            put(system, k, count + j, get(inner, k, j))
+    eliminate(system, count, floor)
+    return system, arena
 
 
 @kernel
-def explain(residue: Residue, raw: Complex, arena: Arena) -> bool:
-    """Project the columns of `raw` out of the residue; false if there is no room for them."""
-    first, stop = residue.used[0], residue.used[0] + raw.cols
+def energies_along(white: Complex, other: Complex, out: np.ndarray, arena: Arena) -> None:
+    """The energy of each column of `other` in the span of those of `white`."""
+    system, _ = _factor(white, rows_of(white, 0, 0), other, arena)
+    for j in range(other.cols):
+        out[j] = _column_energy(system, white.cols + j)
+
+
+@inline
+def _column_energy(a: Complex, column: int) -> float:
+    """‖a[:, column]‖²."""
+    result = 0.0
+    for i in range(a.rows):
+        result += get(a, i, column).real ** 2 + get(a, i, column).imag ** 2
+    return result
+
+
+@kernel
+def explained(residue: Residue, white: Complex, arena: Arena) -> float:
+    """The energy of the residue that some whitened columns would newly explain."""
+    shares, arena = overlaps(residue, white, arena)
+    return _column_energy(_factor(white, shares, residue.left, arena)[0], white.cols)
+
+
+@kernel
+def explain(residue: Residue, white: Complex, arena: Arena) -> bool:
+    """Project whitened columns, which are overwritten, out of the residue; false if out of room."""
+    first, stop = residue.used[0], residue.used[0] + white.cols
     if stop > residue.rows.rows:
         return False
-    rows = rows_of(residue.rows, first, stop)
-    orthonormal(residue, raw, rows, arena)
-    scale(1.0, rows, rows_of(residue.plain, first, stop))
-    conjugate(rows_of(residue.plain, first, stop))
+    shares, arena = overlaps(residue, white, arena)
+    system, arena = _factor(white, shares, residue.left, arena)
+    rows, plain = rows_of(residue.rows, first, stop), rows_of(residue.plain, first, stop)
+    deflate(residue, shares, white)
+    adjoint(white, rows)
+    substitute(system, rows, False)
+    scale(1.0, rows, plain)
+    conjugate(plain)
     residue.used[0] = stop
-    deflate(residue, first, residue.left, arena)
+    for i in range(white.rows):
+        value = get(residue.left, i, 0)
+        for k in range(white.cols):
+            value -= get(plain, k, i) * get(system, k, white.cols)
+        put(residue.left, i, 0, value)
     return True
 
 
@@ -122,36 +152,68 @@ def time_of(pulse: int, pulses: int) -> float:
 
 
 @kernel
-def one_doppler(aperture: Aperture, doppler: float, out: Complex) -> None:
-    """Fill the (n, channels) `out` with t ⊗ I: all that has one Doppler, from any direction."""
-    channels = out.cols
-    clear(out)
-    for p in range(out.rows // channels):
-        tone = turn(doppler * time_of(p, out.rows // channels))
-        for m in range(channels):
-            put(out, p * channels + m, m, tone * (aperture.gains[m] != 0))
-
-
-@kernel
-def one_pulse(aperture: Aperture, pulse: int, out: Complex) -> None:
-    """Fill the (n, channels) `out` with e ⊗ I: all that is in one pulse."""
-    clear(out)
+def _every_channel(
+    whitener: Whitener, aperture: Aperture, wave: Complex, out: Complex, arena: Arena
+) -> None:
+    """Fill the (n, channels) `out` with A(u ⊗ I), for the one column u of `wave`."""
+    times, arena = new_complex(arena, wave.rows, out.cols)
+    spaces, arena = new_complex(arena, out.cols, out.cols)
+    clear(times)
+    clear(spaces)
     for m in range(out.cols):
-        put(out, pulse * out.cols + m, m, 1.0 * (aperture.gains[m] != 0))
+        put(spaces, m, m, 1.0 * (aperture.gains[m] != 0))
+        for p in range(wave.rows):
+            put(times, p, m, get(wave, p, 0))
+    whiten_separable(whitener, times, spaces, out, arena)
 
 
 @kernel
-def modulations(doppler: float, signature: Complex, order: int, out: Complex) -> None:
-    """Column k of `out` is t ⊗ b times Chebyshev's polynomial in time of degree `order + k`.
+def one_doppler(
+    whitener: Whitener, aperture: Aperture, doppler: float, out: Complex, arena: Arena
+) -> None:
+    """Fill the (n, channels) `out` with all that has one Doppler, from any direction, whitened."""
+    wave, arena = new_complex(arena, out.rows // out.cols, 1)
+    tone, step = turn(doppler * time_of(0, wave.rows)), turn(doppler / wave.rows)
+    for p in range(wave.rows):
+        put(wave, p, 0, tone)
+        tone *= step
+    _every_channel(whitener, aperture, wave, out, arena)
+
+
+@kernel
+def one_pulse(
+    whitener: Whitener, aperture: Aperture, pulse: int, out: Complex, arena: Arena
+) -> None:
+    """Fill the (n, channels) `out` with all that is in one pulse, whitened."""
+    wave, arena = new_complex(arena, out.rows // out.cols, 1)
+    clear(wave)
+    put(wave, pulse, 0, 1.0)
+    _every_channel(whitener, aperture, wave, out, arena)
+
+
+@kernel
+def modulations(
+    whitener: Whitener, doppler: float, signature: Complex, order: int, out: Complex, arena: Arena
+) -> None:
+    """Column k of `out` is t ⊗ b times Chebyshev's polynomial of degree `order + k`, whitened.
 
     b is the one row of `signature`. They span a target that accelerates, fades or leaves the cell.
     """
-    channels = signature.cols
-    clear(out)
-    for p in range(out.rows // channels):
-        time = time_of(p, out.rows // channels)
-        tone, angle = turn(doppler * time), math.acos(2 * time)
-        for k in range(out.cols):
-            wave = tone * math.cos((order + k) * angle)
-            for m in range(channels):
-                put(out, p * channels + m, k, wave * get(signature, 0, m))
+    pulses = out.rows // signature.cols
+    times, arena = new_complex(arena, pulses, out.cols)
+    spaces, arena = new_complex(arena, signature.cols, out.cols)
+    clear(times)
+    clear(spaces)
+    tone, step = turn(doppler * time_of(0, pulses)), turn(doppler / pulses)
+    for p in range(pulses):
+        time = 2 * time_of(p, pulses)
+        lower, value = time, 1.0
+        for degree in range(order + out.cols):
+            if degree >= order:
+                put(times, p, degree - order, tone * value)
+            lower, value = value, 2 * time * value - lower
+        tone *= step
+    for k in range(out.cols):
+        for m in range(signature.cols):
+            put(spaces, m, k, get(signature, 0, m))
+    whiten_separable(whitener, times, spaces, out, arena)

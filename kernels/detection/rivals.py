@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import status
-from ..algebra.linalg import add_product, adjoint, conjugate, product, scale
+from ..algebra.linalg import add_product, add_scaled, adjoint, product, scale
 from ..algebra.order import median, order_statistic
 from ..conditioning.models import Model, column_energies, keep_filled
 from ..machine.jit import inline, kernel
@@ -20,7 +20,6 @@ from ..machine.matrix import (
     new_complex,
     new_values,
     rows_of,
-    transposed,
 )
 from ..machine.samples import Cube, read
 from ..machine.simd import get
@@ -28,13 +27,13 @@ from .planes import Aperture
 from .residue import (
     Residue,
     deflate,
+    energies_along,
     explain,
     explained,
     modulations,
-    new_residue,
     one_doppler,
     one_pulse,
-    orthonormal,
+    overlaps,
 )
 from .tones import Tone
 from .tuning import (
@@ -42,6 +41,7 @@ from .tuning import (
     HIGHEST_ORDER,
     MISMATCH,
     MISTAKEN,
+    MOST_MISMATCH,
     PRIOR,
     QUIET,
     SAME,
@@ -87,36 +87,45 @@ def impulse(residue: Residue, aperture: Aperture, z: Complex, power: float, aren
         worst, most, total = p if energy > most else worst, max(most, energy), total + energy
     if pulses < 3 or most * pulses < 2 * total:
         return False
-    raw, arena = new_complex(arena, z.rows, channels)
-    one_pulse(aperture, worst, raw)
-    gained = explained(residue, raw, residue.left, arena) - 2 * aperture.live
-    return gained > power and explain(residue, raw, arena)
+    white, arena = new_complex(arena, z.rows, channels)
+    one_pulse(residue.whitener, aperture, worst, white, arena)
+    gained = explained(residue, white, arena) - 2 * aperture.live
+    return gained > power and explain(residue, white, arena)
 
 
 @kernel
-def spread(residue: Residue, sources: Sources, count: int, power: float, arena: Arena) -> bool:
-    """Explain two more orders of a source's modulation, if they hold half of a peak's `power`."""
-    raw, arena = new_complex(arena, residue.left.rows, 2)
-    pulses = raw.rows // sources.signatures.cols
+def spread(
+    residue: Residue, sources: Sources, count: int, peak: float, power: float, arena: Arena
+) -> bool:
+    """Explain two more orders of a source's modulation, if they hold half the `power` of a peak.
+
+    `peak` is its Doppler. An order reaches 1 / π bins farther, and its sidelobes are weaker.
+    """
+    white, arena = new_complex(arena, residue.left.rows, 2)
+    pulses = white.rows // sources.signatures.cols
     for k in range(count):
+        if bins_apart(peak, sources.doppler[k], pulses) > (sources.order[k] + 2) / 2 + 2:
+            continue
         if sources.order[k] + 2 <= min(HIGHEST_ORDER, pulses // 2) and sources.power[k] > power / 2:
-            signature = rows_of(sources.signatures, k, k + 1)
-            modulations(sources.doppler[k], signature, sources.order[k] + 1, raw)
-            if explained(residue, raw, residue.left, arena) > power / 2:
+            doppler, signature = sources.doppler[k], rows_of(sources.signatures, k, k + 1)
+            modulations(residue.whitener, doppler, signature, sources.order[k] + 1, white, arena)
+            if explained(residue, white, arena) > power / 2:
                 sources.order[k] += 2
-                return explain(residue, raw, arena)
+                return explain(residue, white, arena)
     return False
 
 
 @inline
-def _least_tone(aperture: Aperture, tone: Tone, rest: float, prior: float) -> float:
+def _least_tone(aperture: Aperture, tone: Tone, rest: float, source: float) -> float:
     """The power that a tone needs to stand out of the `rest` of the energy at its Doppler.
 
-    An array's errors fill all those directions alike, and a target fills one: Fisher's F test.
+    An array's errors spread a `source` over all those directions alike, and a target fills one:
+    this is Fisher's F test.
     """
     # The source, its slopes, the tone and the clutter each take directions from the rest.
     freedom = max(aperture.live - tone.root.rows - 2.5, 0.0) + PRIOR
-    return (rest + prior) * ((aperture.live / MISTAKEN) ** (1 / freedom) - 1)
+    factor = (aperture.live / MISTAKEN) ** (1 / freedom) - 1
+    return factor * rest + min(factor * PRIOR * MISMATCH, MOST_MISMATCH) * source
 
 
 @kernel
@@ -130,19 +139,28 @@ def mismatch(
     arena: Arena,
 ) -> bool:
     """Explain all directions at a source's Doppler, if the array's errors could give the tone."""
-    raw, arena = new_complex(arena, residue.left.rows, len(aperture.gains))
+    white, arena = new_complex(arena, residue.left.rows, len(aperture.gains))
     for k in range(count):
-        if bins_apart(doppler, sources.doppler[k], raw.rows // raw.cols) > SAME:
+        if bins_apart(doppler, sources.doppler[k], white.rows // white.cols) > SAME:
             continue
-        one_doppler(aperture, doppler, raw)
-        rest = max(explained(residue, raw, residue.left, arena) - tone.power, 0.0)
-        if tone.power < _least_tone(aperture, tone, rest, PRIOR * MISMATCH * sources.power[k]):
+        one_doppler(residue.whitener, aperture, doppler, white, arena)
+        rest = max(explained(residue, white, arena) - tone.power, 0.0)
+        if tone.power < _least_tone(aperture, tone, rest, sources.power[k]):
             if sources.widened[k]:
-                return explain(residue, tone.raw, arena)
+                return explain(residue, tone.white, arena)
             sources.widened[k] = 1
-            one_doppler(aperture, sources.doppler[k], raw)
-            return explain(residue, raw, arena)
+            one_doppler(residue.whitener, aperture, sources.doppler[k], white, arena)
+            return explain(residue, white, arena)
     return False
+
+
+@kernel
+def doppler_floor(powers: np.ndarray, place: int, directions: int, arena: Arena) -> float:
+    """The median over Doppler, in a bin's direction: phase noise smears an echo along it."""
+    column, _ = new_values(arena, len(powers) // directions)
+    for row in range(len(column)):
+        column[row] = powers[row * directions + place % directions]
+    return median(column)
 
 
 @kernel
@@ -151,7 +169,7 @@ def surroundings(residue: Residue, near: Complex, tone: Tone, out: Complex, aren
     shares, arena = new_complex(arena, 1, near.cols)
     row, arena = new_complex(arena, 1, near.rows)
     scale(1.0, near, out)
-    deflate(residue, 0, out, arena)
+    deflate(residue, overlaps(residue, out, arena)[0], out)
     product(columns_of(tone.white, 0, 1), out, shares)
     adjoint(columns_of(tone.white, 0, 1), row)
     add_product(-1 / tone.gain, row, shares, out)
@@ -169,7 +187,8 @@ def excess_clutter(
 ) -> Excess:
     """What the `surroundings`, `rest`, hold; the tone's cell is the middle one.
 
-    The tone's Doppler is not looked at if no cell has more clutter than is `bearable`.
+    The tone's Doppler is not looked at if no cell has more clutter than is `bearable`. Otherwise
+    `rest` is overwritten.
     """
     filled, arena = new_complex(arena, rest.rows, rest.cols)
     energies, arena = new_values(arena, rest.cols)
@@ -179,18 +198,12 @@ def excess_clutter(
     anywhere = max(strongest - SCATTER * model.filled, 0.0)
     if strongest < model.filled / 2 + USUAL + bearable:
         return Excess(anywhere, 0.0, 0.0, 0.0)
-    raw, arena = new_complex(arena, rest.rows, len(aperture.gains))
-    rows, arena = new_complex(arena, raw.cols, rest.rows)
-    shares, arena = new_complex(arena, raw.cols, rest.cols)
-    one_doppler(aperture, doppler, raw)
-    fresh, arena = new_residue(model.whitener, columns_of(raw, 0, 1), 0, arena)
-    orthonormal(fresh, raw, rows, arena)
-    conjugate(rows)
-    product(transposed(rows), filled, shares)
-    column_energies(shares, energies, arena)
+    white, arena = new_complex(arena, rest.rows, len(aperture.gains))
+    one_doppler(model.whitener, aperture, doppler, white, arena)
+    energies_along(white, filled, energies, arena)
     own, most = energies[rest.cols // 2], order_statistic(energies, rest.cols - 1)
-    add_product(-1.0, transposed(rows), rest, shares)
-    column_energies(shares, energies, arena)
+    add_scaled(-1.0, filled, rest)
+    energies_along(white, rest, energies, arena)
     least = _least_tone(aperture, tone, energies[rest.cols // 2], 0.0)
     return Excess(anywhere, max(own - USUAL, 0.0), max(most - USUAL, 0.0), least)
 

@@ -8,13 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.linalg import TINY, clear, eliminate, upper_product
+from ..algebra.linalg import (
+    TINY,
+    add_upper_product,
+    clear,
+    eliminate,
+    product,
+    scale,
+    upper_product,
+)
+from ..conditioning.thin import whiten_separable
 from ..machine.jit import inline, kernel
 from ..machine.matrix import Arena, Complex, columns_of, new_complex
 from ..machine.simd import get, put
-from ..spacetime.whitening import Whitener, whiten
+from ..spacetime.whitening import Whitener
 from .planes import Aperture
-from .residue import Residue, deflate, time_of, turn
+from .residue import Residue, deflate, overlaps, time_of, turn
 from .tuning import NOTCH, VALLEY
 
 _STEPS, _LONGEST = 8, 0.25  # steps, and the length of one in cells of resolution
@@ -24,8 +33,9 @@ _SLOPE = math.pi**2 / 3  # the energy of a slope of s, against that of s, in whi
 class Tone(NamedTuple):
     """A fitted look. Its slopes are the derivatives of s by the look's coordinates."""
 
-    raw: Complex  # (n, 2 + coordinates): s and its slopes
-    white: Complex  # the same, whitened and deflated; then the residue
+    times: Complex  # (pulses, 2 + coordinates), and
+    spaces: Complex  # (channels, the same): s and its slopes are the columns' Kronecker products
+    white: Complex  # (n, the same): those, whitened and deflated
     gram: Complex  # of the whitened ones before deflation, in its upper triangle
     root: Complex  # the Cramér-Rao covariance of the look is rootᴴ root
     amplitude: complex
@@ -34,42 +44,44 @@ class Tone(NamedTuple):
 
 
 @kernel
-def _steer(aperture: Aperture, look: np.ndarray, out: Complex, arena: Arena) -> None:
-    """Fill the columns of `out` with the look's steering vector and its slopes."""
+def _steer(aperture: Aperture, look: np.ndarray, times: Complex, spaces: Complex) -> None:
+    """Fill the factors of the look's steering vector and its slopes.
+
+    The slope in Doppler leaves out the channels' delays, which are little beside the CPI.
+    """
     channels, axes = aperture.places.shape
-    pulses = out.rows // channels
-    response, _ = new_complex(arena, 1, channels)
     for m in range(channels):
         cycles = look[0] * aperture.delays[m]
         for axis in range(axes):
             cycles += look[1 + axis] * aperture.places[m, axis]
-        put(response, 0, m, aperture.gains[m] * turn(cycles))
-    tone, step = turn(look[0] * time_of(0, pulses)), turn(look[0] / pulses)
-    for p in range(pulses):
-        time = time_of(p, pulses)
-        for m in range(channels):
-            i, value = p * channels + m, tone * get(response, 0, m)
-            slope = complex(-2 * math.pi * value.imag, 2 * math.pi * value.real)
-            put(out, i, 0, value)
-            put(out, i, 1, slope * (time + aperture.delays[m] if pulses > 1 else 0.0))
-            for axis in range(axes):
-                put(out, i, 2 + axis, slope * aperture.places[m, axis])
+        response = aperture.gains[m] * turn(cycles)
+        put(spaces, m, 0, response)
+        put(spaces, m, 1, response)
+        for axis in range(axes):
+            put(spaces, m, 2 + axis, response * (2j * math.pi * aperture.places[m, axis]))
+    tone, step = turn(look[0] * time_of(0, times.rows)), turn(look[0] / times.rows)
+    for p in range(times.rows):
+        for k in range(times.cols):
+            put(times, p, k, tone * (2j * math.pi * time_of(p, times.rows)) if k == 1 else tone)
         tone *= step
 
 
 @kernel
-def _normal_equations(gram: Complex, amplitude: complex, system: Complex) -> None:
-    """Fill `system` with [F | g | I], for Fisher's matrix F and the likelihood's gradient g."""
+def _normal_equations(gram: Complex, inner: Complex, amplitude: complex, system: Complex) -> None:
+    """Fill `system` with [F | g | I], for Fisher's matrix F and the likelihood's gradient g.
+
+    `gram` is that of s and its slopes, and `inner` has their products with the residue.
+    """
     size, gain = system.rows, max(get(gram, 0, 0).real, TINY)
     power = amplitude.real**2 + amplitude.imag**2
     clear(system)
     for a in range(size):
         along = get(gram, 0, 1 + a).conjugate()
         for b in range(a, size):
-            inner = get(gram, 1 + a, 1 + b) - along * get(gram, 0, 1 + b) * (1 / gain)
+            entry = get(gram, 1 + a, 1 + b) - along * get(gram, 0, 1 + b) * (1 / gain)
             # The 1 is a prior of one cell of resolution, for a coordinate that the data lack.
-            put(system, a, b, 2 * power * inner.real + (a == b) * (1 + 1e-9 * power * gain))
-        left = get(gram, 1 + a, 1 + size) - along * amplitude
+            put(system, a, b, 2 * power * entry.real + (a == b) * (1 + 1e-9 * power * gain))
+        left = get(inner, 1 + a, 0) - along * amplitude
         put(system, a, size, 2 * (amplitude.conjugate() * left).real)
         put(system, a, size + 1 + a, 1.0)
 
@@ -89,25 +101,29 @@ def fit_tone(
 ) -> tuple[Tone, Arena]:
     """Move `look` to the top of its peak of |sᴴR⁻¹x|² / sᴴR⁻¹s, in what is left of the cell."""
     length, size = residue.left.rows, 1 + aperture.places.shape[1]
-    raw, arena = new_complex(arena, length, size + 1)
-    white, arena = new_complex(arena, length, size + 2)
+    channels = len(aperture.gains)
+    times, arena = new_complex(arena, length // channels, size + 1)
+    spaces, arena = new_complex(arena, channels, size + 1)
+    white, arena = new_complex(arena, length, size + 1)
     whole, arena = new_complex(arena, size + 1, size + 1)
-    gram, arena = new_complex(arena, size + 2, size + 2)
+    gram, arena = new_complex(arena, size + 1, size + 1)
+    inner, arena = new_complex(arena, size + 1, 1)
     system, arena = new_complex(arena, size, 2 * size + 1)
-    clear(raw)
-    amplitude, gain, power = 0j, 1.0, 0.0
-    for _ in range(_STEPS):
-        _steer(aperture, look, raw, arena)
-        whiten(residue.whitener, raw, white)
-        upper_product(white, columns_of(white, 0, size + 1), whole)
-        deflate(residue, 0, white, arena)
-        for i in range(length):
-            put(white, i, size + 1, get(residue.left, i, 0))
-        upper_product(white, white, gram)
+    clear(times)
+    clear(spaces)
+    amplitude, gain, power, shares = 0j, 1.0, 0.0, inner
+    for _step in range(_STEPS):
+        _steer(aperture, look, times, spaces)
+        whiten_separable(residue.whitener, times, spaces, white, arena)
+        shares, _ = overlaps(residue, white, arena)
+        upper_product(white, white, whole)
+        scale(1.0, whole, gram)
+        add_upper_product(-1.0, shares, shares, gram)
+        product(white, residue.left, inner)
         gain = max(get(gram, 0, 0).real, 1e-6 * get(whole, 0, 0).real, TINY)
-        amplitude = get(gram, 0, size + 1) * (1 / gain)
+        amplitude = get(inner, 0, 0) * (1 / gain)
         power = (amplitude.real**2 + amplitude.imag**2) * gain
-        _normal_equations(gram, amplitude, system)
+        _normal_equations(gram, inner, amplitude, system)
         eliminate(system, size, 0.5)
         longest = 0.0
         for a in range(size):
@@ -120,15 +136,16 @@ def fit_tone(
             rise += get(system, a, size).real ** 2 / 2
         if rise < 0.01 * power and rise * rise < 0.1 * power:
             break
+    deflate(residue, shares, white)
     root = columns_of(system, size + 1, 2 * size + 1)
-    return Tone(raw, white, whole, root, amplitude, gain, power), arena
+    return Tone(times, spaces, white, whole, root, amplitude, gain, power), arena
 
 
 @kernel
 def curvatures(whitener: Whitener, tone: Tone, gram: Complex, arena: Arena) -> None:
     """The Gram matrix of a tone's s and slopes under any whitener, in its upper triangle."""
-    white, _ = new_complex(arena, tone.raw.rows, tone.raw.cols)
-    whiten(whitener, tone.raw, white)
+    white, arena = new_complex(arena, tone.white.rows, tone.white.cols)
+    whiten_separable(whitener, tone.times, tone.spaces, white, arena)
     upper_product(white, white, gram)
 
 

@@ -30,6 +30,7 @@ STILL = 0.1
 
 # A usual array's errors leave this share of a target's energy in each other direction. That counts
 # as `PRIOR` observations beside the cell's own. They pass for a second target with odds `MISTAKEN`.
-MISMATCH, PRIOR, MISTAKEN = 0.003, 2.0, 0.003
+MISMATCH, PRIOR, MISTAKEN = 0.006, 2.0, 0.003
+MOST_MISMATCH = 0.2  # of a target's power: a second at its Doppler is no error of a usual array
 SAME = 0.75  # of the resolution: nearer looks are one
 HIGHEST_ORDER = 24  # of a target's modulation, which spreads it over order / π bins on each side
