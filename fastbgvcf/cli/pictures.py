@@ -110,9 +110,9 @@ def angle_doppler(
     doppler, spatial = _grid(pulses > 1, pulses), _grid(channels > 1, aperture)
     spatial = spatial * np.sqrt(1 - v**2)
     before, gain = (_spectrum(x, doppler, spatial, v, array) for x in (snapshot, own))
-    directions, place = np.unique(found.spatial.round(9), return_inverse=True)
-    after = np.zeros((len(found.doppler), len(directions)))
-    np.maximum.at(after.T, place, found.statistic[cell].T)
+    directions, after = found.spatial, found.statistic[cell]
+    if array is not None and heights is not None:
+        directions, after = _best_height(found.spatial, after, array)
     if array is None and directions[0] == -0.5:  # the bin at one end is also at the other
         directions, after = np.r_[directions, 0.5], np.c_[after, after[:, 0]]
 
@@ -179,6 +179,20 @@ def _plane(
         ax.axvline(place, color="red", lw=0.8, ls="--")
     ax.grid(alpha=0.3)
     return ax
+
+
+def _best_height(
+    spatial: np.ndarray, statistic: np.ndarray, array: Array
+) -> tuple[np.ndarray, np.ndarray]:
+    """Even spatial frequencies, and the best (doppler, direction) statistic near each.
+
+    The directions are scattered about the search's steps, so each frequency reaches past half of
+    one, and meets every height.
+    """
+    even, step = np.linspace(-0.5, 0.5, 241), 1 / (4 * np.ptp(array.positions[:, 0]) + 2)
+    apart = abs(even[:, None] - spatial)
+    near = apart <= np.maximum(0.75 * step, apart.min(axis=1, keepdims=True))
+    return even, np.column_stack([statistic[:, columns].max(axis=1) for columns in near])
 
 
 def _grid(resolved: bool, length: float) -> np.ndarray:

@@ -97,6 +97,17 @@ def test_one_channel_or_pulse_gives_curves(axis, label):
     assert all(ax.get_xlabel().startswith(label) and ax.lines for ax in panels(picture))
 
 
+def test_a_planar_arrays_target_is_one_unbroken_peak_in_angle():
+    array = fb.Array([[x / 2, y / 2] for x in range(4) for y in range(3)])
+    target = Target(cell=20, doppler=0.3, spatial=-0.25, v=0.3, snr_db=20)
+    scene = fb.Scene(pulses=8, channels=12, speed=30, array=array, targets=[target])
+    cube = fb.simulate(scene).cube
+    found, weigh = fb.search(cube, array=array), partial(fb.process, cube, keep_weights=True)
+    after = panels(pictures.angle_doppler(cube, found, [], scene.radar, array, 20, weigh))[2]
+    levels = [level_at(after, angle, 90) for angle in np.arange(-40, -20, 0.5)]
+    assert min(levels) > 10 * np.log10(found.statistic[20].max()) - 4
+
+
 def test_a_cell_outside_the_cube_is_refused():
     with pytest.raises(InputError, match="cell to draw"):
         pictures.angle_doppler(*searched(), None, 72, fb.process)
