@@ -1,87 +1,129 @@
-"""The Monte Carlo figures of docs/detection.md: `python -m benchmarks.detection [--write]`."""
+"""The tables of docs/detection.md: `python -m benchmarks.detection [TABLE ...] [--write]`."""
 
-import dataclasses
+import argparse
 import itertools
-import sys
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import fastbgvcf as fb
-from benchmarks.tables import DOCS, Table, publish
+from benchmarks.scenes import RECIPES, draw, tally
+from benchmarks.tables import DOCS, publish
 from fastbgvcf.cli.pictures import new_figure, save_figure
 from fastbgvcf.detection.cfar import KINDS, Cfar
 from fastbgvcf.detection.maps import Searcher
-from fastbgvcf.simulation import Scene, Target, simulate
+from fastbgvcf.simulation import Scene, Simulation, Target, simulate
 
-TRIALS = 400
-PFAS = 1e-3, 1e-4
+Table = Iterator[Sequence[object]]  # the header, then the rows
+
+PFAS = 1e-4, 1e-5
 END = 10  # cells
 CLUTTER = {
-    "the paper's": Scene(targets=()),
+    "Gaussian": Scene(targets=()),
     "spiky, shape 2": Scene(targets=(), texture_shape=2),
     "spiky, shape 0.5": Scene(targets=(), texture_shape=0.5),
 }
-SNRS_DB = np.arange(-13, -3)
+SNRS_DB = np.arange(-12, -3)
 PFA = 1e-6
+RIVALS = "pamf", "efa"
+CONTESTED = "plain", "weak", "slow", "traffic", "terrain", "everything"
 
 
-def false_alarms() -> Table:
-    """The share of bins that pass, over `pfa`."""
+def alarms(draws: int = 200) -> Table:
+    """The bins that pass, and the hits that are listed, over `pfa` times the number of bins."""
     tests = [Cfar(pfa, kind, 32) for kind, pfa in itertools.product(KINDS, PFAS)]
-    rows: Table = [["clutter", "cells", *(f"`{test.kind}`, {test.pfa:.0e}" for test in tests)]]
+    yield "clutter", "counted", *(f"`{test.kind}`, {test.pfa:.0e}" for test in tests)
     for name, scene in CLUTTER.items():
-        rates = np.zeros((len(tests), scene.cells))
-        for seed in range(TRIALS):
+        bins, hits = np.zeros((len(tests), scene.cells)), np.zeros(len(tests))
+        for seed in range(draws):
             cube = simulate(scene, seed).cube
             search = Searcher(cube.shape)(cube)
-            rates += [test.test(search).passed.mean(axis=(1, 2)) / test.pfa for test in tests]
-        parts = {"all": rates, f"first {END}": rates[:, :END], f"last {END}": rates[:, -END:]}
-        for cells, part in list(parts.items())[: 1 if scene.texture_shape else None]:
-            rows.append([name, cells, *(f"{x:.2f}" for x in part.mean(axis=1) / TRIALS)])
-    return rows
+            for k, test in enumerate(tests):
+                bins[k] += test.test(search).passed.mean(axis=(1, 2)) / test.pfa
+                allowed = test.pfa * search.map.statistic.size
+                hits[k] += len(fb.detect(cube, test.pfa, cfar=test.kind)) / allowed
+        yield name, "bins", *bins.mean(axis=1) / draws
+        if not scene.texture_shape:
+            ends = np.c_[bins[:, :END], bins[:, -END:]]
+            yield name, f"bins within {END} cells of an end", *ends.mean(axis=1) / draws
+        yield name, "hits", *hits / draws
 
 
-def _found(hits: list[fb.Hit], target: Target) -> bool:
-    return any(
-        hit.cell == target.cell
-        and abs(hit.doppler - target.doppler) < 1 / 12
-        and abs(hit.spatial - target.spatial) < 1 / 10
-        for hit in hits
-    )
-
-
-def probabilities(trials: int = TRIALS // 4) -> dict[str, np.ndarray]:
-    """Of a steady target at a random place between the bins, by SNR."""
-    curves = {name: np.zeros(len(SNRS_DB)) for name in ("known covariance", "bgvcf", "lsmi")}
+def _curves(draws: int) -> dict[str, np.ndarray]:
+    """The probability, by SNR, of finding a steady target at a random place between the bins."""
+    bound, ours = np.zeros((2, len(SNRS_DB)))
     inverse, rng = np.linalg.inv(simulate().covariance), np.random.default_rng(0)
-    for (k, snr_db), trial in itertools.product(enumerate(SNRS_DB), range(trials)):
+    for (k, snr_db), trial in itertools.product(enumerate(SNRS_DB), range(draws)):
         doppler, spatial = rng.uniform((0.2, -0.05), (0.3, 0.05))
         target = Target(cell=36, doppler=doppler, spatial=spatial, snr_db=snr_db)
-        drawn = simulate(dataclasses.replace(Scene(), targets=[target]), k * trials + trial)
+        drawn = simulate(Scene(targets=[target]), k * draws + trial)
         sinr = 10 ** (snr_db / 10) * np.vdot(drawn.steering[0], inverse @ drawn.steering[0]).real
-        curves["known covariance"][k] += stats.ncx2.sf(-2 * np.log(PFA), 2, 2 * sinr) / trials
-        for method in ("bgvcf", "lsmi"):
-            curves[method][k] += _found(fb.detect(drawn.cube, PFA, method=method), target) / trials
-    return curves
+        bound[k] += stats.ncx2.sf(-2 * np.log(PFA), 2, 2 * sinr)
+        ours[k] += fb.metrics.score(fb.detect(drawn.cube, PFA), drawn.scene).found
+    return {"known covariance": bound / draws, "bgvcf": ours / draws}
+
+
+def probabilities(draws: int = 200, write: bool = False) -> Table:
+    """The SNR that a target needs. `write` draws the curves too."""
+    curves = _curves(draws)
+    yield "detector", "SNR for a probability of 0.5", "of 0.8"
+    for name, curve in curves.items():
+        needed = np.interp([0.5, 0.8], np.maximum.accumulate(curve), SNRS_DB, right=np.nan)
+        yield name, *(f"over {SNRS_DB[-1]} dB" if np.isnan(x) else f"{x:.1f} dB" for x in needed)
+    if write:
+        figure, ax = new_figure()
+        for (name, curve), style in zip(curves.items(), ("k--", "o-"), strict=True):
+            ax.plot(SNRS_DB, curve, style, label=name)
+        ax.set(xlabel="SNR per element and pulse (dB)", ylabel="Probability of detection")
+        ax.grid(alpha=0.3)
+        ax.legend()
+        save_figure(figure, DOCS / "images" / "detection.png")
+
+
+def scenes(draws: int = 5) -> Table:
+    """The default on every named scene."""
+    yield "scene", "targets in a cube", "found", "ghosts in a cube"
+    for name, recipe in RECIPES.items():
+        found, ghosts = tally(name, range(draws))
+        yield name, recipe.targets, f"{found:.0%}", f"{ghosts:.1f}"
+
+
+def _outcome(drawn: Simulation, method: str) -> np.ndarray:
+    result = fb.metrics.score(fb.detect(drawn.cube, method=method), drawn.scene)
+    return np.array([len(result.matches), result.found, len(result.ghosts)])
+
+
+def rivals(draws: int = 3) -> Table:
+    """Targets found and ghosts, with each method on the same cubes."""
+    methods = "bgvcf", *RIVALS
+    yield "scene", "targets", *(f"`{name}`: found, ghosts" for name in methods)
+    counts = {}
+    for name in CONTESTED:
+        cubes = [draw(name, seed) for seed in range(draws)]
+        counts[name] = np.sum([[_outcome(x, method) for method in methods] for x in cubes], axis=0)
+    counts["all of these"] = np.sum(list(counts.values()), axis=0)
+    for name, rows in counts.items():
+        yield name, rows[0, 0], *(f"{found}, {ghosts}" for _, found, ghosts in rows)
 
 
 def main() -> None:
-    write = "--write" in sys.argv
-    publish("detection.md", "false alarms", false_alarms(), write)
-    curves, (figure, ax) = probabilities(), new_figure()
-    rows: Table = [["detector", "SNR for a probability of 0.5", "of 0.8"]]
-    for name, curve in curves.items():
-        needed = np.interp([0.5, 0.8], np.maximum.accumulate(curve), SNRS_DB, right=np.nan)
-        beyond = f"over {SNRS_DB[-1]} dB"
-        rows.append([name, *(beyond if np.isnan(snr) else f"{snr:.1f} dB" for snr in needed)])
-        ax.plot(SNRS_DB, curve, "k--" if name == "known covariance" else "o-", label=name)
-    publish("detection.md", "probabilities", rows, write)
-    ax.set(xlabel="SNR per element and pulse (dB)", ylabel="Probability of detection")
-    ax.grid(alpha=0.3)
-    ax.legend()
-    if write:
-        save_figure(figure, DOCS / "images" / "detection.png")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help="the default is all")
+    parser.add_argument("--write", action="store_true", help="put the tables in the docs")
+    args = parser.parse_args()
+    tables = {
+        "scenes": scenes(),
+        "rivals": rivals(),
+        "alarms": alarms(),
+        "probabilities": probabilities(write=args.write),
+    }
+    if unknown := set(args.tables) - set(tables):
+        parser.error(f"TABLE must be one of {', '.join(tables)}, got {', '.join(sorted(unknown))}")
+    threadpool_limits(1, "blas")  # its idle threads would spin on the cores that the kernels need
+    for name in args.tables or tables:
+        publish("detection.md", name, tables[name], args.write)
 
 
 if __name__ == "__main__":
