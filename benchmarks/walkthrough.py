@@ -11,7 +11,7 @@ from pathlib import Path
 from fastbgvcf import cli
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "pulsed.md"
-_WIDTH, _COLOURS = 1000, 96  # of a picture, to keep the repository small
+_WIDTH, _COLOURS = 1000, 256  # of a picture, to keep the repository small
 
 
 def follow(page: str) -> str:

@@ -1,5 +1,7 @@
 """The geometry and the calibration of any antenna array."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

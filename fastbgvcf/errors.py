@@ -5,7 +5,16 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """An argument or file cannot be used. The message says which, what it got, and the mend."""
+    """An argument or file cannot be used. The message says which, what it got, and the mend.
+
+    Examples
+    --------
+    >>> try:
+    ...     fb.Radar(prf=-1)
+    ... except fb.InputError as error:
+    ...     print(error)
+    prf must be a positive, finite number, got -1
+    """
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

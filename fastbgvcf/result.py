@@ -11,6 +11,17 @@ from fastbgvcf.kernels import status
 class Fallback(enum.IntFlag):
     """Why a cell's result is not the ordinary one: the bits of `Sweep.fallback`.
 
+    Attributes
+    ----------
+    SKIPPED : The cell holds NaN or infinity. It trains no filter, and its output is 0.
+    BLANK : The cell is all zeros, and trains no filter.
+    SINGULAR : The training covariance was singular, and its null space was filled.
+    UNSCREENED : Screening rejected nearly the whole window, so all of it was used.
+    SHORT : There were fewer than `train` usable cells.
+    UNTRAINED : There was no usable training cell, so the filter is the matched one.
+    MISSING : The cell lost a pulse, a packet or a channel. The filter uses the rest.
+    INTERFERENCE : Another radar's pulse spoiled one of the cell's own, which is left out.
+
     Examples
     --------
     >>> cube = fb.simulate().cube
@@ -21,21 +32,13 @@ class Fallback(enum.IntFlag):
     """
 
     SKIPPED = status.SKIPPED
-    """The cell holds NaN or infinity. It trains no filter, and its output is 0."""
     BLANK = status.BLANK
-    """The cell is all zeros, and trains no filter."""
     SINGULAR = status.SINGULAR
-    """The training covariance was singular, and its null space was filled."""
     UNSCREENED = status.UNSCREENED
-    """Screening rejected nearly the whole window, so all of it was used."""
     SHORT = status.SHORT
-    """There were fewer than `train` usable cells."""
     UNTRAINED = status.UNTRAINED
-    """There was no usable training cell, so the filter is the matched one."""
     MISSING = status.MISSING
-    """Samples of the cell were lost: a pulse, a packet or a channel. The filter uses the rest."""
     INTERFERENCE = status.INTERFERENCE
-    """Another radar's pulse spoiled one of the cell's own, which the filter leaves out."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """Steering vectors: what a radar records from one Doppler and direction."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,12 @@
-"""The code in the README, the manual and the examples runs, and their links lead somewhere."""
+"""The code in the README, the manual and the examples runs, and their links lead somewhere.
 
+The API page and the docstrings are held to the code.
+"""
+
+import doctest
+import importlib
+import inspect
+import pydoc
 import re
 import subprocess
 import sys
@@ -13,6 +20,36 @@ import fastbgvcf as fb
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+API = (ROOT / "docs" / "api.md").read_text("utf-8")
+SIGNATURES = re.findall(r"(?m)^(?:\| |### )`([\w.]+)(\(.*?\))`", API)
+MODULES = "", ".methods", ".metrics", ".plots", ".simulation", ".io", ".dask"
+
+
+def public_objects():
+    """Each public function, class and method, once, by name."""
+    found = {}
+    for suffix in MODULES:
+        try:
+            module = importlib.import_module(f"fastbgvcf{suffix}")
+        except fb.InputError:  # an extra is not installed
+            continue
+        for name in module.__all__:
+            if callable(thing := getattr(module, name)):
+                found.setdefault(thing, f"fb{suffix}.{name}")
+    for owner, name in list(found.items()):
+        for key, member in vars(owner).items():
+            if inspect.isfunction(member) and not key.startswith("_"):
+                found.setdefault(member, f"{name}.{key}")
+    return [pytest.param(thing, id=name) for thing, name in found.items()]
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 def code_in(page):
@@ -20,9 +57,7 @@ def code_in(page):
 
 
 @pytest.mark.parametrize("page", list(filter(code_in, PAGES)), ids=lambda page: page.name)
-def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "Agg")
+def test_the_code_on_a_page_runs(page, empty_folder):
     scipy.io.savemat("run.mat", {"rx": {"iq": np.ones((403, 14, 16), complex)}})
     names = {}
     for code in code_in(page):
@@ -47,8 +82,51 @@ def test_links_lead_to_files_and_headings(page):
 
 
 def test_the_api_page_has_every_public_name():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in fb.__all__ if not re.search(rf"`{name}\b", text)] == []
+    assert [name for name in fb.__all__ if not re.search(rf"`{name}\b", API)] == []
+    functions = {name for name in fb.__all__ if inspect.isfunction(getattr(fb, name))}
+    assert functions <= {name for name, _ in SIGNATURES}
+
+
+@pytest.mark.parametrize(("name", "shown"), SIGNATURES, ids=[name for name, _ in SIGNATURES])
+def test_the_api_page_shows_the_real_signature(name, shown):
+    """Every argument's name, place, kind and default."""
+    documented = inspect.signature(eval(f"lambda {shown[1:-1]}: None", dict(vars(fb))))
+    real = inspect.signature(getattr(fb, name))
+    assert [(p.name, p.kind, p.default) for p in documented.parameters.values()] == [
+        (p.name, p.kind, p.default) for p in real.parameters.values()
+    ]
+
+
+def test_the_readme_links_to_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("thing", public_objects())
+def test_a_docstring_is_whole_and_its_example_runs(thing, empty_folder):
+    text = inspect.cleandoc(thing.__doc__ or "")
+    sections = set(re.findall(r"(?m)^(\w+)\n-+$", text))
+    if not (inspect.isclass(thing) and issubclass(thing, Exception)):
+        signature = inspect.signature(thing)
+        if set(signature.parameters) - {"self"}:
+            assert sections & {"Parameters", "Attributes"}
+        if inspect.isfunction(thing) and signature.return_annotation not in (None, "None"):
+            assert sections & {"Returns", "Yields"}
+    assert "Examples" in sections
+    example = doctest.DocTestParser().get_doctest(text, {"np": np, "fb": fb}, "example", None, 0)
+    failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
+    assert attempted > 0
+    assert failed == 0
+
+
+def test_help_never_spells_out_array_like():
+    cases = public_objects()
+    assert [case.id for case in cases if "_SupportsArray" in pydoc.render_doc(*case.values)] == []
+
+
+def test_help_on_process_opens_with_a_short_signature():
+    text = pydoc.plaintext.document(fb.process)
+    assert len(" ".join(text[: text.index("Filter each range cell")].split())) < 350
 
 
 def output_of(example):
