@@ -12,6 +12,8 @@ from fastbgvcf.methods.base import Job, Settled
 SIZE = 40  # dimensions of the local model
 _STRONG = 10  # times the median radius; an echo whose sidelobes pass the noise has far more
 _SHOWN = 30  # a statistic: sidelobes at their highest leave an echo more
+_SURE = 3000  # and one that needs no other sign, as its sidelobes may reach every cell
+_FILLING = 0.25  # of a cell's energy, in one look
 _DEPRESSED = 0.5  # a look's gain sᴴR⁻¹s, against that in the cells where it is high
 _LOOKS = 32  # the most that one echo can match
 _SHARE = 0.1  # of a cell's whitened energy, for a look to be the echo's own
@@ -38,13 +40,13 @@ def _self_nulled(job: Job, suspects: np.ndarray) -> np.ndarray:
     shown = job.statistic[suspects] > _SHOWN
     x, looks = job.cells.snapshots[suspects].astype(complex), job.looks.columns()
     energies = np.sum(abs(x) ** 2, axis=1)[:, None] * np.sum(abs(looks) ** 2, axis=0)
-    shown |= abs(x @ looks.conj()) ** 2 > _SHARE * energies
-    if not shown.any():
+    sure = (abs(x @ looks.conj()) ** 2 > _FILLING * energies) | (job.statistic[suspects] > _SURE)
+    if not (shown | sure).any():
         return suspects[:0]
     some = np.r_[suspects, : len(job.cells) : max(len(job.cells) // 64, 1)]
     gain = job.statistic[some] / (abs(job.output[some].astype(complex)) ** 2).clip(1e-300)
     high = np.sort(gain[len(suspects) :], axis=0)[int(0.9 * (len(some) - len(suspects)))]
-    return suspects[(shown & (gain[: len(suspects)] < _DEPRESSED * high)).any(axis=1)]
+    return suspects[(sure | shown & (gain[: len(suspects)] < _DEPRESSED * high)).any(axis=1)]
 
 
 def refilter_echoes(job: Job, settled: Settled) -> None:

@@ -14,6 +14,7 @@ _ROUNDS = 12
 _WORTH = 0.02  # the share of the whitened energy that a correction must remove: 0.1 dB
 _CHANCE = 4  # and so many times the unit for each pulse that it removes of any noise
 _SMALL = 10  # times what is worth while: gains that cost under 1 dB
+_WILD = 1.2  # nepers or radians: 10 dB, or 70 degrees
 _LEFT = 0.03  # of their worth, after one step: true gains leave a third of that
 
 
@@ -47,6 +48,11 @@ def is_common(
         return worth > 1
     systems = stretches.weigh(cube * (1 + step[:, None]), None, threads)[1]
     return newton_step(systems)[1] < _LEFT * worth
+
+
+def plausible(gains: np.ndarray) -> bool:
+    """Whether they could be a radar's jitter. A pulse that was never sent gives wild ones."""
+    return bool((abs(np.log(gains)) < _WILD).all())
 
 
 def _without_copies(x: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from fastbgvcf.conditioning.stretches import Stretches
 
 SIZE = 24  # dimensions of the model that judges the pulses
 _CHANCE = 1e-3  # that a cube of noise holds a run of zeros which passes for a loss
-_POOLED = 5  # cells in a row, most of which must agree
+_POOLED = 9  # cells in a row, most of which must agree: more than one echo's main lobe
 _ROUNDS = 6
 
 
@@ -18,9 +18,9 @@ def lost_zeros(cube: np.ndarray) -> np.ndarray:
     A converter's small steps give zeros too, and the lone ones show how often.
     """
     zero = cube == 0
-    lone = zero[1:-1] & ~zero[:-2] & ~zero[2:] & ~zero[1:-1].all(axis=2, keepdims=True)
-    between = np.count_nonzero(~zero[:-2] & ~zero[2:])
-    rate = min((np.count_nonzero(lone) + 1) / (between + 2), 0.9)
+    between = (~zero[:-2] & ~zero[2:])[zero[1:-1].any(axis=(1, 2))]
+    lone = np.count_nonzero(between & zero[1:-1][zero[1:-1].any(axis=(1, 2))])
+    rate = (lone + 1) / (np.count_nonzero(between) + 2)
     length = math.ceil(math.log(_CHANCE / zero.size) / math.log(rate))
     lost = np.zeros_like(zero)
     for covered, rows in ((1, zero), (zero.shape[2], zero.all(axis=2, keepdims=True))):
@@ -53,7 +53,13 @@ def standing_out(misfits: np.ndarray, channels: int, pooled: int) -> np.ndarray:
     if np.count_nonzero(over) < 3:
         return np.zeros_like(over)
     counts = np.cumsum(np.pad(over, ((pooled // 2 + 1, pooled // 2), (0, 0))), axis=0)
-    return counts[pooled:] - counts[:-pooled] >= 3
+    return counts[pooled:] - counts[:-pooled] >= max(3, 2 * pooled // 3)
+
+
+def worst_pulse(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> int:
+    """The one that fits worst in most cells."""
+    misfits, _ = Stretches.over(cube.shape, SIZE, lost).weigh(cube, lost, threads)
+    return int(np.median(misfits, axis=0).argmax())
 
 
 def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> np.ndarray:
@@ -70,7 +76,10 @@ def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> n
         usual = np.median(misfits, axis=1, keepdims=True)
         found = standing_out(np.where(gone, usual, misfits), cube.shape[2], _POOLED) & ~gone
         share = np.cumsum(
-            np.pad(misfits / misfits.sum(axis=1, keepdims=True).clip(1e-300), ((3, 2), (0, 0))),
+            np.pad(
+                misfits / misfits.sum(axis=1, keepdims=True).clip(1e-300),
+                ((_POOLED // 2 + 1, _POOLED // 2), (0, 0)),
+            ),
             axis=0,
         )
         pooled = (share[_POOLED:] - share[:-_POOLED]) * found
@@ -78,5 +87,5 @@ def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> n
         found &= 2 * (gone.sum(axis=1, keepdims=True) + 1) <= cube.shape[1]
         if not found.any():
             break
-        spoiled |= _widened(found, 1, 1)
+        spoiled |= _widened(found, 3, 3)
     return spoiled & ~lost.all(axis=2)

@@ -16,6 +16,7 @@ _SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending s
 _BATCH = 2048  # cells of that look at a time
 _FILL_SIZE = 48  # dimensions of the model that predicts missing samples
 _FEWEST_PULSES = 4
+_MOST_UNSENT = 3  # pulses that are not zeros, and fit no cell
 
 
 @dataclass(frozen=True)
@@ -97,16 +98,27 @@ def _diagnose(
     """The gains, and the spoiled (cells, pulses). Each would pass for the other, if let alone."""
     cube, threads = _part(cells, rows, judges), cells.threads
     sample = _spaced(np.flatnonzero(np.isin(rows, cells.usable)))
-    spoiled = losses.spoiled_pulses(cube, lost, threads)
-    for everywhere in (spoiled.mean(axis=0) > 0.25, False):  # such a pulse may have a gain
-        missing = (lost | (spoiled & ~np.asarray(everywhere))[..., None])[sample]
-        found = gains.pulse_gains(cube[sample], missing if missing.any() else None, threads)
-        if everywhere is False or (found == 1).all():
+    unsent = np.zeros(cube.shape[:2], np.bool_)
+
+    def estimate(spoiled: np.ndarray) -> np.ndarray:
+        missing = (lost | spoiled[..., None])[sample]
+        return gains.pulse_gains(cube[sample], missing if missing.any() else None, threads)
+
+    for _ in range(min(_MOST_UNSENT, cube.shape[1] // 4) + 1):
+        known = lost | unsent[..., None]
+        spoiled = first = losses.spoiled_pulses(cube, known, threads)
+        # A pulse that is spoiled in many cells may only have a gain of its own.
+        found = estimate(unsent | (first & (first.mean(axis=0) < 0.25)))
+        if (found != 1).any():
+            spoiled = losses.spoiled_pulses(cube / found[:, None], known, threads)
+        if gains.plausible(found) and spoiled.mean(axis=0).max() < 0.5:
             break
-        spoiled = losses.spoiled_pulses(cube / found[:, None], lost, threads)
-        if not spoiled.any() and not (missing & ~lost[sample]).any():
-            break
-    return found, spoiled
+        unsent[:, losses.worst_pulse(cube, known, threads)] = True
+    else:
+        return np.ones_like(found), first | unsent
+    if (found != 1).any() and (spoiled | first).any():
+        found = estimate(unsent | spoiled)
+    return found, spoiled | unsent
 
 
 def repair_cells(cells: Cells, wanted: bool = True) -> Repair:
@@ -122,7 +134,7 @@ def repair_cells(cells: Cells, wanted: bool = True) -> Repair:
     if (cells.zeros[rows] > pulses * (cells.cube.channels - len(live))).any():
         lost = losses.lost_zeros(_part(cells, rows, live))
         cells.status[rows[lost.any(axis=(1, 2))]] |= status.MISSING
-        hopeless = 2 * lost.mean(axis=(1, 2)) > 1
+        hopeless = (1 - lost.mean(axis=(1, 2))) * pulses < max(_FEWEST_PULSES - 1, pulses / 4)
         if 2 * hopeless.mean() > 1:  # too little is left to model
             return Repair(cells, cells, found)
         lost[hopeless] = False
@@ -133,11 +145,10 @@ def repair_cells(cells: Cells, wanted: bool = True) -> Repair:
     judges = live[:_CHANNELS]
     if lost is None:
         spoilt, uneven = _first_look(cells, judges)
-        if not spoilt:
-            if uneven:
-                found = gains.pulse_gains(
-                    _part(cells, _spaced(cells.usable), judges), None, cells.threads
-                )
+        if uneven and not spoilt:
+            sample = _part(cells, _spaced(cells.usable), judges)
+            found = gains.pulse_gains(sample, None, cells.threads)
+        if not spoilt and gains.plausible(found):
             return _mended(cells, rows, found, None)
         lost = np.zeros((len(rows), pulses, len(live)), np.bool_)
     found, spoiled = _diagnose(cells, rows, judges, lost[..., : len(judges)])
@@ -158,7 +169,9 @@ def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray 
         cube[place], missing[place] = after, lost
         # A lost packet takes energy from a pulse, and another radar adds some.
         added = np.sum(abs(before) ** 2 - abs(after) ** 2, axis=2)
+        known = ((before == 0) & lost).any(axis=(1, 2))
         for pulse in np.flatnonzero(lost.any(axis=(0, 2))):
-            flag = status.INTERFERENCE if added[:, pulse].sum() > 0 else status.MISSING
+            foreign = added[:, pulse].sum() > 0 and not known[lost[:, pulse].any(axis=1)].any()
+            flag = status.INTERFERENCE if foreign else status.MISSING
             cells.status[rows[lost[:, pulse].any(axis=1)]] |= flag
     return Repair(cells, cells.holding(cube), found, missing)

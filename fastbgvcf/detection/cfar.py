@@ -1,7 +1,6 @@
 """Constant false-alarm rate thresholds, along range in every bin of a map."""
 
 import functools
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -45,7 +44,7 @@ class Cfar:
     def test(self, search: Search) -> Crossings:
         """Each bin against the same bin of the nearest clean cells outside its guards."""
         factors, ranks, scales = _tables(self)
-        independent = (np.arange(len(factors)) / correlation_length(search)).clip(1)
+        independent = (np.arange(len(factors)) / search.correlation_length).clip(1)
         factors = np.interp(independent, np.arange(len(factors)), factors * scales) / scales
         shape = search.map.statistic.shape
         power = search.map.statistic.reshape(shape[0], -1)
@@ -73,30 +72,6 @@ def reference_cells(search: Search) -> np.ndarray:
     usable = search.windows.usable
     clean = usable[~search.windows.flagged[usable]]
     return clean if len(clean) > max(len(usable) // 4, 4 * search.windows.guard + 1) else usable
-
-
-def correlation_length(search: Search) -> float:
-    """How many cells hold one independent power: 2 where range is sampled at twice the bandwidth.
-
-    Two exponential powers with correlation ρ lie within a factor of 3 of each other with
-    probability 1 / √(4 - 3ρ), whatever their level. Counting that is robust to targets.
-    """
-    cube, statistic = search.cells.cube, search.map.statistic
-    rows, columns = (
-        max(1, bins // length)
-        for bins, length in zip(statistic.shape[1:], (cube.pulses, cube.channels), strict=True)
-    )
-    resolved = statistic[:, ::rows, ::columns]
-    stop = 2**17 // resolved[0].size + 64
-    sample = resolved[search.cells.usable[:stop]].astype(float)
-    length = 1.0
-    for lag in range(1, min(len(sample), 16)):
-        a, b = sample[lag:], sample[:-lag]
-        close = np.count_nonzero((a < 3 * b) & (b < 3 * a)) / a.size
-        if close < 0.5 + 2 / math.sqrt(a.size):  # four standard errors
-            break
-        length += 2 * (4 - close**-2) / 3
-    return length
 
 
 @functools.lru_cache(32)

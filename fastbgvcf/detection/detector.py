@@ -21,6 +21,17 @@ from fastbgvcf.methods.base import Method
 from fastbgvcf.radar import Radar
 from fastbgvcf.waveforms import window
 
+_THICK, _THIN = 4.0, 1.7  # cells for each independent one: too many, and as from a usual taper
+
+
+def _thinning(search: Search) -> int:
+    """One cell in so many is examined, as windows and guards suit a main lobe of a few cells."""
+    if search.correlation_length < _THICK:
+        return 1
+    _, _, train, guard, stride = search.windows
+    room = len(search.cells) // (train + 2 * guard + stride)
+    return max(min(int(search.correlation_length / _THIN), room), 1)
+
 
 class Detector:
     """A reusable plan from raw samples to hits, for a stream of CPIs of one shape.
@@ -123,10 +134,13 @@ class Detector:
         searcher = self._searcher
         if len(cube) != searcher.shape[0]:  # real beat samples give half as many cells
             searcher = Searcher((len(cube), *searcher.shape[1:]), *self._options)
-        search = searcher(cube, exclude, refilter=refilter)
-        return search, find_hits(
-            search, self._cfar, self._sector, self._radar, searcher.array, time
-        )
+        whole = search = searcher(cube, exclude, refilter=refilter)
+        if (step := _thinning(whole)) > 1:
+            thin, mask = cube[::step], np.ones(len(cube), np.bool_)
+            mask[whole.cells.usable] = False
+            search = Searcher((len(thin), *searcher.shape[1:]), *self._options)(thin, mask[::step])
+        arguments = self._cfar, self._sector, self._radar, searcher.array, time, step
+        return whole, find_hits(search, *arguments)
 
     def warm_up(self) -> Detector:
         """Compile or load the kernels and start the threads now, not on the first CPI.

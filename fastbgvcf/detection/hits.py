@@ -76,8 +76,9 @@ def find_hits(
     radar: Radar,
     array: Array | None,
     time: float | None,
+    step: int = 1,
 ) -> list[Hit]:
-    """Targets and clutter, strongest first.
+    """Targets and clutter, strongest first, from a search of one cell in `step`.
 
     The sector applies last, so that an object outside it leaves no sidelobes within.
     """
@@ -98,17 +99,18 @@ def find_hits(
     )
     snr = 10 * np.log10(np.where(objects.statistic > 0, objects.statistic, power).clip(1e-30))
     offsets, deviations = range_offsets(search.cells, objects.profile)
-    position = (found.cell + offsets).clip(0, len(search.cells) - 1)
+    position = step * (found.cell + offsets).clip(0, len(search.cells) - 1)
+    cell = position.round().astype(np.int64) if step > 1 else found.cell
     start, metres = _line(radar.range_m(0), radar.range_m(1))
     _, speed = _line(0, radar.speed_mps(1) if pulses > 1 else None)
     middle = np.nan if time is None else time + (pulses - 1) / 2 / (radar.prf or np.inf)
     columns = (
-        found.cell,
+        cell,
         doppler,
         bearings.spatial,
         snr,
         position,
-        found.extent,
+        step * found.extent,
         start + metres * position,
         speed * doppler,
         bearings.angle,
@@ -116,13 +118,13 @@ def find_hits(
         bearings.v,
         bearings.ambiguous,
         objects.kind == CLUTTER,
-        metres * deviations,
+        metres * step * deviations,
         abs(speed) * np.sqrt(objects.covariance[:, 0, 0]) / pulses,
         bearings.angle_deviation,
         np.full(len(snr), middle),
     )
     order = np.argsort(-snr, kind="stable")
-    order = order[(sector.holds(found.cell, doppler) & bearings.inside)[order]]
+    order = order[(sector.holds(cell, doppler) & bearings.inside)[order]]
     return list(map(Hit, *(_listed(column[order]) for column in columns)))
 
 

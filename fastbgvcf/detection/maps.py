@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -70,6 +71,30 @@ class Search:
     @property
     def cells(self) -> Cells:
         return self.repair.cells
+
+    @functools.cached_property
+    def correlation_length(self) -> float:
+        """How many cells hold one independent power: 2 if sampled at twice the bandwidth.
+
+        Two exponential powers with correlation ρ lie within a factor of 3 of each other with
+        probability 1 / √(4 - 3ρ), whatever their level. Counting that is robust.
+        """
+        cube, statistic = self.cells.cube, self.map.statistic
+        rows, columns = (
+            max(1, bins // length)
+            for bins, length in zip(statistic.shape[1:], (cube.pulses, cube.channels), strict=True)
+        )
+        resolved = statistic[:, ::rows, ::columns]
+        stop = 2**17 // resolved[0].size + 64
+        sample = resolved[self.cells.usable[:stop]].astype(float)
+        length = 1.0
+        for lag in range(1, min(len(sample), 16)):
+            a, b = sample[lag:], sample[:-lag]
+            close = np.count_nonzero((a < 3 * b) & (b < 3 * a)) / a.size
+            if close < 0.5 + 2 / math.sqrt(a.size):  # four standard errors
+                break
+            length += 2 * (4 - close**-2) / 3
+        return length
 
 
 class Searcher:

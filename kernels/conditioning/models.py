@@ -117,16 +117,15 @@ def _noise_power(covariance: Complex, channels: int, arena: Arena) -> float:
 
 
 @kernel
-def pulse_gain(whitener: Whitener, pulses: int, pulse: int) -> float:
-    """The trace of the (channels, channels) block of AᴴA that belongs to one pulse."""
+def sample_gain(whitener: Whitener, pulses: int, pulse: int, channel: int) -> float:
+    """The diagonal entry of AᴴA for one sample."""
     lower, hop = whitener.lower, whitener.channels
     span, result = lower.rows // hop, 0.0
     for later in range(pulse, min(pulse + span, pulses)):
         top = min(later, span - 1) * hop
-        left = top - (later - pulse) * hop
         for i in range(top, top + hop):
-            for j in range(left, left + hop):
-                result += get(lower, i, j).real ** 2 + get(lower, i, j).imag ** 2
+            value = get(lower, i, top - (later - pulse) * hop + channel)
+            result += value.real**2 + value.imag**2
     return result
 
 

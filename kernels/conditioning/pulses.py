@@ -22,22 +22,24 @@ from ..machine.samples import Cube
 from ..machine.simd import conj, get, load, mad, mul, put, total, width, zeros
 from ..spacetime.whitening import Whitener, whiten, whiten_adjoint
 from .filling import fill_columns, fit_stretch
-from .models import column_energies, pulse_gain
+from .models import column_energies, sample_gain
 
 
 @kernel
 def _misfits(whitener: Whitener, white: Complex, out: np.ndarray, arena: Arena) -> None:
-    """`out[q, p]` = ‖zₚ‖² / E‖zₚ‖², for pulse p of z = R⁻¹x in cell q: 1 where the model holds."""
+    """`out[q, p]`: the mean |z|² / E|z|² over pulse p of z = R⁻¹x in cell q, which should be 1."""
     hop, pulses = whitener.channels, out.shape[1]
-    span, gain = whitener.lower.rows // hop, 1.0
+    span = whitener.lower.rows // hop
+    gains, arena = new_values(arena, hop)
     solved, arena = new_complex(arena, white.rows, white.cols)
     sums, arena = new_complex(arena, pulses, white.cols)
     whiten_adjoint(whitener, white, solved)
     clear(sums)
     for p in range(pulses):
-        if p < span or p > pulses - span:  # the pulses between are alike
-            gain = pulse_gain(whitener, pulses, p)
-        add_column_norms(1 / gain, rows_of(solved, p * hop, (p + 1) * hop), sums, p)
+        for m in range(hop):
+            if p < span or p > pulses - span:  # the pulses between are alike
+                gains[m] = hop * sample_gain(whitener, pulses, p, m)
+            add_column_norms(1 / gains[m], rows_of(solved, p * hop + m, p * hop + m + 1), sums, p)
         for q in range(white.cols):
             out[q, p] = get(sums, p, q).real
 

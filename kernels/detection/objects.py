@@ -26,13 +26,23 @@ from ..machine.samples import Cube
 from ..machine.simd import get, put
 from ..spacetime.whitening import Whitener, whiten
 from ..windows import Windows, find_window
-from .planes import Aperture, Lattice, look_of, neighbour, notch_bounds, plane_gains, plane_powers
+from .planes import (
+    Aperture,
+    Lattice,
+    deepest,
+    look_of,
+    neighbour,
+    notch_bounds,
+    plane_gains,
+    plane_powers,
+)
 from .residue import Residue, explain, new_residue, time_of, turn
 from .rivals import (
     Sources,
     bins_apart,
     doppler_floor,
     excess_clutter,
+    ground_contrast,
     impulse,
     mismatch,
     output_of,
@@ -42,6 +52,7 @@ from .rivals import (
 )
 from .tones import Tone, curvatures, fit_tone, lowest_gain, runs_on
 from .tuning import (
+    CONTRAST,
     FLOOR,
     GROUP,
     LEAK,
@@ -53,6 +64,8 @@ from .tuning import (
     OPENED_ON_RIDGE,
     QUIET,
     REACH,
+    SHALLOW,
+    SHALLOW_FLOOR,
     STILL,
 )
 
@@ -96,7 +109,7 @@ class Inquiry(NamedTuple):
     evidence: Evidence
     model: Model
     gains: np.ndarray  # the model's, by bin
-    trained: int  # cells
+    training: Complex  # (n, cells)
     cell: int
     is_echo: bool
 
@@ -181,16 +194,20 @@ def _is_still(inquiry: Inquiry, tone: Tone, doppler: float) -> bool:
 
 
 @kernel
-def _has_ridge(inquiry: Inquiry) -> bool:
-    """Whether the model has a notch away from zero Doppler, as a moving radar's clutter makes."""
-    lattice, pulses = inquiry.lattice, inquiry.cube.pulses
-    for direction in range(len(lattice.directions)):
-        _, best = notch_bounds(inquiry.gains, lattice, direction)
-        for row in range(len(lattice.doppler)):
-            low = inquiry.gains[row * len(lattice.directions) + direction] < NOTCH * best
-            if low and bins_apart(lattice.doppler[row], 0.0, pulses) > _stretch(inquiry) / 2:
-                return True
-    return False
+def _motionless_kind(inquiry: Inquiry) -> int:
+    """What a tone with no Doppler is, by where the model's notches lie.
+
+    A moving radar's lie away from zero Doppler in most directions, and a standing one's on it.
+    """
+    lattice, count, kind = inquiry.lattice, len(inquiry.lattice.directions), MOTIONLESS
+    for direction in range(count):
+        place = deepest(inquiry.gains, lattice, direction)
+        if inquiry.gains[place] < NOTCH * notch_bounds(inquiry.gains, lattice, place)[1]:
+            doppler = lattice.doppler[place // count]
+            if bins_apart(doppler, 0.0, inquiry.cube.pulses) > _stretch(inquiry) / 3:
+                return TARGET
+            kind = CLUTTER
+    return kind
 
 
 @kernel
@@ -244,10 +261,14 @@ def _judge(
     floor = 0.0  # the share of the look's gain that the ridge beside it has too
     if runs_on(tone.gram, best, stretch, arena):
         floor = min(foot, lowest_gain(tone.gram, stretch, arena)) / gain
-    if floor > FLOOR:
+    shallow = False  # the notch of weak clutter, which is the deepest at its angle all the same
+    if not floor and not inquiry.is_echo and gain < SHALLOW * best:
+        lowest = inquiry.gains[deepest(inquiry.gains, inquiry.lattice, place)]
+        shallow = foot <= lowest and ground_contrast(inquiry.training, tone, arena) > CONTRAST
+    if floor > FLOOR or (shallow and foot > SHALLOW_FLOOR * gain):
         return True, False
     variance, depth = 1.0, max(1 - gain / (NOTCH * best), 0.0)
-    if depth or cluttered:
+    if depth or shallow or cluttered:
         cube = inquiry.cube
         variance += patchiness(cube, evidence.flags, weights, inquiry.cell, evidence.guard, arena)
     if margin > variance:
@@ -257,7 +278,7 @@ def _judge(
         excess = excess_clutter(
             inquiry.model, inquiry.aperture, look[0], tone, rest, bearable, arena
         )
-        leak = max(LEAK / inquiry.trained, MOST_LEAK * depth)
+        leak = max(LEAK / inquiry.training.cols, MOST_LEAK * depth)
         shown = min(excess.least / evidence.factor - 1, MOST_LEAK * excess.near)
         variance += max(floor * excess.anywhere, leak * excess.own, shown)
     return False, margin > variance
@@ -447,8 +468,8 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
             continue
         _add_source(inquiry, residue, tone, look[0], sources, count, rest)
         if stands and (passing >= 0 or inquiry.is_echo):
-            unknown = _is_still(inquiry, tone, look[0]) and not _has_ridge(inquiry)
-            out.kind[k, count] = MOTIONLESS if unknown else TARGET
+            still = _is_still(inquiry, tone, look[0])
+            out.kind[k, count] = _motionless_kind(inquiry) if still else TARGET
         elif margin > 1 and (fixed or not (stands or has_clutter)):
             out.kind[k, count], has_clutter = CLUTTER, True
             if not fixed:
@@ -502,10 +523,14 @@ def examine_groups(
                 out.kind[k, slot] = 0
             cell = examined[k]
             x, rest = gather(cube, examined[k : k + 1], shared)
-            inquiry = Inquiry(cube, aperture, lattice, evidence, model, gains, count, cell, False)
+            inquiry = Inquiry(
+                cube, aperture, lattice, evidence, model, gains, training, cell, False
+            )
             own, opened, rest = remove_copies(x, training, model, live, copies, rest)
             if opened:
                 plane_gains(own.whitener, lattice, cube.pulses, own_gains, rest)
-                echo = Inquiry(cube, aperture, lattice, evidence, own, own_gains, count, cell, True)
+                echo = Inquiry(
+                    cube, aperture, lattice, evidence, own, own_gains, training, cell, True
+                )
                 inquiry = echo if _was_masked(echo, model, gains, x, rest) else inquiry
             _examine(inquiry, x, out, k, rest)

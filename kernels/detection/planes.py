@@ -122,3 +122,11 @@ def notch_bounds(gains: np.ndarray, lattice: Lattice, place: int) -> tuple[float
             here = (here + step) % len(gains)
         low = min(low, gains[here])
     return low, high
+
+
+@kernel
+def deepest(gains: np.ndarray, lattice: Lattice, place: int) -> int:
+    """The bin with the least gain in a bin's direction."""
+    for other in range(place % len(lattice.directions), len(gains), len(lattice.directions)):
+        place = other if gains[other] < gains[place] else place
+    return place

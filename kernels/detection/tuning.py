@@ -12,6 +12,9 @@ NOTCH = 0.25
 FLOOR = 0.5
 # The notch runs on where the gain curves this much less than in noise, in some direction.
 VALLEY = 0.08
+# Weak clutter makes a `SHALLOW` notch, with a floor of `SHALLOW_FLOOR` times a fixed echo's gain.
+# A model of noise ripples as much, so the training cells must also show this `CONTRAST`.
+SHALLOW, SHALLOW_FLOOR, CONTRAST = 0.75, 0.85, 3.0
 # An echo's sidelobes have masked it if its gain rises so many times without them. Where a notch
 # runs on through its look it must rise far more, as the look of a fixed scatterer rises a little.
 OPENED, OPENED_ON_RIDGE = 2.0, 30.0

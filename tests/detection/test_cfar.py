@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import fastbgvcf as fb
-from fastbgvcf.detection.cfar import KINDS, Cfar, _tables, correlation_length
+from fastbgvcf.detection.cfar import KINDS, Cfar, _tables
 from fastbgvcf.detection.maps import Searcher
 from fastbgvcf.simulation import Scene, simulate
 from tests.reference.scenes import gaussian
@@ -70,8 +70,8 @@ def test_pfa_is_met_in_clutter_and_at_the_ends(clutter_only, kind, pfa):
 
 
 def test_oversampling_in_range_is_measured_and_allowed_for():
-    assert correlation_length(searched(gaussian(0, 400, 8, 6))) == 1
+    assert searched(gaussian(0, 400, 8, 6)).correlation_length == 1
     pulse = fb.chirp(100, 0.5, 1)
     search = searched(fb.compress(gaussian(0, 2100, 8, 6), pulse)[:2000])
-    assert correlation_length(search) == pytest.approx(2, abs=0.3)
+    assert search.correlation_length == pytest.approx(2, abs=0.3)
     assert 0.5e-3 < Cfar(1e-3, "ca", 32).test(search).passed.mean() < 2e-3
