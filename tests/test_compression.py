@@ -70,6 +70,10 @@ def test_taper_lowers_sidelobes():
     [
         ({"cube": np.ones((0, 2))}, "cube must"),
         ({"cube": np.ones(5)}, "only 5 range cells"),
+        ({"cube": np.ma.masked_less(np.arange(40.0), 3)}, "mask"),
+        ({"cube": [[1, 2], [3]] * 20}, "cube must"),
+        ({"replica": np.ma.masked_less(np.arange(4.0), 1)}, "mask"),
+        ({"replica": [[1, 2], [3]]}, "replica must"),
         ({"replica": np.ones((2, 2))}, "vector"),
         ({"replica": []}, "vector"),
         ({"replica": [0, 0]}, "all zeros"),

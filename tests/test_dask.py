@@ -15,7 +15,7 @@ import fastbgvcf as fb
 from fastbgvcf import dask as lazy
 from fastbgvcf.cli import main
 from fastbgvcf.cli.reading import Cpi
-from fastbgvcf.simulation import Scene, simulate
+from fastbgvcf.simulation import Discrete, Scene, simulate
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -61,6 +61,18 @@ def test_one_cube_and_detection(client):
     hits = lazy.detect(da.from_array(CUBES, (5, -1, -1, -1)), 1e-5).compute()
     assert hits == [fb.detect(cube, 1e-5) for cube in CUBES]
     assert all(hits)
+
+
+def test_an_array_and_clutter_reach_the_workers(client):
+    array, building = fb.Array([0, 0.5, 2, 3]), Discrete(cell=15, azimuth_deg=20, cnr_db=60)
+    scene = Scene(pulses=8, channels=4, array=array, speed=0, cnr_db=10, discretes=[building])
+    cubes = np.stack([simulate(scene, seed).cube for seed in range(2)])
+    options = {"array": array, "keep_clutter": True}
+    hits = lazy.detect(da.from_array(cubes, (1, -1, -1, -1)), **options).compute()
+    assert hits == [fb.detect(cube, **options) for cube in cubes]
+    assert {hit.clutter for hit in hits[0]} == {False, True}
+    with pytest.raises(fb.InputError, match="3 positions"):
+        lazy.detect(da.from_array(cubes), array=fb.Array([0, 1, 2]))
 
 
 def test_a_recording_is_read_by_the_workers_and_only_when_asked(client, tmp_path):

@@ -1,0 +1,58 @@
+"""A strong echo must not null itself through its range sidelobes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastbgvcf as fb
+from benchmarks.scenes import scene
+from fastbgvcf.simulation import Target, simulate
+from tests.compare import assert_close
+
+LOOK = fb.steering_vector(0.25, -0.125, 16, 8)  # on a bin of the search
+
+
+def echo(snr_db, taper, cell=80, cells=400):
+    target = Target(cell=cell, doppler=0.25, spatial=-0.125, snr_db=snr_db)
+    plain = scene("plain", cells=cells, targets=[target], channel_errors=0)
+    return simulate(replace(plain, waveform=replace(plain.waveform, taper=taper))).cube
+
+
+STATISTICS = {
+    "process": lambda cube: 10 * np.log10(fb.process(cube, LOOK).statistic[80]),
+    "search": lambda cube: 10 * np.log10(fb.search(cube).statistic[80].max()),
+    "detect": lambda cube: fb.detect(cube)[0].snr_db,
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "taper", "cell", "cells"),
+    [
+        ("process", "hamming", 80, 400),
+        ("process", "hamming", 80.4, 400),
+        ("process", "hamming", 80, 160),
+        ("process", None, 80, 400),
+        ("search", "hamming", 80.4, 400),
+        ("search", "hamming", 80, 160),
+        ("search", None, 80, 400),
+        ("detect", "hamming", 80.4, 400),
+        ("detect", "hamming", 80, 160),
+    ],
+)
+def test_forty_decibels_more_echo_give_nearly_as_much_more_statistic(name, taper, cell, cells):
+    weak, strong = (STATISTICS[name](echo(snr_db, taper, cell, cells)) for snr_db in (10, 50))
+    assert strong - weak == pytest.approx(40, abs=4)
+
+
+@pytest.mark.parametrize("taper", [None, "hamming"])
+def test_the_new_filter_has_unit_gain_and_only_the_echos_cells_get_one(taper):
+    cube, looks = echo(50, taper), np.stack([LOOK, fb.steering_vector(-0.3, 0.2, 16, 8)])
+    sweep, plain = (fb.process(cube, looks, keep_weights=True, repair=x) for x in (True, False))
+    assert sweep.statistic[80, 0] > 10 * plain.statistic[80, 0]
+    cells, toward = np.nonzero(sweep.statistic != plain.statistic)
+    assert set(cells) <= set(range(78, 83))
+    assert not toward.any()
+    weights = sweep.weights.conj()
+    assert_close(np.einsum("cli,li->cl", weights, looks), np.ones((400, 2)))
+    assert_close(np.einsum("cli,ci->cl", weights, cube.reshape(400, -1)), sweep.output)
