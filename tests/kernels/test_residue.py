@@ -1,0 +1,106 @@
+"""One cell under a local model: its plane, and the rivals that are projected out of it."""
+
+import numpy as np
+import pytest
+
+import fastbgvcf as fb
+from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.detection.grid import make_grid
+from fastbgvcf.kernels import status
+from fastbgvcf.kernels.detection.planes import plane_gains, plane_powers
+from fastbgvcf.kernels.detection.residue import (
+    explain,
+    explained,
+    modulations,
+    new_residue,
+    one_doppler,
+    one_pulse,
+)
+from fastbgvcf.kernels.detection.rivals import patchiness
+from fastbgvcf.kernels.detection.tuning import BESIDE, QUIET
+from fastbgvcf.kernels.spacetime.whitening import new_whitener
+from tests.compare import assert_close
+from tests.reference import detection as twin
+from tests.reference import model
+from tests.reference.conditioning import middle
+from tests.reference.scenes import gaussian
+
+SIZES = pytest.mark.parametrize(
+    ("pulses", "channels", "span"), [(4, 2, 1), (9, 5, 4), (3, 9, 3), (12, 1, 5)]
+)
+
+
+def whiteners(memory, pulses, channels, span):
+    """A random one, and the same as an (n, n) matrix."""
+    block = model.covariances(gaussian(0, 3 * span * channels, span * channels))
+    own = new_whitener(memory.put(block), channels, memory.arena())[0]
+    return own, model.whitener(block, pulses, channels)
+
+
+@SIZES
+@pytest.mark.parametrize("kind", ["line", "multiplexed"])
+def test_a_planes_gains_and_powers(memory, pulses, channels, span, kind):
+    delays = np.arange(channels) / channels
+    array = None if kind == "line" else fb.Array(np.arange(channels) ** 1.2 / 2, delays)
+    grid = make_grid(pulses, (True,) * channels, array, None)
+    swept = grid.looks.columns()
+    looks = grid.select(swept).reshape(len(swept), -1)
+    whitener, dense = whiteners(memory, pulses, channels, span)
+    z, out = gaussian(1, pulses * channels, 1), np.empty(looks.shape[1])
+    plane_gains(whitener, grid.lattice, pulses, out, memory.arena())
+    assert_close(out, np.sum(abs(dense @ looks) ** 2, axis=0))
+    plane_powers(memory.put(z), grid.lattice, out, memory.arena())
+    assert_close(out, abs(z[:, 0].conj() @ looks) ** 2)
+
+
+@SIZES
+def test_explaining_is_projection(memory, pulses, channels, span):
+    whitener, dense = whiteners(memory, pulses, channels, span)
+    x, columns = gaussian(1, len(dense), 1), gaussian(2, len(dense), 6)
+    columns[:, 4] = columns[:, 0] - 2j * columns[:, 2]  # which adds nothing
+    residue, arena = new_residue(whitener, memory.put(x), 6, memory.arena())
+    before = dense @ x
+    for first, stop in ((0, 1), (1, 4), (4, 6)):
+        white, after = (
+            memory.put(columns[:, first:stop]),
+            twin.outside(columns[:, :stop]) @ dense @ x,
+        )
+        gained = np.linalg.norm(before - after) ** 2
+        assert explained(residue, white, arena) == pytest.approx(gained, rel=1e-4)
+        assert explain(residue, white, arena)
+        assert_close(memory.get(residue.left), before := after, 1e-4)
+    assert not explain(residue, memory.put(x), arena)
+    assert_close(memory.get(residue.left), after, 1e-4)
+
+
+@SIZES
+def test_the_spans_of_the_rivals(memory, pulses, channels, span):
+    whitener, dense = whiteners(memory, pulses, channels, span)
+    heard, time = np.arange(channels) != 1, twin.times(pulses)[:, None]
+    aperture = make_grid(pulses, tuple(heard.tolist()), None, None).aperture
+    out, arena, wave = (
+        memory.blank(len(dense), channels),
+        memory.arena(),
+        np.exp(2.6j * np.pi * time),
+    )
+    one_doppler(whitener, aperture, 1.3, out, arena)
+    assert_close(memory.get(out), dense @ np.kron(wave, np.diag(heard)))
+    one_pulse(whitener, aperture, 2, out, arena)
+    assert_close(memory.get(out), dense @ np.kron(np.eye(pulses)[:, [2]], np.diag(heard)))
+    out, signature = memory.blank(len(dense), 2), gaussian(3, 1, channels)
+    modulations(whitener, 1.3, memory.put(signature), 3, out, arena)
+    polynomials = np.polynomial.chebyshev.chebvander(2 * time[:, 0], 4)[:, 3:]
+    assert_close(memory.get(out), dense @ np.kron(wave * polynomials, signature.T))
+
+
+def test_a_patch_is_the_greater_median_of_the_two_sides(memory):
+    cube, weights = gaussian(0, 40, 3, 2) * np.linspace(0, 2, 40)[:, None, None], gaussian(1, 6, 1)
+    flags, guard, own = np.zeros(40, np.uint8), 2, survey_cells(cube).cube
+    flags[30] = status.SKIPPED
+    outputs = cube.reshape(40, 6) @ weights[:, 0].conj()
+    powers, side = np.pad(abs(outputs) ** 2 * (flags == 0), 20), guard + 1 + np.arange(BESIDE)
+    held, arena = memory.put(weights), memory.arena()
+    for cell in range(40):
+        level = max(middle(powers[20 + cell - side]), middle(powers[20 + cell + side]))
+        found = patchiness(own, flags, held, cell, guard, arena)
+        assert found == pytest.approx(max(level - QUIET, 0))
