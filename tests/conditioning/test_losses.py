@@ -146,3 +146,14 @@ def test_too_great_a_loss_is_still_marked_and_gives_finite_results(lost):
     sweep = fb.process(cube, LOOKS)
     assert np.isfinite(sweep.statistic).all()
     np.testing.assert_array_equal(sweep.fallback & MISSING > 0, ~cube.all(axis=(1, 2)))
+
+
+@pytest.mark.parametrize("pulses", [[0], [7], [7, 8]], ids=str)
+def test_a_pulse_that_was_never_sent_is_left_out_though_it_holds_noise(pulses):
+    cube, _ = ridge(160, 16, 6)
+    cube[61] += 1.2 * LOOKS[0].reshape(16, 6)
+    cube[:, pulses] = gaussian(160, len(pulses), 6, seed=7)
+    sweep = fb.process(cube, LOOKS, keep_weights=True)
+    assert (sweep.fallback == MISSING).all()
+    assert not sweep.weights.reshape(160, 2, 16, 6)[:, :, pulses].any()
+    assert [hit.cell for hit in fb.detect(cube, 1e-8)] == [61]

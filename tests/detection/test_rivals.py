@@ -82,6 +82,16 @@ def test_one_object_is_one_hit_with_its_extent_on_an_uncalibrated_array(extent, 
     assert (hit.cell in target.cells, hit.extent) == (True, extent)
 
 
+@pytest.mark.parametrize("samples", [2, 4, 8])
+def test_an_echo_is_one_hit_however_finely_range_is_sampled(samples):
+    target = replace(MOVER, cell=50.3 * samples, snr_db=20)
+    waveform = replace(PLAIN.waveform, duration=4e-6, sample_rate=samples * PLAIN.bandwidth)
+    truth = replace(PLAIN, cells=100 * samples, channels=4, targets=[target], waveform=waveform)
+    (hit,) = fb.detect(simulate(truth).cube, RARE, radar=truth.radar)
+    assert hit.position == pytest.approx(target.cell, abs=0.1 * samples)
+    assert hit.range_m == pytest.approx(truth.radar.range_m(target.cell), abs=3)
+
+
 def test_keep_clutter_adds_the_fixed_scatterer_and_changes_no_target():
     truth = scene("parked", cells=160, targets=[MOVER], discretes=[replace(BUILDING, cell=30)])
     cube = simulate(truth).cube

@@ -7,6 +7,7 @@ import fastbgvcf as fb
 from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.detection.grid import make_grid
 from fastbgvcf.kernels import status
+from fastbgvcf.kernels.conditioning.models import Model
 from fastbgvcf.kernels.detection.planes import plane_gains, plane_powers
 from fastbgvcf.kernels.detection.residue import (
     explain,
@@ -16,13 +17,14 @@ from fastbgvcf.kernels.detection.residue import (
     one_doppler,
     one_pulse,
 )
-from fastbgvcf.kernels.detection.rivals import patchiness
-from fastbgvcf.kernels.detection.tuning import BESIDE, QUIET
+from fastbgvcf.kernels.detection.rivals import excess_clutter, ground_contrast, impulse, patchiness
+from fastbgvcf.kernels.detection.tones import Tone
+from fastbgvcf.kernels.detection.tuning import BESIDE, QUIET, SCATTER, USUAL
 from fastbgvcf.kernels.spacetime.whitening import new_whitener
 from tests.compare import assert_close
 from tests.reference import detection as twin
 from tests.reference import model
-from tests.reference.conditioning import middle
+from tests.reference.conditioning import Local, energies, middle
 from tests.reference.scenes import gaussian
 
 SIZES = pytest.mark.parametrize(
@@ -104,3 +106,45 @@ def test_a_patch_is_the_greater_median_of_the_two_sides(memory):
         level = max(middle(powers[20 + cell - side]), middle(powers[20 + cell + side]))
         found = patchiness(own, flags, held, cell, guard, arena)
         assert found == pytest.approx(max(level - QUIET, 0))
+
+
+@pytest.mark.parametrize(("margin", "likelier"), [(0.99, True), (1.01, False)])
+def test_an_impulse_must_explain_more_than_the_tone_and_its_own_freedom(memory, margin, likelier):
+    whitener, dense = whiteners(memory, 9, 5, 3)
+    x, aperture = gaussian(1, 45, 1), make_grid(9, (True,) * 5, None, None).aperture
+    x[20:25] *= 30
+    residue, arena = new_residue(whitener, memory.put(x), 5, memory.arena())
+    white, z = dense @ x, memory.put(dense.conj().T @ dense @ x)
+    left = twin.outside(dense[:, 20:25]) @ white
+    power = margin * (np.linalg.norm(white - left) ** 2 - 2 * 5)
+    assert impulse(residue, aperture, z, power, arena) == likelier
+    assert_close(memory.get(residue.left), left if likelier else white, 1e-4)
+
+
+def tone_of(memory, times, spaces):
+    """A tone with these factors, and two coordinates."""
+    unused = [memory.put(np.eye(2, dtype=complex))] * 3
+    return Tone(memory.put(times), memory.put(spaces), *unused, 0j, 1.0, 0.0)
+
+
+def test_excess_clutter_is_what_the_model_would_fill(memory):
+    whitener, dense = whiteners(memory, 9, 5, 3)
+    local, rest = Local(dense, 0.2, 7.0), gaussian(1, 45, 5) * [3, 20, 10, 1, 0]
+    aperture, wave = (
+        make_grid(9, (True,) * 5, None, None).aperture,
+        np.exp(2.6j * np.pi * twin.times(9)),
+    )
+    tone, own = tone_of(memory, gaussian(2, 9, 3), gaussian(3, 5, 3)), Model(whitener, 0.2, 7.0)
+    found = excess_clutter(own, aperture, 1.3, tone, memory.put(rest), 0.0, memory.arena())
+    filled = local.keep_filled(rest)
+    along = energies((filled - twin.outside(dense @ np.kron(wave[:, None], np.eye(5))) @ filled).T)
+    expected = energies(filled.T).max() - SCATTER * 7, along[2] - USUAL, along.max() - USUAL
+    assert found[:3] == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_grounds_contrast_is_against_half_the_prf_away(memory):
+    times, spaces, training = gaussian(0, 9, 3), gaussian(1, 5, 3), gaussian(2, 45, 21)
+    looks = [np.kron(times[:, 0] * sign ** np.arange(9), spaces[:, 0]) for sign in (1, -1)]
+    toward, away = np.median(abs(np.conj(looks) @ training) ** 2, axis=1)
+    found = ground_contrast(memory.put(training), tone_of(memory, times, spaces), memory.arena())
+    assert found == pytest.approx(toward / away)
