@@ -41,7 +41,8 @@ SKEW = 1e-3  # the most |UᴴU - I| of a basis that counts as orthonormal, round
 def descent_words(count: int, size: int, rank: int, from_mean: bool) -> int:
     """The scratch memory of `gradient_of` and `descent_of`, in doubles."""
     bases = 2 * (count + 12) * size * (rank + 2 * PAD) + 4 * rank * (size + 2 * PAD) + count
-    return bases + from_mean * 20 * (size + 1) * (size + 2 * PAD)
+    angles = 4 * count * rank * (rank + 2 * PAD) + count
+    return bases + angles + from_mean * 20 * (size + 1) * (size + 2 * PAD)
 
 
 @kernel

@@ -10,11 +10,23 @@ import numpy as np
 
 from .algebra.eigen import diagonalize, leading_vectors
 from .algebra.linalg import TINY, axpy, clear, clear_padding, retract, squared_norm
-from .machine.jit import kernel, unrolled
-from .machine.matrix import PAD, Arena, Real, block, new_real, new_values, round_up, rows_of
+from .machine.jit import inline, kernel, unrolled
+from .machine.matrix import (
+    PAD,
+    Arena,
+    Real,
+    block,
+    new_indices,
+    new_real,
+    new_values,
+    round_up,
+    rows_of,
+)
 from .machine.simd import get, load, mad, mul, put, store, total, width, zeros
 
 _HALVINGS = 55  # of an interval that holds the spectrum: down to its rounding
+_ROWS = 4  # of Sturm's recurrence, between one scaling and the next
+_FAINT = 1e-20  # the least entry beside the diagonal, so that no two minors in a row vanish
 _CLUSTER = 1e-11  # a gap, against that interval, within which twisting cannot part two vectors
 # The rows of the reduction's work: the last reflector v, its partner w, the next one u, and
 # the parts of Au from the entries that are stored and from their mirror images.
@@ -91,18 +103,37 @@ def _reduce(a: Real, reflectors: Real, d: np.ndarray, e: np.ndarray, arena: Aren
             store(work, _W, j, mad(load(work, _IMAGE, j), half, load(u, 0, j)))
 
 
+@inline
+def _flip(a: float, b: float) -> int:
+    """1 if the signs differ. Zero counts as positive."""
+    return int((a < 0) != (b < 0))
+
+
 @unrolled
 def _count_below(
-    d: np.ndarray, e: np.ndarray, points: np.ndarray, pivots: np.ndarray, counts: np.ndarray
+    d: np.ndarray, squares: np.ndarray, points: np.ndarray, counts: np.ndarray, arena: Arena
 ) -> None:
-    """Sturm's count of the eigenvalues under each point: the negative pivots of T - point·I."""
+    """Sturm's count of the eigenvalues under each point: the sign changes in T - point·I's minors.
+
+    T has norm at most 1, a multiple of `_ROWS` rows, and the `squares` of what is left of `d`.
+    """
+    older, arena = new_values(arena, len(points))
+    newer, arena = new_values(arena, len(points))
     for k in range(len(points)):
-        pivots[k], counts[k] = np.inf, 0.0
-    for i in range(len(d)):
-        diagonal, square = d[i], max(e[i - 1] ** 2, TINY)
+        older[k], newer[k], counts[k] = 0.0, 1.0, 0
+    # Minors, not pivots: they need a division only to stay in range, once in several rows.
+    for top in range(0, len(d), _ROWS):
+        d0, d1, d2, d3 = d[top], d[top + 1], d[top + 2], d[top + 3]
+        s0, s1, s2, s3 = squares[top], squares[top + 1], squares[top + 2], squares[top + 3]
         for k in range(len(points)):
-            pivots[k] = pivot = diagonal - points[k] - square / pivots[k]
-            counts[k] += pivot < 0
+            point, last = points[k], newer[k]
+            m0 = (d0 - point) * last - s0 * older[k]
+            m1 = (d1 - point) * m0 - s1 * last
+            m2 = (d2 - point) * m1 - s2 * m0
+            m3 = (d3 - point) * m2 - s3 * m1
+            counts[k] += _flip(last, m0) + _flip(m0, m1) + _flip(m1, m2) + _flip(m2, m3)
+            unit = 1 / (abs(m2) + abs(m3))
+            older[k], newer[k] = unit * m2, unit * m3
 
 
 @kernel
@@ -110,59 +141,84 @@ def _bisect(d: np.ndarray, e: np.ndarray, values: np.ndarray, arena: Arena) -> f
     """The largest eigenvalues in order, then the smallest; returns a bound on their magnitudes."""
     size, count, bound = len(d), round_up(len(values), 2 * PAD), TINY
     points, arena = new_values(arena, count)
-    pivots, arena = new_values(arena, count)
-    counts, arena = new_values(arena, count)
+    counts, arena = new_indices(arena, count)
+    diagonal, arena = new_values(arena, round_up(size, _ROWS))
+    squares, arena = new_values(arena, len(diagonal))
     for i in range(size):
         bound = max(bound, abs(d[i]) + abs(e[i]) + abs(e[i - 1]))
+    for i in range(len(diagonal)):  # the rows that fill it up lie over the spectrum
+        diagonal[i] = d[i] / bound if i < size else 2.0
+        squares[i] = max((e[i - 1] / bound) ** 2 if i < size else 0.0, _FAINT**2)
     for k in range(count):
         points[k] = 0.0
-    reach = bound
+    reach = 1.0
     for _ in range(_HALVINGS):
-        _count_below(d, e, points, pivots, counts)
+        _count_below(diagonal, squares, points, counts, arena)
         reach /= 2
         for k in range(len(values)):
             under = size - 1 - k if k < len(values) - 1 else 0  # eigenvalues under the wanted one
             points[k] += reach if counts[k] <= under else -reach
     for k in range(len(values)):
-        values[k] = points[k]
+        values[k] = bound * points[k]
     return bound
 
 
-@kernel
-def _twist(
-    d: np.ndarray, e: np.ndarray, value: float, least: float, out: Real, column: int, arena: Arena
+@unrolled
+def _factor(
+    d: np.ndarray, e: np.ndarray, shifts: np.ndarray, least: float, upward: int, ratios: np.ndarray
 ) -> None:
-    """The unit eigenvector of an accurate `value`, into a column of `out`.
+    """Factor T - shift·I from the top, or `upward` from the bottom, for each of r `shifts`.
+
+    `ratios` is (n + 2, r), flattened, and zero in the row that it starts from. Row i + 1 gets the
+    entry that leads on from row i of T, over that row's pivot. No pivot is let under `least`.
+    """
+    count = len(shifts)
+    for turn in range(len(d)):
+        i = len(d) - 1 - turn if upward else turn
+        diagonal, behind, ahead = d[i], e[i - 1 + upward], e[i - upward]
+        earlier, out = ratios[(i + 2 * upward) * count :], ratios[(i + 1) * count :]
+        for k in range(count):
+            pivot = diagonal - shifts[k] - behind * earlier[k]
+            out[k] = ahead / (pivot if abs(pivot) > least else least)
+
+
+@unrolled
+def _twist(
+    d: np.ndarray, e: np.ndarray, values: np.ndarray, least: float, out: Real, arena: Arena
+) -> None:
+    """Fill the n x r `out` with eigenvectors, of any length, for r accurate `values`.
 
     T - value·I is factored from the top and from the bottom. The vector grows outward from the row
-    where the two meet with the smallest pivot. No pivot is let under `least`.
+    where the two meet with the smallest pivot. The inner loops run across the values.
     """
-    last = len(d) - 1
-    down, arena = new_values(arena, len(d))
-    up, arena = new_values(arena, len(d))
-    z, arena = new_values(arena, len(d))
-    above = below = np.inf
-    for i in range(len(d)):
-        above = d[i] - value - e[i - 1] ** 2 / above
-        below = d[last - i] - value - e[last - i] ** 2 / below
-        above = above if abs(above) > least else least
-        below = below if abs(below) > least else least
-        down[i], up[last - i] = above, below
-    meeting, smallest = 0, np.inf
-    for i in range(len(d)):
-        pivot = abs(down[i] + up[i] - (d[i] - value))
-        if pivot < smallest:
-            meeting, smallest = i, pivot
-    z[meeting], squares = 1.0, 1.0
-    for i in range(meeting - 1, -1, -1):
-        z[i] = -e[i] / down[i] * z[i + 1]
-        squares += z[i] ** 2
-    for i in range(meeting, last):
-        z[i + 1] = -e[i] / up[i + 1] * z[i]
-        squares += z[i + 1] ** 2
-    unit = 1 / math.sqrt(squares)
-    for i in range(len(d)):
-        put(out, i, column, unit * z[i])
+    size, count = len(d), round_up(out.cols, 2 * PAD)
+    down, arena = new_values(arena, (size + 2) * count)
+    up, arena = new_values(arena, (size + 2) * count)
+    work, arena = new_values(arena, 4 * count)
+    shifts, smallest = work[:count], work[count:]
+    meeting, entry = work[2 * count :], work[3 * count :]
+    for k in range(count):
+        shifts[k], smallest[k] = values[min(k, out.cols - 1)], np.inf
+        meeting[k] = entry[k] = down[k] = up[(size + 1) * count + k] = 0.0
+    _factor(d, e, shifts, least, 0, down)
+    _factor(d, e, shifts, least, 1, up)
+    for i in range(size):
+        diagonal, left, right = d[i], e[i - 1], e[i]
+        above, below = down[i * count :], up[(i + 2) * count :]
+        for k in range(count):
+            pivot = abs(diagonal - shifts[k] - left * above[k] - right * below[k])
+            meeting[k] = i if pivot < smallest[k] else meeting[k]
+            smallest[k] = min(pivot, smallest[k])
+    for i in range(size - 1, -1, -1):  # from the meeting up, with zeros under it
+        row = down[(i + 1) * count :]
+        for k in range(count):
+            row[k] = entry[k] = (i == meeting[k]) - row[k] * entry[k]
+    for i in range(size):
+        row, ratios = down[(i + 1) * count :], up[(i + 1) * count :]
+        for k in range(count):
+            row[k] = entry[k] = -ratios[k] * entry[k] if i > meeting[k] else row[k]
+        for k in range(out.cols):
+            put(out, i, k, row[k])
 
 
 @kernel
@@ -214,8 +270,7 @@ def leading_pairs(a: Real, values: np.ndarray, out: Real, arena: Arena) -> None:
         gap = min(gap, values[k - 1] - values[k])
     clear(out)
     if gap > _CLUSTER * bound:
-        for k in range(rank):
-            _twist(d, e, values[k], 1e-30 * bound, out, k, arena)
+        _twist(d, e, values, 1e-30 * bound, out, arena)
     else:
         _vectors_by_ql(d, e, block(copy, 0, size, 0, size), out, arena)
     _reflect(reflectors, out)

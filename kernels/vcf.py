@@ -9,6 +9,7 @@ from .algebra.linalg import (
     add_diagonal,
     add_product,
     add_scaled,
+    add_upper_product,
     adjoint,
     axpy,
     clear,
@@ -23,7 +24,7 @@ from .algebra.linalg import (
     trace,
     upper_product,
 )
-from .machine.jit import kernel, stage
+from .machine.jit import inline, kernel, stage
 from .machine.matrix import (
     Arena,
     Complex,
@@ -31,6 +32,7 @@ from .machine.matrix import (
     is_complex,
     new_complex,
     new_like,
+    new_values,
     open_arena,
     rows_of,
     transposed,
@@ -41,6 +43,7 @@ from .machine.simd import conj, load, mad, put, store, total, width, zeros
 SINE_FLOOR = 1e-5  # keeps the logarithm finite when an angle is zero
 ROUNDING = 1e-14  # of a covariance, against its trace
 _LEVEL = 1e-8  # a squared slope this small is rounding, which a step must not follow
+_NEGLIGIBLE = 1e-14  # a term with less of the sum than this adds only rounding to the slope
 _DEPENDENT = 1e-12  # what is left of a unit column that lies in the span of the others
 
 
@@ -115,55 +118,81 @@ def _conjugate(a: Matrix) -> None:
             store(a, i, j, conj(load(a, i, j)))
 
 
+class _Angles(NamedTuple):
+    """What each term's value leaves for its gradient. The r x r matrices are stacked."""
+
+    cosines: Matrix  # C = AᴴU
+    sines: Matrix  # the Cholesky factor of S = I - CᴴC
+    values: np.ndarray  # log w·√det S
+
+
+@inline
+def _new_angles(count: int, basis: Matrix, arena: Arena) -> tuple[_Angles, Arena]:
+    cosines, arena = new_like(arena, basis, count * basis.cols, basis.cols)
+    sines, arena = new_like(arena, basis, count * basis.cols, basis.cols)
+    values, arena = new_values(arena, count)
+    return _Angles(cosines, sines, values), arena
+
+
+@inline
+def _nth(stacked: Matrix, k: int, rows: int) -> Matrix:
+    return rows_of(stacked, k * rows, (k + 1) * rows)
+
+
 @kernel
 def _sum_terms(
-    terms: Terms, basis: Matrix, slope: Matrix, lead: int, ceiling: float, arena: Arena
+    terms: Terms, basis: Matrix, angles: _Angles, lead: int, ceiling: float
 ) -> tuple[float, int]:
-    """`log_objective`, summed from term `lead` on; returns it and the index of its largest term.
+    """log Σ w·√det S, summed from term `lead` on; returns it and the index of its largest term.
 
-    It gives up, leaving `slope` unfinished, as soon as the value reaches `ceiling`.
+    It gives up, leaving `angles` unfinished, as soon as the value reaches `ceiling`.
     """
     size, rank, count = basis.rows, basis.cols, len(terms.slots)
-    cosines, arena = new_like(arena, basis, rank, rank)
-    sines, arena = new_like(arena, basis, rank, rank)
-    inverse, arena = new_like(arena, basis, rank, rank)
-    clear(slope)
     largest, mass = -np.inf, 0.0
     for turn in range(lead, lead + count):
         q = turn % count
+        angles.values[q] = -np.inf
         if terms.weights[q] <= 0:
             continue
-        other = rows_of(terms.bases, terms.slots[q] * size, (terms.slots[q] + 1) * size)
-        product(other, basis, cosines)
+        cosines, sines = _nth(angles.cosines, q, rank), _nth(angles.sines, q, rank)
+        product(_nth(terms.bases, terms.slots[q], size), basis, cosines)
         set_diagonal(sines, 1 + SINE_FLOOR**2)
-        add_product(-1.0, cosines, cosines, sines)
+        add_upper_product(-1.0, cosines, cosines, sines)
         eliminate(sines, rank, SINE_FLOOR**2 / 2)
-        value = math.log(terms.weights[q]) + log_diagonal(sines, 0, rank)
+        angles.values[q] = value = math.log(terms.weights[q]) + log_diagonal(sines, 0, rank)
         # The terms underflow, so they are summed against the largest so far.
         if value > largest:
-            scale(math.exp(largest - value), slope, slope)
             largest, mass, lead = value, mass * math.exp(largest - value), q
-        share = math.exp(value - largest)
-        mass += share
+        mass += math.exp(value - largest)
         if largest + math.log(mass) >= ceiling:
             break
-        if share > 1e-14 and slope.rows:
-            set_diagonal(inverse, 1.0)
-            substitute(sines, inverse, True)
-            product(inverse, inverse, sines)
+    return largest + math.log(mass), lead
+
+
+@kernel
+def _find_slope(
+    terms: Terms, basis: Matrix, angles: _Angles, objective: float, slope: Matrix, arena: Arena
+) -> None:
+    """The n x r `slope` -(I - UUᴴ) Σ ACS⁻¹, with each term weighted by its share of the sum."""
+    size, rank = basis.rows, basis.cols
+    mix, arena = new_like(arena, basis, rank, rank)
+    inverse, arena = new_like(arena, basis, rank, rank)
+    clear(slope)
+    for q in range(len(terms.slots)):
+        share = math.exp(angles.values[q] - objective)
+        if share > _NEGLIGIBLE:
+            set_diagonal(mix, 1.0)
+            substitute(_nth(angles.sines, q, rank), mix, True)
+            product(mix, mix, inverse)
             # A product conjugates its left factor, so what is summed is the slope's conjugate.
-            _conjugate(sines)
-            product(transposed(cosines), sines, inverse)
-            add_product(-share, transposed(other), inverse, slope)
-    objective = largest + math.log(mass)
-    if slope.rows and objective < ceiling:
-        scale(1 / mass, slope, slope)
-        _conjugate(slope)
-        product(basis, slope, cosines)
-        rows, arena = new_like(arena, basis, rank, size)
-        adjoint(basis, rows)
-        add_product(-1.0, rows, cosines, slope)
-    return objective, lead
+            _conjugate(inverse)
+            product(transposed(_nth(angles.cosines, q, rank)), inverse, mix)
+            add_product(-share, transposed(_nth(terms.bases, terms.slots[q], size)), mix, slope)
+    _conjugate(slope)
+    product(basis, slope, mix)
+    rows, arena = new_like(arena, basis, rank, size)
+    adjoint(basis, rows)
+    add_product(-1.0, rows, mix, slope)
 
 
 @kernel
@@ -172,7 +201,10 @@ def log_objective(terms: Terms, basis: Matrix, slope: Matrix, arena: Arena) -> f
 
     With C = AᴴU and S = I - CᴴC, a term is √det S and its logarithm's gradient is -ACS⁻¹.
     """
-    return _sum_terms(terms, basis, slope, 0, np.inf, arena)[0]
+    angles, arena = _new_angles(len(terms.slots), basis, arena)
+    value, _ = _sum_terms(terms, basis, angles, 0, np.inf)
+    _find_slope(terms, basis, angles, value, slope, arena)
+    return value
 
 
 @kernel
@@ -185,20 +217,23 @@ def descend(terms: Terms, basis: Matrix, step: float, iterations: int, arena: Ar
         return
     slope, arena = new_like(arena, basis, basis.rows, basis.cols)
     trial, arena = new_like(arena, basis, basis.rows, basis.cols)
-    trial_slope, arena = new_like(arena, basis, basis.rows, basis.cols)
-    value, lead = _sum_terms(terms, basis, slope, 0, np.inf, arena)
-    for left in range(iterations - 1, -1, -1):
+    angles, arena = _new_angles(len(terms.slots), basis, arena)
+    value, lead = _sum_terms(terms, basis, angles, 0, np.inf)
+    moved = True
+    for _ in range(iterations):
+        if moved:
+            _find_slope(terms, basis, angles, value, slope, arena)
         if squared_norm(slope) < _LEVEL:
             break
         scale(1.0, basis, trial)
         add_scaled(-step / math.sqrt(squared_norm(slope)), slope, trial)
         retract(trial, arena)
-        wanted = rows_of(trial_slope, 0, basis.rows if left else 0)
         # Early exit: a step that fails nearly always shows it in the largest term alone.
-        trial_value, lead = _sum_terms(terms, trial, wanted, lead, value, arena)
-        if trial_value < value:
+        trial_value, lead = _sum_terms(terms, trial, angles, lead, value)
+        moved = trial_value < value
+        if moved:
             scale(1.0, trial, basis)
-            value, slope, trial_slope = trial_value, trial_slope, slope
+            value = trial_value
         else:
             step /= 2
 

@@ -21,7 +21,8 @@ from fastbgvcf.methods.base import Inverse, Job, Settled, Subspace, whole_window
 from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, window_batches
 
 _LONGEST = 2048  # pulses * channels
-_RUN = 8  # windows along which the mean projector is carried
+_RUN = 16  # windows along which the mean projector is carried
+_BATCHES = 4  # of the usual size in one, since threads wait for each other at its end
 _SMALL = 64  # rows of a projector that is cheap to sum afresh
 
 
@@ -72,7 +73,7 @@ class PublishedBGVCF(BatchedMethod):
         return True
 
     def _batch(self, cells: Cells, windows: Windows, looks: int) -> int:
-        batch = super()._batch(cells, windows, looks)
+        batch = _BATCHES * super()._batch(cells, windows, looks)
         return batch - batch % (2 * _RUN) or batch  # whole runs, which two threads share evenly
 
     def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
@@ -112,7 +113,19 @@ class PublishedBGVCF(BatchedMethod):
             self._on_usable(cells), cells, whole_window(cells), np.zeros(len(cells))
         )
         basis, _, noise, _ = estimator.fit(np.arange(len(cells.usable))[None])
-        return Subspace(basis[0], np.array(basis.shape[-1]), noise[0])
+        return Subspace(_turned(basis[0], 1j), np.array(basis.shape[-1]), noise[0])
+
+
+def _turned(a: np.ndarray, sign: complex) -> np.ndarray:
+    """(I + sign·J)a / √2. With i that leaves the kernels' real coordinates, and -i enters them."""
+    return (a + sign * a[..., ::-1, :]) / math.sqrt(2)
+
+
+def _aligned(rows: int, cols: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    words = np.zeros(rows * cols + PAD)
+    start = -words.ctypes.data // 8 % PAD
+    return words[start : start + rows * cols].reshape(rows, cols)
 
 
 class _Estimator:
@@ -139,7 +152,7 @@ class _Estimator:
         slots = max(1, min(slots, len(cells.usable)))
         checks.fits("the cells' subspaces", 8 * slots * size * self.width, "lower rank or train")
         self.words = published_words(size, slots)
-        self.ring = Bases(np.zeros((slots * size, self.width)), np.ones((slots, self.rank + 1)))
+        self.ring = Bases(_aligned(slots * size, self.width), np.ones((slots, self.rank + 1)))
         self.power, self.done = np.zeros(len(cells)), 0
 
     def decompose(self, stop: int) -> None:
@@ -179,10 +192,11 @@ class _Estimator:
 
     def solve(self, table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         basis, values, noise, flags = self.fit(table)
-        return solve_spiked(basis, values, noise, looks), flags
+        parts = np.ascontiguousarray(_turned(looks, -1j), np.complex128).view(np.float64)
+        return _turned(solve_spiked(basis, values, noise, parts).view(np.complex128), 1j), flags
 
     def fit(self, table: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Steps 4 and 5: each window's U, Λ, σ² and status."""
+        """Steps 4 and 5: each window's U in the real coordinates, Λ, σ² and status."""
         method, size = self.method, self.cells.length
         self.decompose(int(table.max()) + 1)
         kept = present = table >= 0
@@ -194,7 +208,7 @@ class _Estimator:
             kept[flags > 0] = present[flags > 0]
         weights = kept * (self.weights / self.weights.max())
         slots = table % len(self.ring.values)
-        out = np.empty((len(table) * size, self.width))
+        out = _aligned(len(table) * size, self.width)
         carried = _RUN if size > _SMALL else 1
         job = self.ring, slots, weights, float(method.step), int(method.iterations), carried, out
         each = size * self.rank * (size + 4 * self.rank * method.iterations)
@@ -206,8 +220,7 @@ class _Estimator:
             flops=carried * (3 * size**3 + table.shape[1] * each),
             threads=self.cells.threads,
         )
-        real = out.reshape(len(table), size, -1)[..., : self.rank]
-        basis = (real + 1j * real[:, ::-1]) / math.sqrt(2)
+        basis = out.reshape(len(table), size, -1)[..., : self.rank]
         values = self.ring.values[slots].mean(axis=1, where=kept[..., None])
         floor = FLOOR * values[:, :1]
         flags |= status.SINGULAR * (values[:, -1] <= floor[:, 0])
