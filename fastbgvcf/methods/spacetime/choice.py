@@ -16,13 +16,26 @@ def _probes(cells: Cells, first: int, stop: int) -> list[int]:
     count = max(1, round((stop - first) / tuning.STRETCH))
     length = (stop - first) // count
     levels = cells.level[cells.usable[first : first + count * length]].reshape(count, length)
-    medians = np.sort(levels, axis=1)[:, length // 2]
-    strong = np.flatnonzero(medians >= medians.max() / 2)[[0, -1]]
-    shifts = (-tuning.HELD_OUT, 0) if strong[0] == strong[1] else (-tuning.HELD_OUT // 2,) * 2
+    medians = np.sort(levels, axis=1)[:, length // 2].tolist()
+    least = max(medians) / 2
+    strong = [k for k, median in enumerate(medians) if median >= least]
+    shifts = (-tuning.HELD_OUT, 0) if len(strong) == 1 else (-tuning.HELD_OUT // 2,) * 2
     return [
         max(first, first + k * length + length // 2 + s)
-        for k, s in zip(strong, shifts, strict=True)
+        for k, s in zip((strong[0], strong[-1]), shifts, strict=True)
     ]
+
+
+def _cheapest(base: Options, by_span: list[float], by_blend: list[float], channels: int) -> Options:
+    """The options that cost least with their price. Spans count from 1; `base` has the shortest."""
+    rung = min(range(len(by_blend)), key=lambda k: by_blend[k] + tuning.TOLERANCE * k)
+    costs = dict(enumerate(by_span[base.span - 1 :], base.span)) or {base.span: 0.0}
+    span_gain = costs[base.span] - min(costs.values())
+    if rung and by_blend[0] - by_blend[rung] + tuning.BLEND_CREDIT > span_gain:
+        return base._replace(blend=float(tuning.BLENDS[rung]))
+    for span in costs:
+        costs[span] += tuning.TOLERANCE / 3 * span + tuning.WORK_PRICE * (span * channels) ** 3
+    return base._replace(span=min(costs, key=costs.__getitem__))
 
 
 def choose(
@@ -47,22 +60,13 @@ def choose(
 
     probes = np.array([_probes(cells, edges[k], edges[k + 1]) for k in segments]).reshape(-1)
     span_costs, blend_costs = np.zeros((len(probes), spans)), np.zeros((len(probes), len(blends)))
-    blended = train * (len(blends) > 1)
+    rows = train * (len(blends) > 1)
     job = cube, windows, base._replace(steps=0), probes, blends, span_costs, blend_costs
-    flops = sizing.model_flops(cube, longest, train) + 16 * blended**2 * cells.length
+    flops = sizing.model_flops(cube, longest, train) + 16 * rows**2 * cells.length
     run(probe_costs, len(probes), job, flops=flops, threads=cells.threads)
 
-    for row, k in enumerate(segments):
-        by_span = span_costs[2 * row : 2 * row + 2, shortest - 1 :].sum(axis=0) / 2
-        by_blend = blend_costs[2 * row : 2 * row + 2].sum(axis=0) / 2
-        rung = int(np.argmin(by_blend + tuning.TOLERANCE * np.arange(len(blends))))
-        span_gain = by_span[0] - by_span.min() if spans else 0.0
-        if rung and by_blend[0] - by_blend[rung] + tuning.BLEND_CREDIT > span_gain:
-            chosen[k] = base._replace(blend=float(blends[rung]))
-        elif spans:
-            lengths = np.arange(shortest, longest + 1)
-            price = (
-                tuning.TOLERANCE / 3 * lengths + tuning.WORK_PRICE * (lengths * cube.channels) ** 3
-            )
-            chosen[k] = base._replace(span=int(lengths[np.argmin(by_span + price)]))
+    by_span = (span_costs[::2] + span_costs[1::2]) / 2
+    by_blend = (blend_costs[::2] + blend_costs[1::2]) / 2
+    for k, spanned, blended in zip(segments, by_span.tolist(), by_blend.tolist(), strict=True):
+        chosen[k] = _cheapest(base, spanned, blended, cube.channels)
     return chosen

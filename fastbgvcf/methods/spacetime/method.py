@@ -1,5 +1,6 @@
 """The space-time form of BGVCF: the default method."""
 
+import functools
 import itertools
 from dataclasses import dataclass, replace
 
@@ -154,8 +155,7 @@ class BGVCF(Method):
             stop = min(bounds[last], len(cells))
             with portion(bounds[first], stop, len(cells)):
                 _filter(job, options, bounds[first], stop)
-            fixed = replace(self, screen=False, span=options.span, blend=options.blend)
-            settled.append((bounds[first], fixed))
+            settled.append((bounds[first], _fixed(self, options.span, options.blend)))
             first = last
         return settled
 
@@ -203,6 +203,12 @@ class BGVCF(Method):
         factor = solve_triangular(whitener, np.eye(cells.length), lower=True)
         x = cells.snapshots[kept].astype(np.complex128)
         return factor @ factor.conj().T + options.blend / len(x) * (x.T @ x.conj())
+
+
+@functools.lru_cache(64)
+def _fixed(method: BGVCF, span: int, blend: float) -> BGVCF:
+    """A method that repeats a sweep's filters. It is kept, as checking its fields takes a while."""
+    return replace(method, screen=False, span=span, blend=blend)
 
 
 def _group_flops(job: Job, options: Options, group: int, tones: bool) -> float:

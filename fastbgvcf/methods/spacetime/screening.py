@@ -16,8 +16,9 @@ _BATCH = 2 * PAD  # cells that fill the lanes in single precision
 def _stretches(usable: int) -> np.ndarray:
     """(count, 2) bounds, in whole batches. An even count lets two threads finish together."""
     count = max(1, round(usable / tuning.STRETCH) // 2 * 2) if usable else 0
-    edges = np.arange(count + 1) * -(-usable // _BATCH) // max(count, 1) * _BATCH
-    return np.stack([edges[:-1], edges[1:]], axis=1)
+    batches = -(-usable // _BATCH)
+    bounds = [k * batches // count * _BATCH for run in range(count) for k in (run, run + 1)]
+    return np.array(bounds, np.int64).reshape(count, 2)
 
 
 class Screener:

@@ -23,6 +23,9 @@ def _joined(planes: np.ndarray, columns: int) -> np.ndarray:
     return planes[:, 0, :columns] + 1j * planes[:, 1, :columns]
 
 
+_NO_PHASES, _ONE_ROOT = _split(np.empty((0, 1))), _split(np.ones((1, 1)))
+
+
 def _phases(vectors: np.ndarray) -> np.ndarray:
     """For (N, M, looks) tones in Doppler, a unit column and then each one's ωᵗ; else no rows."""
     pulses, _, count = vectors.shape
@@ -62,11 +65,11 @@ def _paired(spatial: np.ndarray) -> bool:
 
 def find_structure(planes: Planes, cube: Cube, stride: int) -> Structure:
     """The phases of steering vectors that are all tones, or the symmetries of a grid."""
-    phases, roots, paired = np.empty((0, 1)), np.ones((1, 1)), False
+    phases, roots, paired = _NO_PHASES, _ONE_ROOT, False
     if planes.doppler_count:
-        roots = _roots(_joined(planes.doppler, planes.doppler_count))
+        roots = _split(_roots(_joined(planes.doppler, planes.doppler_count)))
         paired = _paired(_joined(planes.spatial, planes.spatial.shape[2]))
     elif stride <= tuning.TONE_STRIDE:
         vectors = _joined(planes.vectors, planes.vector_count)
-        phases = _phases(vectors.reshape(cube.pulses, cube.channels, -1))
-    return Structure(_split(phases), _split(roots), paired)
+        phases = _split(_phases(vectors.reshape(cube.pulses, cube.channels, -1)))
+    return Structure(phases, roots, paired)
