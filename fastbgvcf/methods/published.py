@@ -22,7 +22,7 @@ from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, windo
 
 _LONGEST = 2048  # pulses * channels
 _RUN = 16  # windows along which the mean projector is carried
-_BATCHES = 4  # of the usual size in one, since threads wait for each other at its end
+_BATCHES = 4  # of the usual size in one, so that it holds enough runs to share evenly
 _SMALL = 64  # rows of a projector that is cheap to sum afresh
 
 
@@ -73,7 +73,7 @@ class PublishedBGVCF(BatchedMethod):
         return True
 
     def _batch(self, cells: Cells, windows: Windows, looks: int) -> int:
-        batch = _BATCHES * super()._batch(cells, windows, looks)
+        batch = super()._batch(cells, windows, looks) * (_BATCHES if cells.length > _SMALL else 1)
         return batch - batch % (2 * _RUN) or batch  # whole runs, which two threads share evenly
 
     def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:

@@ -33,7 +33,7 @@ def test_the_largest_rank_against_the_twin(shape, tolerance):
 @pytest.mark.parametrize("exclude", [None, np.arange(45) % 4 == 0, np.arange(45) > 19])
 @pytest.mark.parametrize("window", [(16, 2, 1), (19, 0, 4)], ids=str)
 def test_windows_in_small_batches_that_reuse_the_ring(monkeypatch, window, exclude):
-    monkeypatch.setattr(batched, "_BATCH_BYTES", 5_000)
+    monkeypatch.setattr(batched, "_BATCH_BYTES", 20_000)
     check_against_twin(CUBE, LOOKS, *window, exclude=exclude)
 
 
