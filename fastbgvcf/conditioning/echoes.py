@@ -1,5 +1,7 @@
 """Filtering a strong echo again, after its range sidelobes have been taken out of its training."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fastbgvcf.conditioning.stretches import model_span
@@ -7,6 +9,7 @@ from fastbgvcf.core.cells import Cells, survey_cells
 from fastbgvcf.core.runtime import run
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.conditioning.echoes import find_copies
+from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods.base import Job, Settled
 
 SIZE = 40  # dimensions of the local model
@@ -49,29 +52,32 @@ def _self_nulled(job: Job, suspects: np.ndarray) -> np.ndarray:
     return suspects[(sure | shown & (gain[: len(suspects)] < _DEPRESSED * high)).any(axis=1)]
 
 
+def opened_echoes(
+    cells: Cells, windows: Windows, suspects: np.ndarray
+) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """Each suspect that is an echo among its copies; its training cells, their copies, and R⁻¹x."""
+    cube, live = cells.cube, len(cells.live) / cells.cube.channels
+    span = model_span(windows.train, cube.pulses, cube.channels, SIZE)
+    flops = 20 * windows.train * cube.pulses * (span * cube.channels) ** 2
+    for first in range(0, len(suspects), _BATCH):
+        some = suspects[first : first + _BATCH]
+        members = np.full((len(some), windows.train), -1)
+        copies = np.empty(members.shape, complex)
+        solved = np.empty((len(some), cells.length), complex)
+        job = cube, windows._replace(stride=1), some, span, live, members, copies, solved
+        run(find_copies, len(some), job, flops=flops, threads=cells.threads)
+        for k in np.flatnonzero(members[:, 0] >= 0):
+            yield int(some[k]), members[k], copies[k], solved[k]
+
+
 def refilter_echoes(job: Job, settled: Settled) -> None:
     """Overwrite the results in each echo's own cells, toward the looks that match it.
 
     The other cells and looks keep their filters, whose notch on the echo removes its sidelobes.
     """
-    cells, windows = job.cells, job.windows._replace(stride=1)
-    if not len(suspects := strong_cells(windows.flagged, job.radius)):
-        return
-    suspects, cube = _self_nulled(job, suspects), cells.cube
-    span = model_span(windows.train, cube.pulses, cube.channels, SIZE)
-    for first in range(0, len(suspects), _BATCH):
-        some = suspects[first : first + _BATCH]
-        members = np.full((len(some), windows.train), -1)
-        copies, solved = (
-            np.empty(members.shape, complex),
-            np.empty((len(some), cells.length), complex),
-        )
-        live = len(cells.live) / cube.channels
-        arguments = cube, windows, some, span, live, members, copies, solved
-        flops = 20 * windows.train * cube.pulses * (span * cube.channels) ** 2
-        run(find_copies, len(some), arguments, flops=flops, threads=cells.threads)
-        for k in np.flatnonzero(members[:, 0] >= 0):
-            _refilter(job, settled, int(some[k]), members[k], copies[k], solved[k])
+    if len(suspects := strong_cells(job.windows.flagged, job.radius)):
+        for echo in opened_echoes(job.cells, job.windows, _self_nulled(job, suspects)):
+            _refilter(job, settled, *echo)
 
 
 def _refilter(

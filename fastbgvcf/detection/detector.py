@@ -12,8 +12,10 @@ from fastbgvcf.compression import Compressor
 from fastbgvcf.core import checks
 from fastbgvcf.detection.bearings import spacing_of
 from fastbgvcf.detection.cfar import Cfar
-from fastbgvcf.detection.hits import Hit, find_hits
+from fastbgvcf.detection.followers import with_followers
+from fastbgvcf.detection.hits import Hit, list_hits
 from fastbgvcf.detection.maps import Search, Searcher
+from fastbgvcf.detection.objects import find_objects
 from fastbgvcf.detection.sector import Sector
 from fastbgvcf.errors import InputError
 from fastbgvcf.fmcw import range_fft
@@ -138,9 +140,14 @@ class Detector:
         if (step := _thinning(whole)) > 1:
             thin, mask = cube[::step], np.ones(len(cube), np.bool_)
             mask[whole.cells.usable] = False
-            search = Searcher((len(thin), *searcher.shape[1:]), *self._options)(thin, mask[::step])
-        arguments = self._cfar, self._sector, self._radar, searcher.array, time, step
-        return whole, find_hits(search, *arguments)
+            searcher = Searcher((len(thin), *searcher.shape[1:]), *self._options)
+            search = searcher(thin, mask[::step])
+        if (found := find_objects(search, self._cfar)) is None:
+            return whole, []
+        found = with_followers(searcher, search, found, self._cfar)
+        return whole, list_hits(
+            search, found, self._sector, self._radar, searcher.array, time, step
+        )
 
     def warm_up(self) -> Detector:
         """Compile or load the kernels and start the threads now, not on the first CPI.

@@ -8,9 +8,8 @@ import numpy as np
 
 from fastbgvcf.array import Array
 from fastbgvcf.detection.bearings import find_bearings
-from fastbgvcf.detection.cfar import Cfar
 from fastbgvcf.detection.maps import Search
-from fastbgvcf.detection.objects import find_objects
+from fastbgvcf.detection.objects import Found
 from fastbgvcf.detection.ranging import range_offsets
 from fastbgvcf.detection.sector import Sector
 from fastbgvcf.kernels.detection.objects import CLUTTER
@@ -69,9 +68,9 @@ def _line(first: float | None, second: float | None) -> tuple[float, float]:
     return (np.nan, np.nan) if first is None or second is None else (first, second - first)
 
 
-def find_hits(
+def list_hits(
     search: Search,
-    cfar: Cfar,
+    found: Found,
     sector: Sector,
     radar: Radar,
     array: Array | None,
@@ -82,8 +81,6 @@ def find_hits(
 
     The sector applies last, so that an object outside it leaves no sidelobes within.
     """
-    if (found := find_objects(search, cfar)) is None:
-        return []
     objects, pulses = found.objects, search.cells.cube.pulses
     axes = slice(1, 1 + len(search.grid.geometry.axes))
     power = abs(objects.profile[:, REACH]) ** 2

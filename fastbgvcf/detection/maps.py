@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -130,10 +130,16 @@ class Searcher:
         given = survey_cells(
             cube, exclude=exclude, skip_invalid=self._skip_invalid, threads=self.threads
         )
-        repair = repair_cells(given, self._repair)
+        return self._search(repair_cells(given, self._repair), refilter)
+
+    def again(self, search: Search, snapshots: np.ndarray) -> Search:
+        """A search of the same cells, with other samples in them."""
+        return self._search(replace(search.repair, cells=search.cells.holding(snapshots)), False)
+
+    def _search(self, repair: Repair, refilter: bool) -> Search:
         heard = np.zeros(self.shape[2], np.bool_)
         heard[repair.cells.live if len(repair.cells.live) else slice(None)] = True
-        cells, count = repair.cells, len(given)
+        cells, count = repair.cells, len(repair.cells)
         grid = make_grid(self.shape[1], tuple(heard.tolist()), self.array, self._bins)
         windows = self._window.over(cells, np.zeros(count, np.bool_))
         statistic = np.empty((count, math.prod(grid.looks.shape)), np.float32)

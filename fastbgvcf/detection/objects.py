@@ -32,7 +32,7 @@ _BATCH = 4096  # cells that are examined in one call
 
 
 class Found(NamedTuple):
-    """The objects of a cube, in order of range. The fields of `objects` have a row for each."""
+    """The objects of a cube. The fields of `objects` have a row for each."""
 
     cell: np.ndarray
     extent: np.ndarray
@@ -84,6 +84,7 @@ def _slots(count: int) -> Objects:
         np.zeros(slots),
         np.zeros(slots, np.int64),
         np.zeros((*slots, 2 * REACH + 1), complex),
+        np.zeros(slots, np.bool_),
     )
 
 

@@ -18,7 +18,7 @@ def _interpolator() -> tuple[np.ndarray, np.ndarray]:
     """Places round the peak's cell, and the tapered sinc that gives a profile's values there."""
     places = np.arange(-_STEPS + 2, _STEPS - 1) / _STEPS
     apart = np.arange(-REACH, REACH + 1)[:, None] - places
-    return places, np.sinc(apart) * np.cos(np.pi * apart / (2 * REACH + 2))
+    return places, np.sinc(apart) * np.cos(np.pi * apart / (2 * REACH + 2)) ** 2
 
 
 def _correlations(cells: Cells) -> np.ndarray:

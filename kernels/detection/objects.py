@@ -17,6 +17,7 @@ from ..machine.jit import inline, kernel, stage
 from ..machine.matrix import (
     Arena,
     Complex,
+    columns_of,
     new_complex,
     new_indices,
     new_values,
@@ -30,9 +31,11 @@ from .planes import (
     Aperture,
     Lattice,
     deepest,
+    depth_beside,
     look_of,
     neighbour,
     notch_bounds,
+    notch_depth,
     plane_gains,
     plane_powers,
 )
@@ -42,7 +45,6 @@ from .rivals import (
     bins_apart,
     doppler_floor,
     excess_clutter,
-    ground_contrast,
     impulse,
     mismatch,
     output_of,
@@ -52,7 +54,6 @@ from .rivals import (
 )
 from .tones import Tone, curvatures, fit_tone, lowest_gain, runs_on
 from .tuning import (
-    CONTRAST,
     FLOOR,
     GROUP,
     LEAK,
@@ -62,6 +63,7 @@ from .tuning import (
     NOTCH,
     OPENED,
     OPENED_ON_RIDGE,
+    OWN_NOTCH,
     QUIET,
     REACH,
     SHALLOW,
@@ -98,6 +100,7 @@ class Objects(NamedTuple):
     strength: np.ndarray  # |amplitude|²
     order: np.ndarray  # of its modulation
     profile: np.ndarray  # (..., 2 * REACH + 1): its filter's output along range, over the noise
+    masked: np.ndarray  # its own sidelobes had trained the model
 
 
 class Inquiry(NamedTuple):
@@ -109,7 +112,7 @@ class Inquiry(NamedTuple):
     evidence: Evidence
     model: Model
     gains: np.ndarray  # the model's, by bin
-    training: Complex  # (n, cells)
+    trained: int  # cells
     cell: int
     is_echo: bool
 
@@ -202,7 +205,7 @@ def _motionless_kind(inquiry: Inquiry) -> int:
     lattice, count, kind = inquiry.lattice, len(inquiry.lattice.directions), MOTIONLESS
     for direction in range(count):
         place = deepest(inquiry.gains, lattice, direction)
-        if inquiry.gains[place] < NOTCH * notch_bounds(inquiry.gains, lattice, place)[1]:
+        if notch_depth(inquiry.gains, lattice, place) < NOTCH:
             doppler = lattice.doppler[place // count]
             if bins_apart(doppler, 0.0, inquiry.cube.pulses) > _stretch(inquiry) / 3:
                 return TARGET
@@ -262,13 +265,14 @@ def _judge(
     if runs_on(tone.gram, best, stretch, arena):
         floor = min(foot, lowest_gain(tone.gram, stretch, arena)) / gain
     shallow = False  # the notch of weak clutter, which is the deepest at its angle all the same
-    if not floor and not inquiry.is_echo and gain < SHALLOW * best:
-        lowest = inquiry.gains[deepest(inquiry.gains, inquiry.lattice, place)]
-        shallow = foot <= lowest and ground_contrast(inquiry.training, tone, arena) > CONTRAST
+    if not floor and foot < SHALLOW * best:
+        gains, lattice = inquiry.gains, inquiry.lattice
+        shallow = foot <= gains[deepest(gains, lattice, place)]
+        shallow = shallow and depth_beside(gains, lattice, place) < SHALLOW
     if floor > FLOOR or (shallow and foot > SHALLOW_FLOOR * gain):
         return True, False
     variance, depth = 1.0, max(1 - gain / (NOTCH * best), 0.0)
-    if depth or shallow or cluttered:
+    if depth or (shallow and gain < SHALLOW * best) or cluttered:
         cube = inquiry.cube
         variance += patchiness(cube, evidence.flags, weights, inquiry.cell, evidence.guard, arena)
     if margin > variance:
@@ -278,7 +282,7 @@ def _judge(
         excess = excess_clutter(
             inquiry.model, inquiry.aperture, look[0], tone, rest, bearable, arena
         )
-        leak = max(LEAK / inquiry.training.cols, MOST_LEAK * depth)
+        leak = max(LEAK / inquiry.trained, MOST_LEAK * depth)
         shown = min(excess.least / evidence.factor - 1, MOST_LEAK * excess.near)
         variance += max(floor * excess.anywhere, leak * excess.own, shown)
     return False, margin > variance
@@ -328,6 +332,41 @@ def _strongest_clutter(
     residue, arena = new_residue(Whitener(unit, unit, channels), clutter, 0, arena)
     tone, arena = fit_tone(residue, inquiry.aperture, look, arena)
     return tone, place, arena
+
+
+@kernel
+def _is_own_notch(inquiry: Inquiry, tone: Tone, place: int, arena: Arena) -> bool:
+    """Whether the model has a deep notch at a tone's look alone, which no clutter makes."""
+    curvatures(inquiry.model.whitener, tone, tone.gram, arena)
+    _, best = notch_bounds(inquiry.gains, inquiry.lattice, place)
+    deep = get(tone.gram, 0, 0).real < OWN_NOTCH * best
+    return deep and not runs_on(tone.gram, best, _stretch(inquiry), arena)
+
+
+@kernel
+def _refit_across(
+    inquiry: Inquiry,
+    residue: Residue,
+    tone: Tone,
+    look: np.ndarray,
+    powers: np.ndarray,
+    arena: Arena,
+) -> tuple[Tone, Arena]:
+    """The better of a tone at an end of the Doppler band, and that at the other end.
+
+    They differ only by the phases of the channels' delays, so each has its own best direction.
+    """
+    count, pulses = len(inquiry.lattice.directions), inquiry.cube.pulses
+    start = len(powers) - count if look[0] < 0 else 0
+    other, rest = new_values(arena, len(look))
+    look_of(inquiry.lattice, start + _highest(powers[start : start + count]), other)
+    other[0] = look[0] - math.copysign(pulses, look[0])
+    across, rest = fit_tone(residue, inquiry.aperture, other, rest)
+    if across.power <= tone.power:
+        return tone, arena
+    for a in range(len(look)):
+        look[a] = other[a]
+    return across, rest
 
 
 @kernel
@@ -446,6 +485,8 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
             break
         look_of(inquiry.lattice, place, look)
         tone, rest = fit_tone(residue, aperture, look, arena)
+        if inquiry.lattice.offsets[-1] and abs(look[0]) > (inquiry.cube.pulses - 1) / 2:
+            tone, rest = _refit_across(inquiry, residue, tone, look, powers, rest)
         if spread(residue, sources, count, look[0], tone.power, rest):
             continue
         if mismatch(residue, aperture, sources, count, look[0], tone, rest):
@@ -459,6 +500,7 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
             if 2 * tone.power > own:
                 limit = evidence.threshold[cell, passing] / evidence.typical[cell]
                 margin = max(margin, own / limit)
+        masked = inquiry.is_echo
         weights, rest = _filter_of(residue.whitener, tone, rest)
         fixed, stands = _judge(
             inquiry, residue, near, tone, weights, look, place, margin, refused > 1, rest
@@ -470,13 +512,24 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
         if stands and (passing >= 0 or inquiry.is_echo):
             still = _is_still(inquiry, tone, look[0])
             out.kind[k, count] = _motionless_kind(inquiry) if still else TARGET
-        elif margin > 1 and (fixed or not (stands or has_clutter)):
+        elif margin > 1 and not stands and (not has_clutter or (fixed and passing >= 0)):
             out.kind[k, count], has_clutter = CLUTTER, True
             if not fixed:
                 tone, place, rest = _strongest_clutter(inquiry, x, look, rest)
                 passing = -1
+                if not _is_still(inquiry, tone, look[0]) and _is_own_notch(
+                    inquiry, tone, place, rest
+                ):
+                    # An echo that could not be freed of its copies. It needs no filter.
+                    out.kind[k, count], shown, masked = TARGET, 0.0, True
+                    scale(
+                        1 / math.sqrt(inquiry.model.noise * tone.gain),
+                        columns_of(tone.white, 0, 1),
+                        weights,
+                    )
         if out.kind[k, count]:
             out.place[k, count], out.statistic[k, count] = passing if passing >= 0 else place, shown
+            out.masked[k, count] = masked
             _record(inquiry, tone, weights, look, out, k, count)
         count, refused = count + 1, refused + (not stands)
         if not room:
@@ -523,14 +576,10 @@ def examine_groups(
                 out.kind[k, slot] = 0
             cell = examined[k]
             x, rest = gather(cube, examined[k : k + 1], shared)
-            inquiry = Inquiry(
-                cube, aperture, lattice, evidence, model, gains, training, cell, False
-            )
+            inquiry = Inquiry(cube, aperture, lattice, evidence, model, gains, count, cell, False)
             own, opened, rest = remove_copies(x, training, model, live, copies, rest)
             if opened:
                 plane_gains(own.whitener, lattice, cube.pulses, own_gains, rest)
-                echo = Inquiry(
-                    cube, aperture, lattice, evidence, own, own_gains, training, cell, True
-                )
+                echo = Inquiry(cube, aperture, lattice, evidence, own, own_gains, count, cell, True)
                 inquiry = echo if _was_masked(echo, model, gains, x, rest) else inquiry
             _examine(inquiry, x, out, k, rest)

@@ -130,3 +130,22 @@ def deepest(gains: np.ndarray, lattice: Lattice, place: int) -> int:
     for other in range(place % len(lattice.directions), len(gains), len(lattice.directions)):
         place = other if gains[other] < gains[place] else place
     return place
+
+
+@kernel
+def notch_depth(gains: np.ndarray, lattice: Lattice, place: int) -> float:
+    """The least gain in a bin's direction, over the highest."""
+    return gains[deepest(gains, lattice, place)] / notch_bounds(gains, lattice, place)[1]
+
+
+@kernel
+def depth_beside(gains: np.ndarray, lattice: Lattice, place: int) -> float:
+    """The least `notch_depth` about one beam from a bin, where no point's notch reaches."""
+    directions, depth = lattice.directions, 1.0
+    for other in range(len(directions)):
+        apart = 0.0
+        for axis in range(directions.shape[1]):
+            apart += (directions[other, axis] - directions[place % len(directions), axis]) ** 2
+        if 0.6 < apart < 1.7:
+            depth = min(depth, notch_depth(gains, lattice, other))
+    return depth

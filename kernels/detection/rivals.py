@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import status
-from ..algebra.linalg import TINY, add_product, add_scaled, adjoint, product, scale
+from ..algebra.linalg import add_product, add_scaled, adjoint, product, scale
 from ..algebra.order import median, order_statistic
 from ..conditioning.models import Model, column_energies, keep_filled
 from ..machine.jit import inline, kernel
@@ -22,7 +22,7 @@ from ..machine.matrix import (
     rows_of,
 )
 from ..machine.samples import Cube, read
-from ..machine.simd import get, put
+from ..machine.simd import get
 from .planes import Aperture
 from .residue import (
     Residue,
@@ -162,27 +162,6 @@ def doppler_floor(powers: np.ndarray, place: int, directions: int, arena: Arena)
     for row in range(len(column)):
         column[row] = powers[row * directions + place % directions]
     return median(column)
-
-
-@kernel
-def ground_contrast(training: Complex, tone: Tone, arena: Arena) -> float:
-    """The median power of the (n, cells) `training` toward a tone, over that half the PRF away.
-
-    With no filter and the whole aperture, it shows clutter that is too weak to make a deep notch.
-    """
-    channels = tone.spaces.rows
-    looks, arena = new_complex(arena, training.rows, 2)
-    outputs, arena = new_complex(arena, 2, training.cols)
-    powers, arena = new_values(arena, training.cols)
-    for i in range(training.rows):
-        value = get(tone.times, i // channels, 0) * get(tone.spaces, i % channels, 0)
-        put(looks, i, 0, value)
-        put(looks, i, 1, -value if i // channels % 2 else value)
-    product(looks, training, outputs)
-    column_energies(rows_of(outputs, 0, 1), powers, arena)
-    toward = median(powers)
-    column_energies(rows_of(outputs, 1, 2), powers, arena)
-    return toward / max(median(powers), TINY)
 
 
 @kernel

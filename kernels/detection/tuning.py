@@ -12,12 +12,14 @@ NOTCH = 0.25
 FLOOR = 0.5
 # The notch runs on where the gain curves this much less than in noise, in some direction.
 VALLEY = 0.08
-# Weak clutter makes a `SHALLOW` notch, with a floor of `SHALLOW_FLOOR` times a fixed echo's gain.
-# A model of noise ripples as much, so the training cells must also show this `CONTRAST`.
-SHALLOW, SHALLOW_FLOOR, CONTRAST = 0.75, 0.85, 3.0
+# Weak clutter makes a `SHALLOW` notch, deeper than the ripple of a model of noise. Its floor is
+# `SHALLOW_FLOOR` times the gain of a fixed echo, or more.
+SHALLOW, SHALLOW_FLOOR = 0.6, 0.75
 # An echo's sidelobes have masked it if its gain rises so many times without them. Where a notch
 # runs on through its look it must rise far more, as the look of a fixed scatterer rises a little.
 OPENED, OPENED_ON_RIDGE = 2.0, 30.0
+# A notch with under this share of the best gain, that does not run on, is an echo's own.
+OWN_NOTCH = 0.02
 # A model of L cells is wrong by about 1/√L, so it lets through this / L of a cell's clutter.
 LEAK = 1.5
 # The walls of the notch, and channels that differ across the band, let through up to this share.
