@@ -12,8 +12,8 @@ from fastbgvcf.detection.maps import Search
 from fastbgvcf.detection.objects import Found
 from fastbgvcf.detection.ranging import range_offsets
 from fastbgvcf.detection.sector import Sector
-from fastbgvcf.kernels.detection.objects import CLUTTER
 from fastbgvcf.kernels.detection.tuning import REACH
+from fastbgvcf.kernels.detection.verdicts import CLUTTER
 from fastbgvcf.radar import Radar
 from fastbgvcf.steering import wrapped
 
@@ -97,7 +97,7 @@ def list_hits(
     snr = 10 * np.log10(np.where(objects.statistic > 0, objects.statistic, power).clip(1e-30))
     offsets, deviations = range_offsets(search.cells, objects.profile)
     position = step * (found.cell + offsets).clip(0, len(search.cells) - 1)
-    cell = position.round().astype(np.int64) if step > 1 else found.cell
+    cell = position.round().astype(np.int64)
     start, metres = _line(radar.range_m(0), radar.range_m(1))
     _, speed = _line(0, radar.speed_mps(1) if pulses > 1 else None)
     middle = np.nan if time is None else time + (pulses - 1) / 2 / (radar.prf or np.inf)

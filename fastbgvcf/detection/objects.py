@@ -11,16 +11,12 @@ from fastbgvcf.core.runtime import run
 from fastbgvcf.detection.cfar import Cfar, reference_cells
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.kernels.conditioning.models import HELD_OUT
+from fastbgvcf.kernels.detection.inquiry import Evidence
 from fastbgvcf.kernels.detection.merging import Candidates, find_runs, merge_objects
-from fastbgvcf.kernels.detection.objects import (
-    CLUTTER,
-    MOTIONLESS,
-    Evidence,
-    Objects,
-    examine_groups,
-)
+from fastbgvcf.kernels.detection.objects import Objects, examine_groups
 from fastbgvcf.kernels.detection.peaks import find_peaks
 from fastbgvcf.kernels.detection.tuning import GROUP, MOST, REACH
+from fastbgvcf.kernels.detection.verdicts import CLUTTER, MOTIONLESS
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.steering import tones
 
@@ -28,6 +24,8 @@ _WIDE_PLANE = 32  # pulses * channels: a target leaves the median of such a plan
 _PLANE_SLACK = 10  # the test within a plane passes this many times `pfa`, so it seldom decides
 _STANDING = 8  # times the power two bins away: clutter that is no wider than one tone
 _FLANK = 1e-3  # of an echo's power: how far down its extent reaches, where the map is blind to it
+_NULLED = 4  # times the map's statistic, under the local model: more than two models differ by
+_STRONG = 1e3  # a statistic, under which no echo's sidelobes pass the noise
 _BATCH = 4096  # cells that are examined in one call
 
 
@@ -138,6 +136,9 @@ def find_objects(search: Search, cfar: Cfar) -> Found | None:
 
     # The map can be blind to an echo that trained its filter, so its profile gives its run.
     power = abs(objects.profile) ** 2
+    nulled = (power[:, REACH] > _NULLED * objects.statistic) & (power[:, REACH] > _STRONG)
+    nulled &= search.span > 0  # the other methods are shown as they are
+    objects.statistic[nulled], objects.masked[nulled] = 0, True
     over = power > np.maximum(crossings.factor, _FLANK * power[:, REACH, None])
     over &= objects.statistic[:, None] == 0
     first = cell - over[:, REACH - 1 :: -1].cumprod(axis=1).sum(axis=1)

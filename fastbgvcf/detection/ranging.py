@@ -16,9 +16,9 @@ _BIAS = 0.01  # cells: what interpolation over so few of them leaves
 @functools.cache
 def _interpolator() -> tuple[np.ndarray, np.ndarray]:
     """Places round the peak's cell, and the tapered sinc that gives a profile's values there."""
-    places = np.arange(-_STEPS + 2, _STEPS - 1) / _STEPS
+    places = np.arange(-_STEPS - 1, _STEPS + 2) / _STEPS
     apart = np.arange(-REACH, REACH + 1)[:, None] - places
-    return places, np.sinc(apart) * np.cos(np.pi * apart / (2 * REACH + 2)) ** 2
+    return places, np.sinc(apart) * np.cos(np.pi * apart / (2 * REACH + 2))
 
 
 def _correlations(cells: Cells) -> np.ndarray:
@@ -52,4 +52,6 @@ def range_offsets(cells: Cells, profiles: np.ndarray) -> tuple[np.ndarray, np.nd
     level = (correlations * np.exp(-1j * np.angle(correlations[0]) * _LAGS)).real
     slope = max(np.pi**2 / 3 + 4 * np.sum((-1.0) ** _LAGS * level / _LAGS**2), 0.05)
     deviations = np.sqrt(slope / 2) / (bend * _STEPS**2)
-    return offsets.clip(-0.5, 0.5), np.hypot(deviations.clip(0, 1), _BIAS)
+    # The map's strongest cell can be the one beside, where the echo lies between its bins.
+    reach = np.where(np.maximum(abs(before), abs(after)) > abs(peak), 1, 0.499)[:, 0]
+    return offsets.clip(-reach, reach), np.hypot(deviations.clip(0, 1), _BIAS)

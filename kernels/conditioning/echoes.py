@@ -18,6 +18,7 @@ from .thin import adjoint_one, whiten_one
 _FILLED = 2.0  # times a typical cell's interference: less cannot be an echo under its own copies
 _RISING = 1.25  # a round that raises the echo's whitened energy by less is the last
 _UNMASKED = 2.0  # and all of them must raise it this much, which clutter's own look does not allow
+_SIDELOBES = 0.03  # the most mean power that copies have: more is clutter, much like the cell's
 _ROUNDS = 8
 
 
@@ -78,7 +79,7 @@ def remove_copies(
         energy, _ = _weigh(cleaned, x, echo, end)
         if energy < _RISING * before:
             break
-    if energy < _UNMASKED * start:
+    if energy < _UNMASKED * start or squared_norm(copies) > _SIDELOBES * copies.cols:
         return model, False, arena
     return cleaned, True, end
 

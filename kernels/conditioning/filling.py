@@ -20,7 +20,7 @@ from ..machine.matrix import (
 from ..machine.samples import Cube
 from ..machine.simd import get, put
 from ..spacetime.whitening import Whitener, new_whitener, whiten, whiten_adjoint
-from .models import gather, run_covariance
+from .models import gather, new_covariance, run_covariance
 
 
 @kernel
@@ -35,7 +35,7 @@ def fit_stretch(
     for q in range(len(cells)):
         cells[q] = first + q
     x, arena = gather(cube, cells, arena)
-    covariance, arena = new_complex(arena, span * cube.channels, span * cube.channels)
+    covariance, arena = new_covariance(arena, span * cube.channels)
     broken, rest = new_values(arena, len(cells) * cube.pulses * (len(missing) > 0))
     for k in range(len(broken)):
         broken[k] = 0.0

@@ -51,6 +51,13 @@ class Model(NamedTuple):
     filled: float  # the energy that it keeps of a typical whitened training cell
 
 
+@inline
+def new_covariance(arena: Arena, size: int) -> tuple[Complex, Arena]:
+    """A square matrix, with a spare row for the loads that `whiten_one` starts within its last."""
+    spare, arena = new_complex(arena, size + 1, size)
+    return rows_of(spare, 0, size), arena
+
+
 @kernel
 def gather(cube: Cube, cells: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
     """The (n, cells) matrix of some cells' snapshots, with zero padding."""
@@ -105,7 +112,7 @@ def run_covariance(
 def _noise_power(covariance: Complex, channels: int, arena: Arena) -> float:
     """What the rest of a run cannot predict of a typical live channel of its middle pulse."""
     size, live = covariance.rows, 0
-    factor, arena = new_complex(arena, size, size)
+    factor, arena = new_covariance(arena, size)
     errors, arena = new_values(arena, channels)
     floor, middle = _FLOOR * trace(covariance), size // channels // 2 * channels
     scale(1.0, covariance, factor)
@@ -160,7 +167,7 @@ def fit_local(
     `live` is the share of the channels that are not dead.
     """
     size, length = span * channels, x.rows
-    covariance, arena = new_complex(arena, size, size)
+    covariance, arena = new_covariance(arena, size)
     pulses = length // channels
     held, rest = new_values(arena, x.cols * pulses * (x.cols >= 3 * HELD_OUT))
     for i in range(len(held)):

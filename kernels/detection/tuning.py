@@ -18,7 +18,7 @@ SHALLOW, SHALLOW_FLOOR = 0.6, 0.75
 # An echo's sidelobes have masked it if its gain rises so many times without them. Where a notch
 # runs on through its look it must rise far more, as the look of a fixed scatterer rises a little.
 OPENED, OPENED_ON_RIDGE = 2.0, 30.0
-# A notch with under this share of the best gain, that does not run on, is an echo's own.
+# An echo's own notch has under this share of the best gain, and its sidelobes of its power.
 OWN_NOTCH = 0.02
 # A model of L cells is wrong by about 1/√L, so it lets through this / L of a cell's clutter.
 LEAK = 1.5
@@ -35,7 +35,7 @@ STILL = 0.1
 
 # A usual array's errors leave this share of a target's energy in each other direction. That counts
 # as `PRIOR` observations beside the cell's own. They pass for a second target with odds `MISTAKEN`.
-MISMATCH, PRIOR, MISTAKEN = 0.006, 2.0, 0.003
+MISMATCH, PRIOR, MISTAKEN = 0.004, 2.0, 0.003
 MOST_MISMATCH = 0.2  # of a target's power: a second at its Doppler is no error of a usual array
 SAME = 0.75  # of the resolution: nearer looks are one
 HIGHEST_ORDER = 24  # of a target's modulation, which spreads it over order / π bins on each side

@@ -127,7 +127,7 @@ def test_what_is_set_aside_from_the_air_lies_on_the_ridge():
     ids=lambda value: value if isinstance(value, str) else " ".join(value),
 )
 def test_most_targets_are_found_among_few_ghosts(name, changes):
-    found, ghosts = tally(name, range(2), cells=200, **changes)
+    found, ghosts = tally(name, range(4), cells=200, **changes)
     assert found >= 0.8
     assert ghosts <= 1
 

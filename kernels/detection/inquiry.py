@@ -1,0 +1,183 @@
+"""One cell under examination: what is known of it, and the search for its next peak."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import status
+from ..algebra.linalg import add_scaled, scale, set_diagonal
+from ..conditioning.models import Model, gather
+from ..conditioning.thin import adjoint_one
+from ..machine.jit import inline, kernel
+from ..machine.matrix import (
+    Arena,
+    Complex,
+    new_complex,
+    new_indices,
+    new_values,
+)
+from ..machine.samples import Cube
+from ..spacetime.whitening import Whitener, whiten
+from .planes import (
+    Aperture,
+    Lattice,
+    look_of,
+    neighbour,
+    plane_powers,
+)
+from .residue import Residue, new_residue
+from .tones import Tone, fit_tone
+from .tuning import (
+    NEAR,
+)
+
+
+class Evidence(NamedTuple):
+    """What the search has shown, and what is asked of it."""
+
+    statistic: np.ndarray  # (cells, bins)
+    threshold: np.ndarray  # the same, and 0 in the bins that do not pass
+    typical: np.ndarray  # by cell: the statistic's level round it
+    flags: np.ndarray  # the cells' status
+    missing: np.ndarray  # boolean (cells, n), or no rows
+    factor: float  # the threshold over the mean of the noise
+    burst: float  # and over the median of a cell's own plane
+    guard: int
+    at_rest: bool
+
+
+class Inquiry(NamedTuple):
+    """The examination of one cell."""
+
+    cube: Cube
+    aperture: Aperture
+    lattice: Lattice
+    evidence: Evidence
+    model: Model
+    gains: np.ndarray  # the model's, by bin
+    trained: int  # cells
+    cell: int
+    is_echo: bool
+
+
+@inline
+def doppler_stretch(inquiry: Inquiry) -> float:
+    """The pulses in the CPI, over those in the model's run."""
+    return inquiry.cube.pulses * inquiry.cube.channels / inquiry.model.whitener.lower.rows
+
+
+@kernel
+def scan(inquiry: Inquiry, residue: Residue, z: Complex, powers: np.ndarray, arena: Arena) -> None:
+    """The residue's statistic in every bin, and z = Aᴴ·residue."""
+    adjoint_one(residue.whitener, residue.left, z, arena)
+    plane_powers(z, inquiry.lattice, powers, arena)
+    for place in range(len(powers)):
+        powers[place] /= inquiry.gains[place]
+
+
+@kernel
+def highest(powers: np.ndarray) -> int:
+    """Its index."""
+    top = 0
+    for place in range(len(powers)):
+        top = place if powers[place] > powers[top] else top
+    return top
+
+
+@kernel
+def next_peak(inquiry: Inquiry, powers: np.ndarray, floors: np.ndarray) -> int:
+    """The highest bin that passes in the residue, or half does and passes in the map; else -1.
+
+    It must be over its direction's entry of `floors`.
+    """
+    limits, factor = inquiry.evidence.threshold[inquiry.cell], inquiry.evidence.factor
+    best, top, double = -1, 0.0, 2 * inquiry.evidence.typical[inquiry.cell]
+    for place in range(len(powers)):
+        power = powers[place]
+        if power > top and (power > factor or 0 < limits[place] < double * power):
+            best, top = (place, power) if power > floors[place % len(floors)] else (best, top)
+    return best
+
+
+@kernel
+def map_crossing(inquiry: Inquiry, place: int) -> int:
+    """The bin round `place` that passes its threshold by the most in the map; else -1."""
+    evidence, cell = inquiry.evidence, inquiry.cell
+    best, top = -1, 0.0
+    for k in range(3 * inquiry.lattice.neighbours.shape[1]):
+        other = neighbour(inquiry.lattice, place, k)
+        limit = evidence.threshold[cell, other]
+        if limit > 0 and evidence.statistic[cell, other] > top * limit:
+            best, top = other, evidence.statistic[cell, other] / limit
+    return best
+
+
+@kernel
+def refit_across(
+    inquiry: Inquiry,
+    residue: Residue,
+    tone: Tone,
+    look: np.ndarray,
+    powers: np.ndarray,
+    arena: Arena,
+) -> tuple[Tone, Arena]:
+    """The better of a tone at an end of the Doppler band, and that at the other end.
+
+    They differ only by the phases of the channels' delays, so each has its own best direction.
+    """
+    count, pulses = len(inquiry.lattice.directions), inquiry.cube.pulses
+    start = len(powers) - count if look[0] < 0 else 0
+    other, rest = new_values(arena, len(look))
+    look_of(inquiry.lattice, start + highest(powers[start : start + count]), other)
+    other[0] = look[0] - math.copysign(pulses, look[0])
+    across, rest = fit_tone(residue, inquiry.aperture, other, rest)
+    if across.power <= tone.power:
+        return tone, arena
+    for a in range(len(look)):
+        look[a] = other[a]
+    return across, rest
+
+
+@kernel
+def filter_of(whitener: Whitener, tone: Tone, arena: Arena) -> tuple[Complex, Arena]:
+    """The tone's filter, which nulls what has been explained, scaled to pass unit noise."""
+    weights, arena = new_complex(arena, tone.white.rows, 1)
+    adjoint_one(whitener, tone.white, weights, arena)
+    scale(1 / math.sqrt(tone.gain), weights, weights)
+    return weights, arena
+
+
+@kernel
+def strongest_clutter(
+    inquiry: Inquiry, x: Complex, look: np.ndarray, arena: Arena
+) -> tuple[Tone, int, Arena]:
+    """The look and the bin of the highest peak of the cell's clutter, x - σ²R⁻¹x, unfiltered."""
+    channels = inquiry.cube.channels
+    unit, arena = new_complex(arena, channels, channels)
+    clutter, arena = new_complex(arena, x.rows, 1)
+    powers, arena = new_values(arena, len(inquiry.gains))
+    set_diagonal(unit, 1 / math.sqrt(inquiry.model.noise))
+    whole, rest = new_residue(inquiry.model.whitener, x, 0, arena)
+    adjoint_one(whole.whitener, whole.left, clutter, rest)
+    scale(-inquiry.model.noise, clutter, clutter)
+    add_scaled(1.0, x, clutter)
+    plane_powers(clutter, inquiry.lattice, powers, arena)
+    place = highest(powers)
+    look_of(inquiry.lattice, place, look)
+    residue, arena = new_residue(Whitener(unit, unit, channels), clutter, 0, arena)
+    tone, arena = fit_tone(residue, inquiry.aperture, look, arena)
+    return tone, place, arena
+
+
+@kernel
+def whitened_near(inquiry: Inquiry, arena: Arena) -> tuple[Complex, Arena]:
+    """The cell in the middle of its neighbours, whitened. Those that are not there are zeros."""
+    flags = inquiry.evidence.flags
+    near, arena = new_complex(arena, inquiry.cube.pulses * inquiry.cube.channels, 2 * NEAR + 1)
+    cells, rest = new_indices(arena, near.cols)
+    for k in range(len(cells)):
+        cell = inquiry.cell + k - NEAR
+        cells[k] = cell if 0 <= cell < len(flags) and not flags[cell] & status.SKIPPED else -1
+    whiten(inquiry.model.whitener, gather(inquiry.cube, cells, rest)[0], near)
+    return near, arena

@@ -1,0 +1,203 @@
+"""What a fitted tone is: a target, a fixed scatterer, or what clutter or noise has left."""
+
+import math
+
+import numpy as np
+
+from ..conditioning.models import Model
+from ..machine.jit import kernel
+from ..machine.matrix import (
+    Arena,
+    Complex,
+    new_complex,
+    new_values,
+)
+from ..machine.simd import get
+from .inquiry import (
+    Inquiry,
+    doppler_stretch,
+    highest,
+    scan,
+)
+from .planes import (
+    deepest,
+    depth_beside,
+    look_of,
+    notch_bounds,
+    notch_depth,
+)
+from .residue import Residue, new_residue
+from .rivals import (
+    bins_apart,
+    doppler_floor,
+    excess_clutter,
+    patchiness,
+    surroundings,
+)
+from .tones import Tone, curvatures, fit_tone, lowest_gain, runs_on
+from .tuning import (
+    FLOOR,
+    LEAK,
+    MOST_LEAK,
+    NOTCH,
+    OPENED,
+    OPENED_ON_RIDGE,
+    OWN_NOTCH,
+    QUIET,
+    SHALLOW,
+    SHALLOW_FLOOR,
+    STILL,
+)
+
+TARGET, CLUTTER = 1, 2
+MOTIONLESS = 3  # a target with no Doppler, where no clutter shows whether the radar moves
+
+
+@kernel
+def is_burst(powers: np.ndarray, limit: float) -> bool:
+    """Whether most of a plane is over `limit`: a burst of noise lifts all of it."""
+    over = 0
+    for power in powers:
+        over += power > limit
+    return 2 * over > len(powers)
+
+
+@kernel
+def is_smeared(
+    inquiry: Inquiry,
+    residue: Residue,
+    power: float,
+    place: int,
+    powers: np.ndarray,
+    floors: np.ndarray,
+    arena: Arena,
+) -> bool:
+    """Whether a tone that has been explained is only a peak of a floor along Doppler, and note it.
+
+    Its own sidelobes are in `powers`, so a floor there is looked for again without them.
+    """
+    factor, count = inquiry.evidence.burst, len(floors)
+    if (
+        inquiry.cube.pulses < 8
+        or factor * (doppler_floor(powers, place, count, arena) - QUIET) < power
+    ):
+        return False
+    z, arena = new_complex(arena, residue.left.rows, 1)
+    scan(inquiry, residue, z, powers, arena)
+    floors[place % count] = factor * (doppler_floor(powers, place, count, arena) - QUIET)
+    return power < floors[place % count]
+
+
+@kernel
+def is_still(inquiry: Inquiry, tone: Tone, doppler: float) -> bool:
+    """Whether a tone has no Doppler, to within its error."""
+    variance, pulses = 0.0, inquiry.cube.pulses
+    for a in range(tone.root.rows):
+        variance += get(tone.root, a, 0).real ** 2
+    return pulses > 3 and bins_apart(doppler, 0.0, pulses) < STILL + 3 * math.sqrt(variance)
+
+
+@kernel
+def motionless_kind(inquiry: Inquiry) -> int:
+    """What a tone with no Doppler is, by where the model's notches lie.
+
+    A moving radar's lie away from zero Doppler in most directions, and a standing one's on it.
+    """
+    lattice, count, kind = inquiry.lattice, len(inquiry.lattice.directions), MOTIONLESS
+    for direction in range(count):
+        place = deepest(inquiry.gains, lattice, direction)
+        if notch_depth(inquiry.gains, lattice, place) < NOTCH:
+            doppler = lattice.doppler[place // count]
+            if bins_apart(doppler, 0.0, inquiry.cube.pulses) > doppler_stretch(inquiry) / 3:
+                return TARGET
+            kind = CLUTTER
+    return kind
+
+
+@kernel
+def judge(
+    inquiry: Inquiry,
+    residue: Residue,
+    near: Complex,
+    tone: Tone,
+    weights: Complex,
+    look: np.ndarray,
+    place: int,
+    margin: float,
+    cluttered: bool,
+    arena: Arena,
+) -> tuple[bool, bool]:
+    """Whether a tone is a fixed scatterer; and whether it stands out of the clutter's residue.
+
+    `margin` is the factor by which it passes its threshold. In a `cluttered` cell, the notch may
+    not be where the clutter is.
+    """
+    evidence, stretch, gain = inquiry.evidence, doppler_stretch(inquiry), get(tone.gram, 0, 0).real
+    foot, best = notch_bounds(inquiry.gains, inquiry.lattice, place)
+    if evidence.at_rest and is_still(inquiry, tone, look[0]):
+        return True, False
+    floor = 0.0  # the share of the look's gain that the ridge beside it has too
+    if runs_on(tone.gram, best, stretch, arena):
+        floor = min(foot, lowest_gain(tone.gram, stretch, arena)) / gain
+    shallow = False  # the notch of weak clutter, which is the deepest at its angle all the same
+    if not floor and foot < SHALLOW * best:
+        gains, lattice = inquiry.gains, inquiry.lattice
+        shallow = foot <= gains[deepest(gains, lattice, place)]
+        shallow = shallow and depth_beside(gains, lattice, place) < SHALLOW
+    if floor > FLOOR or (shallow and foot > SHALLOW_FLOOR * gain):
+        return True, False
+    variance, depth = 1.0, max(1 - gain / (NOTCH * best), 0.0)
+    if depth or (shallow and gain < SHALLOW * best) or cluttered:
+        cube = inquiry.cube
+        variance += patchiness(cube, evidence.flags, weights, inquiry.cell, evidence.guard, arena)
+    if margin > variance:
+        rest, arena = new_complex(arena, near.rows, near.cols)
+        surroundings(residue, near, tone, rest, arena)
+        bearable = (margin - variance) / MOST_LEAK
+        excess = excess_clutter(
+            inquiry.model, inquiry.aperture, look[0], tone, rest, bearable, arena
+        )
+        leak = max(LEAK / inquiry.trained, MOST_LEAK * depth)
+        shown = min(excess.least / evidence.factor - 1, MOST_LEAK * excess.near)
+        variance += max(floor * excess.anywhere, leak * excess.own, shown)
+    return False, margin > variance
+
+
+@kernel
+def is_own_notch(inquiry: Inquiry, tone: Tone, weights: Complex, place: int, arena: Arena) -> bool:
+    """Whether a point echo has a deep notch at its look alone, which no clutter makes.
+
+    `weights` is its matched filter.
+    """
+    cube, evidence = inquiry.cube, inquiry.evidence
+    beside = patchiness(cube, evidence.flags, weights, inquiry.cell, evidence.guard, arena)
+    if beside > OWN_NOTCH * tone.power:
+        return False
+    curvatures(inquiry.model.whitener, tone, tone.gram, arena)
+    _, best = notch_bounds(inquiry.gains, inquiry.lattice, place)
+    deep = get(tone.gram, 0, 0).real < OWN_NOTCH * best
+    return deep and not runs_on(tone.gram, best, doppler_stretch(inquiry), arena)
+
+
+@kernel
+def was_masked(cleaned: Inquiry, model: Model, gains: np.ndarray, x: Complex, arena: Arena) -> bool:
+    """Whether the strongest tone under the `cleaned` model had a notch of its own in `model`.
+
+    Taking a fixed scatterer's look out of the training opens the clutter's notch a little too.
+    """
+    residue, arena = new_residue(cleaned.model.whitener, x, 0, arena)
+    z, arena = new_complex(arena, x.rows, 1)
+    powers, arena = new_values(arena, len(gains))
+    look, arena = new_values(arena, 4)
+    scan(cleaned, residue, z, powers, arena)
+    place = highest(powers)
+    look_of(cleaned.lattice, place, look)
+    tone, arena = fit_tone(residue, cleaned.aperture, look, arena)
+    if cleaned.evidence.at_rest and is_still(cleaned, tone, look[0]):
+        return False
+    curvatures(model.whitener, tone, tone.gram, arena)
+    _, best = notch_bounds(gains, cleaned.lattice, place)
+    opened = (
+        OPENED_ON_RIDGE if runs_on(tone.gram, best, doppler_stretch(cleaned), arena) else OPENED
+    )
+    return tone.gain > opened * get(tone.gram, 0, 0).real
