@@ -54,7 +54,7 @@ def test_the_deviations_are_true(name, snr_db):
     assert np.sqrt(np.mean(errors**2, axis=0)).tolist() == pytest.approx([1, 1, 1], abs=0.3)
 
 
-@pytest.mark.parametrize("name", ["tapered", "untapered", "fmcw"])
+@pytest.mark.parametrize("name", ["tapered", "untapered", "oversampled", "fmcw"])
 def test_those_of_strong_targets_are_not_too_small(name):
     errors = np.array([row for seed in range(6) for row in scaled_errors(SCENES[name], 30, seed)])
     assert len(errors) > 75

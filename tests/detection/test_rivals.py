@@ -65,7 +65,7 @@ def test_an_impulse_gives_no_ghost_and_hides_no_target(pulse, height, shared):
     assert_exact(cube, truth)
 
 
-@pytest.mark.parametrize(("other", "size"), [((0.27, 0.35), 15), ((0.45, -0.11), 1)])
+@pytest.mark.parametrize(("other", "size"), [((0.27, 0.35), 6), ((0.45, -0.11), 1)])
 def test_a_target_may_share_a_stronger_ones_cell_and_doppler_or_angle(other, size):
     cube = gaussian(0, 100, 16, 8)
     cube[50] += 30 * tone(0.27, -0.11, 16, 8) + size * tone(*other, 16, 8)

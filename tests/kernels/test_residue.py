@@ -8,7 +8,7 @@ from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.detection.grid import make_grid
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.conditioning.models import Model
-from fastbgvcf.kernels.detection.planes import plane_gains, plane_powers
+from fastbgvcf.kernels.detection.planes import depth_beside, plane_gains, plane_powers
 from fastbgvcf.kernels.detection.residue import (
     explain,
     explained,
@@ -17,7 +17,7 @@ from fastbgvcf.kernels.detection.residue import (
     one_doppler,
     one_pulse,
 )
-from fastbgvcf.kernels.detection.rivals import excess_clutter, ground_contrast, impulse, patchiness
+from fastbgvcf.kernels.detection.rivals import excess_clutter, impulse, patchiness
 from fastbgvcf.kernels.detection.tones import Tone
 from fastbgvcf.kernels.detection.tuning import BESIDE, QUIET, SCATTER, USUAL
 from fastbgvcf.kernels.spacetime.whitening import new_whitener
@@ -142,9 +142,11 @@ def test_excess_clutter_is_what_the_model_would_fill(memory):
     assert found[:3] == pytest.approx(expected, rel=1e-4)
 
 
-def test_the_grounds_contrast_is_against_half_the_prf_away(memory):
-    times, spaces, training = gaussian(0, 9, 3), gaussian(1, 5, 3), gaussian(2, 45, 21)
-    looks = [np.kron(times[:, 0] * sign ** np.arange(9), spaces[:, 0]) for sign in (1, -1)]
-    toward, away = np.median(abs(np.conj(looks) @ training) ** 2, axis=1)
-    found = ground_contrast(memory.put(training), tone_of(memory, times, spaces), memory.arena())
-    assert found == pytest.approx(toward / away)
+def test_the_depth_of_the_notch_a_beam_away():
+    lattice = make_grid(5, (True,) * 6, None, None).lattice
+    gains = abs(gaussian(0, len(lattice.doppler), len(lattice.directions)))
+    depths, along = gains.min(axis=0) / gains.max(axis=0), lattice.directions[:, 0]
+    for place in range(gains.size):
+        apart = (along - along[place % len(along)]) ** 2
+        expected = depths[(apart > 0.6) & (apart < 1.7)].min()
+        assert depth_beside(gains.ravel(), lattice, place) == pytest.approx(expected)

@@ -130,4 +130,4 @@ def remove_copies(x, cells, span, live=1.0):
         energy, part, _ = _echo(local, x)
         if energy < 1.25 * before:
             break
-    return (local, copies) if energy >= 2 * start else None
+    return (local, copies) if energy >= 2 * start and np.mean(abs(copies) ** 2) <= 0.03 else None
