@@ -46,14 +46,17 @@ def standing_out(misfits: np.ndarray, channels: int, pooled: int) -> np.ndarray:
     A misfit is the mean of `channels` unit exponentials, and passes the limit once in 1,000.
     """
     limit = 1 + 4 / math.sqrt(channels) + 4 / channels
-    middle = np.partition(misfits, (misfits.shape[1] - 1) // 2, axis=1)[
-        :, (misfits.shape[1] - 1) // 2
-    ]
-    over = (misfits > limit * middle[:, None]) & (misfits > 1.5)
+    middle = np.sort(misfits, axis=1)[:, (misfits.shape[1] - 1) // 2, None]
+    over = misfits > np.maximum(limit * middle, 1.5)
     if np.count_nonzero(over) < 3:
         return np.zeros_like(over)
-    counts = np.cumsum(np.pad(over, ((pooled // 2 + 1, pooled // 2), (0, 0))), axis=0)
-    return counts[pooled:] - counts[:-pooled] >= max(3, 2 * pooled // 3)
+    return _pooled(over, pooled) >= max(3, 2 * pooled // 3)
+
+
+def _pooled(values: np.ndarray, count: int) -> np.ndarray:
+    """The sum of the `count` rows round each."""
+    sums = np.cumsum(np.pad(values, ((count // 2 + 1, count // 2), (0, 0))), axis=0)
+    return sums[count:] - sums[:-count]
 
 
 def worst_pulse(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> int:
@@ -75,14 +78,8 @@ def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> n
         gone = missing.all(axis=2)
         usual = np.median(misfits, axis=1, keepdims=True)
         found = standing_out(np.where(gone, usual, misfits), cube.shape[2], _POOLED) & ~gone
-        share = np.cumsum(
-            np.pad(
-                misfits / misfits.sum(axis=1, keepdims=True).clip(1e-300),
-                ((_POOLED // 2 + 1, _POOLED // 2), (0, 0)),
-            ),
-            axis=0,
-        )
-        pooled = (share[_POOLED:] - share[:-_POOLED]) * found
+        share = misfits / misfits.sum(axis=1, keepdims=True).clip(1e-300)
+        pooled = _pooled(share, _POOLED) * found
         found &= pooled == pooled.max(axis=1, keepdims=True)
         found &= 2 * (gone.sum(axis=1, keepdims=True) + 1) <= cube.shape[1]
         if not found.any():

@@ -16,6 +16,7 @@ from fastbgvcf.detection.followers import with_followers
 from fastbgvcf.detection.hits import Hit, list_hits
 from fastbgvcf.detection.maps import Search, Searcher
 from fastbgvcf.detection.objects import find_objects
+from fastbgvcf.detection.ranging import range_correlations
 from fastbgvcf.detection.sector import Sector
 from fastbgvcf.errors import InputError
 from fastbgvcf.fmcw import range_fft
@@ -23,16 +24,31 @@ from fastbgvcf.methods.base import Method
 from fastbgvcf.radar import Radar
 from fastbgvcf.waveforms import window
 
-_THICK, _THIN = 4.0, 1.7  # cells for each independent one: too many, and as from a usual taper
+# Cells for each independent one: too many, as from a usual taper, and a sign of too many in a map.
+_THICK, _THIN, _SMOOTH = 4.0, 1.7, 2.0
+_LAGS = 24
 
 
 def _thinning(search: Search) -> int:
     """One cell in so many is examined, as windows and guards suit a main lobe of a few cells."""
-    if search.correlation_length < _THICK:
+    if search.correlation_length < _SMOOTH:
         return 1
+    # The map understates it, as the filters cancel what their cells share with the training.
+    length = 1 + 2 * np.sum(abs(range_correlations(search.cells, _LAGS)) ** 2)
     _, _, train, guard, stride = search.windows
     room = len(search.cells) // (train + 2 * guard + stride)
-    return max(min(int(search.correlation_length / _THIN), room), 1)
+    return max(min(int(length / _THIN), room), 1) if length >= _THICK else 1
+
+
+def _recorded(search: Search) -> slice:
+    """The pulses to examine. A CPI that was cut short is taken as a short one, not extrapolated."""
+    pulses, missing = search.cells.cube.pulses, search.repair.missing
+    if missing is not None:
+        sound = missing[search.cells.usable][..., search.cells.live]
+        kept = np.flatnonzero(~sound.all(axis=(0, 2)))
+        if len(kept) and 4 * (pulses - (kept[-1] + 1 - kept[0])) > pulses:
+            return slice(int(kept[0]), int(kept[-1]) + 1)
+    return slice(0, pulses)
 
 
 class Detector:
@@ -137,11 +153,13 @@ class Detector:
         if len(cube) != searcher.shape[0]:  # real beat samples give half as many cells
             searcher = Searcher((len(cube), *searcher.shape[1:]), *self._options)
         whole = search = searcher(cube, exclude, refilter=refilter)
-        if (step := _thinning(whole)) > 1:
-            thin, mask = cube[::step], np.ones(len(cube), np.bool_)
+        step, pulses = _thinning(whole), _recorded(whole)
+        if (part := cube[::step, pulses]).shape != cube.shape:
+            mask = np.ones(len(cube), np.bool_)
             mask[whole.cells.usable] = False
-            searcher = Searcher((len(thin), *searcher.shape[1:]), *self._options)
-            search = searcher(thin, mask[::step])
+            searcher = Searcher((len(part), part.shape[1], part.shape[2]), *self._options)
+            search = searcher(part, mask[::step])
+            time = None if time is None else time + pulses.start / (self._radar.prf or math.inf)
         if (found := find_objects(search, self._cfar)) is None:
             return whole, []
         found = with_followers(searcher, search, found, self._cfar)

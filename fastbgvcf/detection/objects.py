@@ -8,7 +8,7 @@ import numpy as np
 from fastbgvcf.conditioning.echoes import SIZE
 from fastbgvcf.conditioning.stretches import ample_cells, model_span
 from fastbgvcf.core.runtime import run
-from fastbgvcf.detection.cfar import Cfar, reference_cells
+from fastbgvcf.detection.cfar import Cfar, Crossings, reference_cells
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.kernels.conditioning.models import HELD_OUT
 from fastbgvcf.kernels.detection.inquiry import Evidence
@@ -99,15 +99,19 @@ def _examine(
     return examined[rows], *(field[rows, slots] for field in out)
 
 
+def _by_cell(search: Search, crossings: Crossings) -> tuple[np.ndarray, np.ndarray]:
+    """The map and its thresholds, as (cells, bins)."""
+    count = len(search.cells)
+    return search.map.statistic.reshape(count, -1), crossings.threshold.reshape(count, -1)
+
+
 def find_objects(search: Search, cfar: Cfar) -> Found | None:
     """The targets and the fixed scatterers that the map shows; None if there are none."""
     crossings, pfa = cfar.test(search), cfar.pfa
     cells, count, guard = search.cells, len(search.cells), search.windows.guard
-    statistic, threshold = (
-        x.reshape(count, -1) for x in (search.map.statistic, crossings.threshold)
-    )
-    passes, peaked = np.empty((2, count), np.bool_)
-    job = statistic, threshold, search.grid.lattice, passes, peaked
+    statistic, threshold = _by_cell(search, crossings)
+    peaked = np.empty(count, np.bool_)
+    job = statistic, threshold, search.grid.lattice, peaked
     run(find_peaks, count, job, flops=statistic.shape[1], threads=1)
     peaked[search.suspects] = True
     if not peaked.any():
@@ -132,8 +136,15 @@ def find_objects(search: Search, cfar: Cfar) -> Found | None:
         for first in range(0, len(examined), _BATCH)
     ]
     cell, *fields = map(np.concatenate, zip(*parts, strict=True))
-    objects = Objects(*fields)
+    return _merged(search, crossings, cell, Objects(*fields))
 
+
+def _merged(
+    search: Search, crossings: Crossings, cell: np.ndarray, objects: Objects
+) -> Found | None:
+    """One row for each object, from a row for each cell that it shows in."""
+    cells, guard = search.cells, search.windows.guard
+    statistic, threshold = _by_cell(search, crossings)
     # The map can be blind to an echo that trained its filter, so its profile gives its run.
     power = abs(objects.profile) ** 2
     nulled = (power[:, REACH] > _NULLED * objects.statistic) & (power[:, REACH] > _STRONG)

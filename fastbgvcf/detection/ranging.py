@@ -21,14 +21,14 @@ def _interpolator() -> tuple[np.ndarray, np.ndarray]:
     return places, np.sinc(apart) * np.cos(np.pi * apart / (2 * REACH + 2))
 
 
-def _correlations(cells: Cells) -> np.ndarray:
-    """Of the samples at a few lags in range. Compression gives clutter and noise the same band."""
+def range_correlations(cells: Cells, lags: int) -> np.ndarray:
+    """Of the samples, at lags 1 to `lags`. Compression gives clutter and noise the same band."""
     rows = cells.usable[:_SAMPLES]
     x = cells.snapshots[rows, :: max(cells.length * len(rows) // _SAMPLES, 1) | 1].astype(complex)
     powers = np.sum(abs(x) ** 2, axis=1)
     x *= np.sqrt(np.minimum(4 * np.median(powers) / powers.clip(1e-300), 1))[:, None]
-    sums = np.array([np.vdot(x[: len(x) - lag], x[lag:]) for lag in range(min(len(x), 4))])
-    return np.pad(sums[1:] / max(sums[0].real, 1e-300), (0, 4 - len(sums)))
+    sums = np.array([np.vdot(x[: len(x) - lag], x[lag:]) for lag in range(min(len(x), lags + 1))])
+    return np.pad(sums[1:] / max(sums[0].real, 1e-300), (0, lags + 1 - len(sums)))
 
 
 def range_offsets(cells: Cells, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +36,7 @@ def range_offsets(cells: Cells, profiles: np.ndarray) -> tuple[np.ndarray, np.nd
 
     A profile is (2 * REACH + 1) outputs, over a noise of 1.
     """
-    peak, correlations = profiles[:, REACH, None], _correlations(cells)
+    peak, correlations = profiles[:, REACH, None], range_correlations(cells, len(_LAGS))
     profiles = profiles / np.maximum(abs(profiles) / abs(peak).clip(1e-300) / 2, 1)  # other echoes
     before, after = profiles[:, REACH - 1, None], profiles[:, REACH + 1, None]
     # The middle of the band shows in the cube, unless the band is full; then in the echo itself.

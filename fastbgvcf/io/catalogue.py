@@ -18,7 +18,7 @@ from fastbgvcf.io.axes import parse_axes
 from fastbgvcf.io.contents import Contents, option, printable, warn
 from fastbgvcf.io.cpis import Cpis, Source
 from fastbgvcf.io.folding import parse_shape
-from fastbgvcf.io.geometry import Geometry
+from fastbgvcf.io.geometry import ElementTable
 from fastbgvcf.io.parameters import Statements
 from fastbgvcf.io.readers import mountaintop, raw, sigmf, sigmf_files
 from fastbgvcf.io.samples import parse_dtype
@@ -52,7 +52,7 @@ class Facts(NamedTuple):
     radar: Radar
     replica: np.ndarray | None = None
     time: float | None = None
-    geometry: Geometry | None = None
+    geometry: ElementTable | None = None
 
     def array(self) -> Array | None:
         if self.geometry is not None and self.radar.carrier is None:

@@ -11,7 +11,7 @@ from fastbgvcf.radar import LIGHT_SPEED, Radar
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
+class ElementTable:
     """The arguments of an `Array`, but in `metres` or with delays in `seconds` where those say."""
 
     positions: np.ndarray

@@ -20,7 +20,7 @@ from fastbgvcf.io.contents import (
     reading,
     warn,
 )
-from fastbgvcf.io.geometry import Geometry
+from fastbgvcf.io.geometry import ElementTable
 from fastbgvcf.io.readers.sigmf_files import SigmfContents
 from fastbgvcf.io.readers.table import TextTable, number, read_table
 from fastbgvcf.io.units import METRES, SECONDS, WAVELENGTHS, squash
@@ -91,7 +91,7 @@ def load_array(
         return geometry.array(radar)
 
 
-def read_geometry(path: FilePath, max_bytes: float) -> Geometry:
+def read_geometry(path: FilePath, max_bytes: float) -> ElementTable:
     file = formats.absolute(path)
     with reading(path):
         if isinstance(contents := formats.scan(file, max_bytes), SigmfContents):
@@ -198,7 +198,7 @@ def _from_variables(contents: Contents, max_bytes: float) -> Iterator[_Column]:
         yield _Column(name, role, unit or stated.strip("1"), values)
 
 
-def _assemble(columns: list[_Column]) -> Geometry:
+def _assemble(columns: list[_Column]) -> ElementTable:
     found: dict[str, _Column] = {}
     for column in columns:
         if column.role in found:
@@ -222,7 +222,7 @@ def _assemble(columns: list[_Column]) -> Geometry:
     if delay := found.get("delay"):
         delays, unit = delays + delay.values * SECONDS.get(delay.unit, 1), delay.unit
     gains = _gains(found) * np.ones(len(order))
-    return Geometry(positions[order], delays[order], gains[order], metres, unit in SECONDS)
+    return ElementTable(positions[order], delays[order], gains[order], metres, unit in SECONDS)
 
 
 def _positions(found: dict[str, _Column]) -> tuple[np.ndarray, bool]:

@@ -27,15 +27,12 @@ def find_peaks(
     statistic: np.ndarray,
     threshold: np.ndarray,
     lattice: Lattice,
-    passes: np.ndarray,
     peaked: np.ndarray,
 ) -> None:
-    """For each row of the (cells, bins) map: whether a bin `passes`, and whether one is a peak."""
+    """For each row of the (cells, bins) map: whether a bin that passes is a peak."""
     for cell in range(first, stop):
-        passes[cell] = peaked[cell] = False
+        peaked[cell] = False
         for place in range(statistic.shape[1]):
-            if threshold[cell, place] > 0:
-                passes[cell] = True
-                if _is_peak(statistic, threshold, lattice, cell, place):
-                    peaked[cell] = True
-                    break
+            if threshold[cell, place] > 0 and _is_peak(statistic, threshold, lattice, cell, place):
+                peaked[cell] = True
+                break

@@ -12,7 +12,7 @@ from fastbgvcf.io.axes import Axes
 from fastbgvcf.io.contents import Index, Stored, check_size, dimensions, option, warn
 from fastbgvcf.io.cpis import Source
 from fastbgvcf.io.folding import Shape, stated_axes
-from fastbgvcf.io.geometry import Geometry
+from fastbgvcf.io.geometry import ElementTable
 from fastbgvcf.io.readers.sigmf_files import Dataset, SigmfContents, companions, whole_number
 from fastbgvcf.io.readers.timeline import Timeline
 from fastbgvcf.io.samples import SampleType, components
@@ -157,7 +157,7 @@ class Folded:
     def time(self, cpi: int, radar: Radar) -> float | None:
         return self.timeline.time(cpi * self._each, radar)
 
-    def geometry(self, cpi: int) -> Geometry | None:
+    def geometry(self, cpi: int) -> ElementTable | None:
         """The elements of the spatial extension, whose x is broadside, y along and z up."""
         now, phases = self._spanned(cpi)[0], []
         points: list[list[float] | None] = []
@@ -180,7 +180,7 @@ class Folded:
             phases += [phase] * len(own)
         positions = np.array(points)[:, [1, 2, 0]]
         used = max([0, *np.flatnonzero(np.ptp(positions, axis=0))]) + 1
-        return Geometry(positions[:, :used], gains=np.exp(1j * np.radians(phases)), metres=True)
+        return ElementTable(positions[:, :used], gains=np.exp(1j * np.radians(phases)), metres=True)
 
 
 def _point(element: object) -> list[float] | None:
