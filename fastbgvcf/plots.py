@@ -436,9 +436,9 @@ def _complete(columns: dict[str, np.ndarray], name: str) -> bool:
 
 def _by_kind(hits: Iterable[Hit], targets: Iterable[Target]) -> dict[str, Sequence[Hit | Target]]:
     listed = list(hits)
-    return {
-        "hit": [hit for hit in listed if not hit.clutter],
-        "clutter": [hit for hit in listed if hit.clutter],
+    return {  # any object that has a hit's coordinates can be drawn
+        "hit": [hit for hit in listed if not getattr(hit, "clutter", False)],
+        "clutter": [hit for hit in listed if getattr(hit, "clutter", False)],
         "true target": list(targets),
     }
 

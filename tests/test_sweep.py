@@ -45,7 +45,7 @@ def test_unit_gain_and_output(method):
 
 def test_statistic_is_that_of_the_adaptive_matched_filter(method):
     """The filters of the unit vectors, each times its gain, are the columns of R⁻¹."""
-    if method == "efa":
+    if method is BY_NAME["efa"]:
         pytest.skip("it has a covariance for each Doppler, and so no one R")
     basis, found = sweep(method, steering=np.eye(24)), sweep(method)
     inverses = basis.weights * (basis.statistic / abs(basis.output) ** 2)[..., None]

@@ -21,7 +21,7 @@ from ..algebra.linalg import (
     squared_norm,
     trace,
 )
-from ..algebra.order import median
+from ..algebra.order import median, order_statistic
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     PAD,
@@ -110,7 +110,10 @@ def run_covariance(
 
 @kernel
 def _noise_power(covariance: Complex, channels: int, arena: Arena) -> float:
-    """What the rest of a run cannot predict of a typical live channel of its middle pulse."""
+    """What the rest of a run cannot predict of a typical live channel of its middle pulse.
+
+    In a run of two pulses the leading channel sees new clutter, so of two, the lower is typical.
+    """
     size, live = covariance.rows, 0
     factor, arena = new_covariance(arena, size)
     errors, arena = new_values(arena, channels)
@@ -120,7 +123,7 @@ def _noise_power(covariance: Complex, channels: int, arena: Arena) -> float:
     for i in range(middle, middle + channels):
         errors[live] = 1 / squared_norm(rows_of(whitener.upper, i, i + 1))
         live += get(covariance, i, i).real > 2 * floor
-    return _UNPREDICTED * median(errors[:live]) if live else 1.0
+    return _UNPREDICTED * order_statistic(errors[:live], live // 2 * (live > 2)) if live else 1.0
 
 
 @kernel

@@ -15,6 +15,8 @@ VALLEY = 0.08
 # Weak clutter makes a `SHALLOW` notch, deeper than the ripple of a model of noise. Its floor is
 # `SHALLOW_FLOOR` times the gain of a fixed echo, or more.
 SHALLOW, SHALLOW_FLOOR = 0.6, 0.75
+# In a model of N independent runs of noise, the logarithm of the gain spans under this / √N.
+RIPPLE = 7.0
 # An echo's sidelobes have masked it if its gain rises so many times without them. Where a notch
 # runs on through its look it must rise far more, as the look of a fixed scatterer rises a little.
 OPENED, OPENED_ON_RIDGE = 2.0, 30.0

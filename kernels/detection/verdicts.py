@@ -44,6 +44,7 @@ from .tuning import (
     OPENED_ON_RIDGE,
     OWN_NOTCH,
     QUIET,
+    RIPPLE,
     SHALLOW,
     SHALLOW_FLOOR,
     STILL,
@@ -140,10 +141,11 @@ def judge(
     if runs_on(tone.gram, best, stretch, arena):
         floor = min(foot, lowest_gain(tone.gram, stretch, arena)) / gain
     shallow = False  # the notch of weak clutter, which is the deepest at its angle all the same
-    if not floor and foot < SHALLOW * best:
+    ripple = min(SHALLOW, math.exp(-RIPPLE / math.sqrt(inquiry.trained * stretch)))
+    if not floor and foot < ripple * best:
         gains, lattice = inquiry.gains, inquiry.lattice
         shallow = foot <= gains[deepest(gains, lattice, place)]
-        shallow = shallow and depth_beside(gains, lattice, place) < SHALLOW
+        shallow = shallow and depth_beside(gains, lattice, place) < ripple
     if floor > FLOOR or (shallow and foot > SHALLOW_FLOOR * gain):
         return True, False
     variance, depth = 1.0, max(1 - gain / (NOTCH * best), 0.0)

@@ -79,3 +79,14 @@ def test_time_multiplexing_keeps_its_angle_at_the_ends_of_the_band(doppler):
     cube[40] += 10 * fb.steering_vector(doppler, 0.1, 16, array=array).reshape(16, 12)
     (hit,) = fb.detect(cube, RARE, array=array)
     assert (hit.doppler, hit.spatial) == pytest.approx((doppler, 0.1), abs=0.002)
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_the_ripple_of_a_model_of_noise_is_not_ground(channels):
+    sample, chirp, channel = np.ogrid[:128, :16, :channels]
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        beat, doppler, spatial = rng.uniform([0.15, 0.1, -0.4], [0.4, 0.9, 0.4])
+        beats = 3 * np.exp(2j * np.pi * (beat * sample + doppler * chirp + spatial * channel))
+        beats += rng.standard_normal((*beats.shape, 2)) @ [1, 1j] / np.sqrt(2)
+        assert fb.detect(fb.range_fft(beats)), seed
