@@ -32,6 +32,7 @@ from benchmarks.timing import (
     race,
     times,
 )
+from fastbgvcf.core import runtime
 
 LOOK = fb.steering_vector(0.25, 0.125, 16, 14)
 CPIS = 1000
@@ -150,7 +151,8 @@ def scaling(sample: Sample) -> Table:
 
 
 def _peak_memory(call: Call) -> str:
-    """In a new thread, which starts with no scratch memory."""
+    """In a new thread, which starts with no scratch memory, and unaware of earlier cubes' needs."""
+    runtime._learnt.clear()
     tracemalloc.start()
     with ThreadPoolExecutor(1) as thread:
         thread.submit(call).result()
