@@ -152,9 +152,7 @@ class Processor:
     def _run(
         self, cube: ArrayLike, exclude: ArrayLike | None, out: Sweep | None
     ) -> tuple[Sweep, Repair]:
-        cube = checks.numbers("cube", cube)
-        if cube.shape != self._shape:
-            raise InputError(f"cube must have the planned shape {self._shape}, got {cube.shape}")
+        cube = checks.planned_cube(cube, self._shape)
         cells = survey_cells(
             cube, exclude=exclude, skip_invalid=self._skip_invalid, threads=self._threads
         )

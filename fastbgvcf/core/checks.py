@@ -55,6 +55,14 @@ def boolean(name: str, value: object) -> bool:
     return bool(value)
 
 
+def planned_cube(cube: ArrayLike, shape: tuple[int, int, int]) -> np.ndarray:
+    """The samples that are given to a reusable plan, which must have its shape."""
+    cube = numbers("cube", cube)
+    if cube.shape != shape:
+        raise InputError(f"cube must have the planned shape {shape}, got {cube.shape}")
+    return cube
+
+
 def fits(what: str, size: float, mend: str) -> None:
     """Refuse an array of `size` bytes that is past the limit, before it is allocated."""
     if size > MAX_ARRAY_BYTES:

@@ -127,9 +127,7 @@ class Detector:
         return hits if self._keep_clutter else [hit for hit in hits if not hit.clutter]
 
     def _cells(self, samples: ArrayLike) -> np.ndarray:
-        samples, shape = checks.numbers("cube", samples), self._searcher.shape
-        if samples.shape != shape:
-            raise InputError(f"cube must have the planned shape {shape}, got {samples.shape}")
+        samples = checks.planned_cube(samples, self._searcher.shape)
         if self._fmcw:
             radar = None if self._radar.slope is None else self._radar
             return range_fft(samples, self._taper or "hann", radar=radar)
