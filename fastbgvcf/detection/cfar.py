@@ -1,6 +1,7 @@
 """Constant false-alarm rate thresholds, along range in every bin of a map."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,17 +11,24 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.runtime import run
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.detection.cfar import cfar_cells
+from fastbgvcf.kernels.detection.cfar import Law, Levels, Verdicts, cfar_cells, measure_cells
 
 KINDS = ("os", "ca")
 _MOST_REFERENCES = 1024
+_WIDE_PLANE = 32  # independent bins: from so many on, a cell's own plane shows its noise
+# The floor removes the false alarms that low references gave, about two in three. Taking this
+# share of the noise off each bin's level gives them back as sensitivity. Correlated cells get less,
+# since they also train the filter less well, which lengthens the statistic's tail.
+_RELIEF = 0.15
 
 
 class Crossings(NamedTuple):
     """The bins that pass their thresholds."""
 
     threshold: np.ndarray  # of the map's shape; 0 in a bin that does not pass
-    factor: float  # the threshold, over the mean of the noise
+    passes: np.ndarray  # by cell: how many do
+    typical: np.ndarray  # by cell: the statistic's level round it, over all bins
+    factor: float  # the threshold that references alone would set, over the mean of the noise
 
     @property
     def passed(self) -> np.ndarray:
@@ -42,29 +50,39 @@ class Cfar:
         checks.integer("references", self.references, 1, _MOST_REFERENCES)
 
     def test(self, search: Search) -> Crossings:
-        """Each bin against the same bin of the nearest clean cells outside its guards."""
+        """Each bin against the same bin of the nearest clean cells outside its guards.
+
+        Whatever those say, a bin must also pass the threshold that noise alone would need.
+        """
         factors, ranks, scales = _tables(self)
         independent = (np.arange(len(factors)) / search.correlation_length).clip(1)
         factors = np.interp(independent, np.arange(len(factors)), factors * scales) / scales
-        shape = search.map.statistic.shape
+        shape, threads = search.map.statistic.shape, search.cells.threads
         power = search.map.statistic.reshape(shape[0], -1)
-        threshold, counts = np.zeros_like(power), np.empty(shape[0], np.int64)
+        count, bins = power.shape
+        wide = has_wide_planes(search)
+        relief = wide * _RELIEF / search.correlation_length**2
+        law = Law(factors, ranks, relief * scales, wide * -math.log(self.pfa))
+        levels = Levels(np.empty(count), np.empty(count))
+        run(measure_cells, count, (power, levels), flops=8 * bins, threads=threads, grain=256)
         usable = reference_cells(search)
         windows = search.windows._replace(usable=usable, train=int(self.references), stride=1)
-        run(
-            cfar_cells,
-            len(power),
-            (power, windows, factors, ranks, threshold, counts),
-            flops=windows.train * power.shape[1] * (4 + 20 * self.pfa * windows.train),
-            threads=search.cells.threads,
-            grain=16,
-        )
-        if len(alone := np.flatnonzero((counts == 0) & (search.cells.level > 0))):
+        out = Verdicts(np.zeros(power.shape, np.float32), np.empty(count, int), np.empty(count))
+        flops = windows.train * bins * (4 + 20 * self.pfa * windows.train)
+        job = power, windows, law, levels, out
+        run(cfar_cells, count, job, flops=flops, threads=threads, grain=64)
+        if len(alone := np.flatnonzero((out.passes < 0) & (search.cells.level > 0))):
             raise InputError(
                 f"cell {alone[0]} has no reference cell for its threshold: all outside its guards "
                 "are blank, skipped or excluded; lower guard, or add cells or noise"
             )
-        return Crossings(threshold.reshape(shape), float(factors[-1] * scales[-1]))
+        factor = float(factors[-1] * scales[-1])
+        return Crossings(out.threshold.reshape(shape), out.passes, out.typical, factor)
+
+
+def has_wide_planes(search: Search) -> bool:
+    """Whether a target fills so little of its cell's plane that the rest shows the noise."""
+    return min(search.cells.length, search.map.statistic[0].size) >= _WIDE_PLANE
 
 
 def reference_cells(search: Search) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from fastbgvcf.conditioning.echoes import SIZE
 from fastbgvcf.conditioning.stretches import ample_cells, model_span
 from fastbgvcf.core.runtime import run
-from fastbgvcf.detection.cfar import Cfar, Crossings, reference_cells
+from fastbgvcf.detection.cfar import Cfar, Crossings, has_wide_planes, reference_cells
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.kernels.conditioning.models import HELD_OUT
 from fastbgvcf.kernels.detection.inquiry import Evidence
@@ -20,7 +20,6 @@ from fastbgvcf.kernels.detection.verdicts import CLUTTER, MOTIONLESS
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.steering import tones
 
-_WIDE_PLANE = 32  # pulses * channels: a target leaves the median of such a plane far below it
 _PLANE_SLACK = 10  # the test within a plane passes this many times `pfa`, so it seldom decides
 _STANDING = 8  # times the power two bins away: clutter that is no wider than one tone
 _FLANK = 1e-3  # of an echo's power: how far down its extent reaches, where the map is blind to it
@@ -45,15 +44,6 @@ def at_rest(search: Search) -> bool:
     powers = np.sum(abs(bins @ cube) ** 2, axis=2)
     standing = powers[:, 0] > _STANDING * powers[:, 1:].max(axis=1)
     return 4 * int(standing.sum()) > len(cube)
-
-
-def _background(search: Search, cells: np.ndarray, references: int) -> np.ndarray:
-    """The typical statistic about each of some cells, over all bins: steadier than one bin's."""
-    usable = reference_cells(search)
-    means = search.map.statistic.reshape(len(search.cells), -1).mean(axis=1, dtype=float)[usable]
-    count = min(references + 2 * search.windows.guard + 1, len(usable))
-    starts = (np.searchsorted(usable, cells) - count // 2).clip(0, len(usable) - count)
-    return np.sort(means[starts[:, None] + np.arange(count)], axis=1)[:, count // 2].clip(1e-30)
 
 
 def _training(search: Search, occupied: np.ndarray) -> tuple[Windows, int]:
@@ -110,19 +100,18 @@ def find_objects(search: Search, cfar: Cfar) -> Found | None:
     crossings, pfa = cfar.test(search), cfar.pfa
     cells, count, guard = search.cells, len(search.cells), search.windows.guard
     statistic, threshold = _by_cell(search, crossings)
-    peaked = np.empty(count, np.bool_)
+    peaked = crossings.passes > 0
     job = statistic, threshold, search.grid.lattice, peaked
     run(find_peaks, count, job, flops=statistic.shape[1], threads=1)
     peaked[search.suspects] = True
     if not peaked.any():
         return None
-    wide = min(cells.length, statistic.shape[1]) >= _WIDE_PLANE and _PLANE_SLACK * pfa < 1
-    missing, typical = search.repair.missing, np.ones(count)
-    typical[peaked] = _background(search, np.flatnonzero(peaked), cfar.references)
+    wide = has_wide_planes(search) and _PLANE_SLACK * pfa < 1
+    missing = search.repair.missing
     evidence = Evidence(
         statistic,
         threshold,
-        typical,
+        crossings.typical,
         cells.status,
         np.empty((0, 0), np.bool_) if missing is None else missing.reshape(count, -1),
         crossings.factor,

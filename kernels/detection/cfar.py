@@ -1,67 +1,107 @@
 """Constant false-alarm rate tests along range, for every bin of a map."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from ..algebra.order import order_statistic
-from ..machine.jit import stage, unrolled
+from ..algebra.order import median, order_statistic
+from ..machine.jit import inline, kernel, stage, unrolled
 from ..machine.matrix import new_indices, new_values, open_arena
 from ..windows import Windows, find_window
 
+_QUARTILE = -math.log(0.75)  # of an exponential power, over its mean
+_TRIES = 16  # at a quartile; each that misses moves the next by a factor of two or more
+_STRIP = 64  # bins that are passed over together, if none of them is high
+
+
+class Law(NamedTuple):
+    """A bin's threshold is max(floor·noise, factor·(level - relief·noise)).
+
+    The level is its references' mean, for rank 0, or their order statistic of that rank. The
+    arrays go by the number of references.
+    """
+
+    factors: np.ndarray
+    ranks: np.ndarray
+    reliefs: np.ndarray
+    floor: float
+
+
+class Levels(NamedTuple):
+    """By cell, over all its bins."""
+
+    mean: np.ndarray
+    noise: np.ndarray  # the mean that the lower quartile implies, which residues hardly raise
+
+
+class Verdicts(NamedTuple):
+    """What the tests give. `threshold` starts as zeros, and stays so in the bins that fail."""
+
+    threshold: np.ndarray  # (cells, bins)
+    passes: np.ndarray  # by cell: how many bins pass, or -1 if it has no reference
+    typical: np.ndarray  # by cell: the median of its references' means
+
 
 @unrolled
-def _test_average(
-    power: np.ndarray,
-    cell: int,
-    references: np.ndarray,
-    factor: float,
-    sums: np.ndarray,
-    level: np.ndarray,
-) -> None:
-    """One cell's row of `level`, by cell averaging."""
-    for j in range(len(sums)):
-        sums[j] = 0.0
-    for reference in references:
-        row = power[reference]
-        for j in range(len(sums)):
-            sums[j] += row[j]
-    for j in range(len(sums)):
-        mean = max(sums[j] / len(references), 1e-30)
-        level[j] = factor * mean if power[cell, j] > factor * mean else 0.0
+def _count_over(powers: np.ndarray, limit: float) -> int:
+    """How many of some single-precision powers are over a limit."""
+    count, single = np.int32(0), np.float32(limit)
+    for j in range(len(powers)):
+        count = np.int32(count + np.int32(powers[j] > single))
+    return count
 
 
 @unrolled
-def _test_ordered(
-    power: np.ndarray,
-    cell: int,
-    references: np.ndarray,
-    factor: float,
-    rank: int,
-    values: np.ndarray,
-    level: np.ndarray,
+def _mean(powers: np.ndarray) -> float:
+    """Four sums at once hide the latency of each."""
+    quarter, a, b, c, d = len(powers) // 4, 0.0, 0.0, 0.0, 0.0
+    for j in range(quarter):
+        a, b = a + powers[j], b + powers[quarter + j]
+        c, d = c + powers[2 * quarter + j], d + powers[3 * quarter + j]
+    for j in range(4 * quarter, len(powers)):
+        a += powers[j]
+    return (a + b + c + d) / len(powers)
+
+
+@stage
+def measure_cells(
+    first: int, stop: int, buffer: np.ndarray, power: np.ndarray, out: Levels
 ) -> None:
-    """One cell's row of `level`, from the references' `rank`-th smallest."""
-    # A bin passes if `rank` references lie below its value over the factor: counting needs no sort.
-    own, inverse, one = power[cell], np.float32(1 / factor), np.float32(1)
-    for j in range(len(level)):
-        level[j] = 0.0
-    # Nearly every bin is out of the running after a few more references than it may be under.
-    spare = len(references) - rank
-    early = min(spare + 4, len(references))
-    for reference in references[:early]:
-        row = power[reference]
-        for j in range(len(level)):
-            level[j] += np.float32(0) if row[j] < own[j] * inverse else one
-    for j in range(len(level)):
-        above, level[j] = level[j], 0.0
-        if above > spare:
-            continue
-        for reference in references[early:]:
-            above += np.float32(0) if power[reference, j] < own[j] * inverse else one
-        if above > spare:
-            continue
-        for k in range(len(references)):
-            values[k] = power[references[k], j]
-        level[j] = factor * max(order_statistic(values[: len(references)], rank - 1), 1e-30)
+    """The levels of rows `first:stop` of a (cells, bins) map.
+
+    A share p of exponential powers lies over t if their mean is -t / log p. That is solved with t
+    at the quartile of the last answer, until it holds still.
+    """
+    bins = power.shape[1]
+    for cell in range(first, stop):
+        out.mean[cell] = noise = _mean(power[cell])
+        for _ in range(_TRIES):
+            over = (_count_over(power[cell], _QUARTILE * noise) + 0.5) / (bins + 1)
+            change = -_QUARTILE / math.log(over)
+            noise *= change
+            if 0.8 < change < 1.25:
+                break
+        out.noise[cell] = noise
+
+
+@inline
+def _median_of(levels: np.ndarray, references: np.ndarray, values: np.ndarray) -> float:
+    """Of the references' levels; `values` is work."""
+    for k in range(len(references)):
+        values[k] = levels[references[k]]
+    return median(values)
+
+
+@kernel
+def _reference_level(column: np.ndarray, rank: int, limit: float) -> float:
+    """The mean of one bin's references, or their order statistic if that is under a limit."""
+    total, under = 0.0, 0
+    for power in column:
+        total, under = total + power, under + (power < limit)
+    if rank == 0:
+        return total / len(column)
+    return order_statistic(column, rank - 1) if under >= rank else np.inf
 
 
 @stage
@@ -71,31 +111,32 @@ def cfar_cells(
     buffer: np.ndarray,
     power: np.ndarray,
     windows: Windows,
-    factors: np.ndarray,
-    ranks: np.ndarray,
-    level: np.ndarray,
-    counts: np.ndarray,
+    law: Law,
+    levels: Levels,
+    out: Verdicts,
 ) -> None:
-    """Set `level` to a factor times the references' mean or order statistic, in bins that pass it.
-
-    `factors` and `ranks` go by the number of references, which `counts` reports. Rank 0 averages.
-    """
-    references, arena = new_indices(open_arena(buffer), windows.train)
-    values, arena = new_values(arena, max(windows.train, power.shape[1]))
+    """Test the bins of rows `first:stop` of a (cells, bins) map. Few are over even the floor."""
+    found, arena = new_indices(open_arena(buffer), windows.train)
+    values, arena = new_values(arena, windows.train)
     for cell in range(first, stop):
-        counts[cell] = count = find_window(windows, cell, cell + 1, references)
+        count = find_window(windows, cell, cell + 1, found)
+        out.passes[cell], out.typical[cell] = -(count == 0), 1.0
+        if count == 0:
+            continue
+        references, column = found[:count], values[:count]
         for k in range(count):
             references[k] = windows.usable[references[k]]
-        if count and ranks[count]:
-            _test_ordered(
-                power, cell, references[:count], factors[count], ranks[count], values, level[cell]
-            )
-        elif count:
-            _test_average(
-                power,
-                cell,
-                references[:count],
-                factors[count],
-                values[: power.shape[1]],
-                level[cell],
-            )
+        out.typical[cell] = max(_median_of(levels.mean, references, column), 1e-30)
+        noise = _median_of(levels.noise, references, column)
+        floor, factor, relief = law.floor * noise, law.factors[count], law.reliefs[count] * noise
+        for left in range(0, power.shape[1], _STRIP):
+            strip = power[cell, left : left + _STRIP]
+            for j in range(len(strip) if _count_over(strip, floor) else 0):
+                if strip[j] > floor:
+                    for k in range(count):
+                        column[k] = power[references[k], left + j]
+                    level = _reference_level(column, law.ranks[count], strip[j] / factor + relief)
+                    threshold = max(floor, factor * max(level - relief, 1e-30))
+                    if strip[j] > threshold:
+                        out.threshold[cell, left + j] = threshold
+                        out.passes[cell] += 1

@@ -29,10 +29,11 @@ def find_peaks(
     lattice: Lattice,
     peaked: np.ndarray,
 ) -> None:
-    """For each row of the (cells, bins) map: whether a bin that passes is a peak."""
+    """Clear `peaked` for each row of the (cells, bins) map in which no passing bin is a peak."""
     for cell in range(first, stop):
-        peaked[cell] = False
-        for place in range(statistic.shape[1]):
+        found = False
+        for place in range(statistic.shape[1] * peaked[cell]):
             if threshold[cell, place] > 0 and _is_peak(statistic, threshold, lattice, cell, place):
-                peaked[cell] = True
+                found = True
                 break
+        peaked[cell] = found

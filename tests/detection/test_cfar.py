@@ -15,30 +15,62 @@ def searched(cube, exclude=None):
     return Searcher(cube.shape)(cube, exclude)
 
 
-def slow_crossings(power, usable, cfar, guard=2):
-    """Each bin against the sorted or averaged powers of its nearest usable cells."""
-    factors, ranks, _ = _tables(cfar)
-    passed = np.zeros(power.shape, bool)
+def holding(search, power):
+    return dataclasses.replace(search, map=dataclasses.replace(search.map, statistic=power))
+
+
+def slow_noise(plane):
+    """The mean of the exponential law that has the plane's share over about its lower quartile."""
+    noise, quartile = plane.mean(dtype=float), -np.log(0.75)
+    for _ in range(16):
+        over = (np.count_nonzero(plane > np.float32(quartile * noise)) + 0.5) / (plane.size + 1)
+        noise, before = -quartile * noise / np.log(over), noise
+        if 0.8 < noise / before < 1.25:
+            break
+    return noise
+
+
+def slow_thresholds(power, usable, cfar, wide, guard=2):
+    """Each bin's, from the sorted or averaged powers of its nearest usable cells."""
+    factors, ranks, scales = _tables(cfar)
+    thresholds, noises = np.zeros(power.shape), np.array([slow_noise(plane) for plane in power])
     for cell in range(len(power)):
-        others = [k for k in usable if abs(k - cell) > guard]
-        near = power[sorted(others, key=lambda k: abs(k - cell))[: cfar.references]]
-        rank = ranks[len(near)]
-        level = np.sort(near, axis=0)[rank - 1] if rank else near.mean(axis=0)
-        passed[cell] = power[cell] > factors[len(near)] * level
-    return passed
+        others = sorted((k for k in usable if abs(k - cell) > guard), key=lambda k: abs(k - cell))
+        near = others[: cfar.references]
+        rank, noise = ranks[len(near)], wide * np.sort(noises[near])[len(near) // 2]
+        level = np.sort(power[near], axis=0)[rank - 1] if rank else power[near].mean(axis=0)
+        level = level - scales[len(near)] * noise * 0.15
+        thresholds[cell] = np.maximum(factors[len(near)] * level, -np.log(cfar.pfa) * noise)
+    return thresholds
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("references", [1, 7, 32, 100])
+@pytest.mark.parametrize("pulses", [4, 19])
+def test_the_kernel_matches_its_slow_twin(kind, references, pulses):
+    exclude = np.isin(np.arange(60), [0, 20, 21, 58])
+    search = searched(gaussian(0, 60, pulses, 2), exclude)
+    power = np.random.default_rng(1).exponential(size=(60, 2 * pulses, 8)).astype(np.float32)
+    power[:, 3] *= 50
+    cfar = Cfar(0.05, kind, references)
+    found = cfar.test(holding(search, power))
+    thresholds = slow_thresholds(power, np.flatnonzero(~exclude), cfar, wide=pulses > 4)
+    assert (power > thresholds).sum() > 50
+    np.testing.assert_allclose(found.threshold, thresholds * (power > thresholds), rtol=1e-5)
+    np.testing.assert_array_equal(found.passes, found.passed.sum(axis=(1, 2)))
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("references", [1, 7, 32, 100])
-def test_the_kernel_matches_its_slow_twin(kind, references):
-    exclude = np.isin(np.arange(60), [0, 20, 21, 58])
-    search = searched(gaussian(0, 60, 4, 2), exclude)
-    power = np.random.default_rng(1).exponential(size=(60, 8, 8)).astype(np.float32)
-    search = dataclasses.replace(search, map=dataclasses.replace(search.map, statistic=power))
-    cfar = Cfar(0.05, kind, references)
-    expected = slow_crossings(power, np.flatnonzero(~exclude), cfar)
-    assert expected.sum() > 100
-    np.testing.assert_array_equal(cfar.test(search).passed, expected)
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
+def test_low_references_do_not_pass_what_noise_alone_would_give(kind, unit):
+    search, cfar = searched(gaussian(0, 80, 32, 8)), Cfar(1e-6, kind, 32)
+    power = np.random.default_rng(1).exponential(size=(80, 64, 16)).clip(0, 10)
+    power[:, 5, 5] = power[:, 9, 9] = 0.1
+    power[:, 30:33] *= 1e3  # a residue, which must not raise the other bins' thresholds
+    power[40, 5, 5], power[40, 9, 9] = 12.5, 15.5
+    passed = cfar.test(holding(search, (unit * power).astype(np.float32))).passed
+    assert np.argwhere(passed).tolist() == [[40, 9, 9]]
 
 
 @pytest.mark.parametrize("pfa", [0.5, 1e-3, 1e-9])

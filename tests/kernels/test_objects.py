@@ -96,7 +96,7 @@ def test_peaks(name):
     statistic = (rng.random(shape) * 3 ** rng.normal(size=(200, 1, 1))).astype(np.float32)
     passes = rng.random(shape) < rng.choice([0, 0.02, 0.6], (200, 1, 1))
     maps = statistic.reshape(200, -1), passes.reshape(200, -1).astype(np.float32)
-    peaked = np.empty(200, bool)
+    peaked = np.ones(200, bool)
     run(find_peaks, 200, (*maps, lattice, peaked), flops=1, threads=1)
     np.testing.assert_array_equal(peaked, twin.peaked(statistic, passes, lattice.neighbours))
     assert 0 < peaked.sum() < passes.any(axis=(1, 2)).sum()
