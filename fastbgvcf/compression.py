@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
+from fastbgvcf.core.runtime import either, run
 from fastbgvcf.errors import InputError
+from fastbgvcf.kernels.compression import Filter, compress_blocks
+from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.waveforms import chirp, window
 
 __all__ = ["Compressor", "chirp", "compress"]
+
+# A block has at least so many samples and pulse lengths, so that little of it is overlap.
+_BLOCK, _PULSES = 256, 4
 
 
 def compress(
@@ -43,43 +51,35 @@ def compress(
         raise InputError(
             f"cube must be numbers with range as the first axis, got {cube.dtype} {cube.shape}"
         )
-    return Compressor(replica, taper, len(cube))(cube, 1)
+    return Compressor(replica, taper, len(cube))(cube, None)
 
 
 class Compressor:
     """The matched filter of one pulse, for cubes of `ranges` cells."""
 
     def __init__(self, replica: ArrayLike, taper: str | tuple | None, ranges: int) -> None:
-        import scipy.fft
-
         pulse = _unit_pulse(replica, taper, ranges)
-        self._length, size = len(pulse), scipy.fft.next_fast_len(ranges + len(pulse) - 1)
-        self._spectrum = scipy.fft.fft(pulse, size).conj()[:, None]
+        wanted = min(ranges + len(pulse) - 1, max(_BLOCK, _PULSES * len(pulse)))
+        order, twiddles = _transform(max(wanted - 1, 1).bit_length())
+        spectrum = np.fft.fft(pulse, len(order)).conj()[order] / len(order)
+        self._filter = Filter(spectrum, twiddles, len(pulse))
 
     def __call__(self, cube: np.ndarray, threads: int | None) -> np.ndarray:
-        import scipy.fft
+        checks.fits("the compressed cube", 16 * cube.size, "pass it in parts")
+        samples = checks.native("cube", cube).reshape(len(cube), -1)
+        cells, size = np.empty_like(samples), len(self._filter.spectrum)
+        blocks = -(-len(cube) // (size - self._filter.length + 1)) * samples.shape[1]
+        job = either(samples), self._filter, either(cells, writeable=True)
+        flops = 20 * PAD * size * size.bit_length()
+        run(compress_blocks, -(-blocks // PAD), job, flops=flops, threads=threads)
+        return cells.reshape(cube.shape)
 
-        count, columns = len(cube), cube.size // len(cube)
-        checks.fits("the cube's spectrum", 16 * len(self._spectrum) * columns, "pass it in parts")
-        # Double precision throughout: an FFT spreads the rounding of strong cells over weak ones.
-        padded = np.empty((len(self._spectrum), columns), np.complex128)
-        samples = padded[:count]
-        samples.reshape(cube.shape)[...], padded[count:] = cube, 0
-        spoiled = heard = None
-        if not np.isfinite(samples.view(float)).all():
-            spoiled = ~np.isfinite(samples)
-            samples[spoiled] = 0
-        if not samples.real.all():
-            heard = samples != 0
-        spectrum = scipy.fft.fft(padded, axis=0, overwrite_x=True, workers=threads or -1)
-        spectrum *= self._spectrum
-        cells = scipy.fft.ifft(spectrum, axis=0, overwrite_x=True, workers=threads or -1)[:count]
-        if heard is not None:
-            silent = np.flatnonzero(~heard.all(axis=0))
-            cells[:, silent] *= _any_ahead(heard[:, silent], self._length)
-        if spoiled is not None:
-            cells[_any_ahead(spoiled, self._length)] = complex(np.nan, np.nan)
-        return cells.astype(checks.complex_type(cube), order="C").reshape(cube.shape)
+
+@functools.lru_cache(4)
+def _transform(bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """The bit-reversed order and the twiddle factors of an FFT of `2**bits` points."""
+    order = np.arange(2**bits).reshape((2,) * bits).T.ravel()
+    return order, np.exp(-2j * np.pi / len(order) * np.arange(len(order) // 2))
 
 
 def _unit_pulse(replica: ArrayLike, taper: str | tuple | None, ranges: int) -> np.ndarray:
@@ -98,9 +98,3 @@ def _unit_pulse(replica: ArrayLike, taper: str | tuple | None, ranges: int) -> n
         raise InputError("replica must have some energy after any taper, but is all zeros")
     pulse /= abs(pulse).max()
     return pulse / np.linalg.norm(pulse)
-
-
-def _any_ahead(marked: np.ndarray, length: int) -> np.ndarray:
-    """For each row k, whether any of rows k to k + length - 1 is marked."""
-    remaining = np.cumsum(marked[::-1], axis=0)[::-1]
-    return remaining > np.pad(remaining[length:], ((0, length), (0, 0)))

@@ -41,6 +41,18 @@ def test_equals_the_direct_sum(shape, dtype):
     assert_allclose(result, slow_compress(cube, PULSE), rtol=1e-6)
 
 
+@pytest.mark.bounds
+@pytest.mark.parametrize("length", [1, 2, 64, 65, 700])
+def test_a_long_cube_has_no_seams_between_its_blocks(length):
+    cube, pulse = samples(700, 3), samples(length) + 1
+    cube[250:400, 1] = 0
+    expected = slow_compress(cube, pulse)
+    cube[256, 2], expected[max(257 - length, 0) : 257, 2] = np.nan, np.nan
+    result = compress(cube, pulse)
+    assert_allclose(result, expected, atol=1e-9)
+    assert_array_equal(result == 0, expected == 0)
+
+
 def test_bad_and_blanked_samples_stay_local():
     cube = samples(80, 2)
     cube[40:60] = 0

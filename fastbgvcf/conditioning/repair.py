@@ -77,8 +77,11 @@ def _without_faint_channels(cells: Cells) -> Cells:
 def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
     """Whether some pulses seem spoiled, and whether their gains seem to differ."""
     rows, uneven = _spaced(cells.usable), False
-    for part in np.array_split(rows, -(-len(rows) // _BATCH)):
-        cube = _part(cells, part, channels)
+    batches = -(-len(rows) // _BATCH)
+    for k in range(batches):
+        cube = _part(
+            cells, rows[k * len(rows) // batches : (k + 1) * len(rows) // batches], channels
+        )
         stretches = Stretches.over(cube.shape, losses.SIZE, None)
         misfits, systems = stretches.weigh(cube, None, cells.threads)
         if losses.standing_out(misfits, len(channels), 3).any():
@@ -145,7 +148,9 @@ def repair_cells(cells: Cells, wanted: bool = True) -> Repair:
     judges = live[:_CHANNELS]
     if lost is None:
         spoilt, uneven = _first_look(cells, judges)
-        if uneven and not spoilt:
+        if not (spoilt or uneven):
+            return Repair(cells, cells, found)
+        if not spoilt:
             sample = _part(cells, _spaced(cells.usable), judges)
             found = gains.pulse_gains(sample, None, cells.threads)
         if not spoilt and gains.plausible(found):

@@ -1,5 +1,6 @@
 """Stretches of neighbouring cells, each of which shares one quick model of its clutter."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,10 @@ class Stretches(NamedTuple):
     @classmethod
     def over(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Stretches":
         """Each has enough whole runs to train a model, and there are none if the cube has not."""
+        return _whole(shape, size) if missing is None else cls._cut(shape, size, missing)
+
+    @classmethod
+    def _cut(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Stretches":
         count, pulses, channels = shape
         span = model_span(count, pulses, channels, size)
         runs = np.full(count, pulses - span + 1)
@@ -90,6 +95,12 @@ class Stretches(NamedTuple):
         job = _cube(cube), bounds, self.span, mask, filled, weights
         run(fill_stretches, len(bounds), job, flops=self._flops(cube.shape), threads=threads)
         return filled.reshape(cube.shape)
+
+
+@functools.lru_cache(32)
+def _whole(shape: tuple[int, ...], size: int) -> Stretches:
+    """Those of a cube that lacks no sample, which a stream of CPIs asks for every time."""
+    return Stretches._cut(shape, size, None)
 
 
 def _cube(cube: np.ndarray) -> Cube:

@@ -12,6 +12,8 @@ from fastbgvcf.kernels import status
 from fastbgvcf.kernels.conditioning.survey import survey
 from fastbgvcf.kernels.machine.samples import Cube
 
+_FEW = 2**15  # samples, which are surveyed sooner than another thread wakes
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -67,7 +69,8 @@ def survey_cells(
     count, pulses, channels = checks.cube_shape(name, cube.shape)
     snapshots = checks.native(name, cube).reshape(count, -1)
     samples, level, zeros = either(snapshots), np.empty(count), np.empty(count, np.int64)
-    run(survey, count, (samples, level, zeros), flops=40 * pulses * channels, threads=threads)
+    sharing = threads if cube.size > _FEW else 1
+    run(survey, count, (samples, level, zeros), flops=40 * pulses * channels, threads=sharing)
     invalid = np.isnan(level)
     if invalid.any():
         if not skip_invalid:

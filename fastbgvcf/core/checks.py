@@ -19,6 +19,8 @@ SMALLEST, LARGEST = 1e-50, 1e50  # sample magnitudes whose fourth powers a doubl
 
 
 def integer(name: str, value: object, low: int, high: int = MAX_CELLS) -> int:
+    if type(value) is int and low <= value <= high:  # the usual case, as `Integral` is slow to test
+        return value
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high}, got {value!r}")
     return int(value)
@@ -80,7 +82,7 @@ def brief(what: str, steps: int, mend: str) -> None:
 
 def numbers(name: str, value: ArrayLike, rank: int = 0, *, real: bool = False) -> np.ndarray:
     """An array of numbers with at least `rank` axes, as it is stored."""
-    if np.ma.is_masked(value):
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries, which would be ignored; fill them first")
     try:
         array = np.asarray(value)
@@ -149,8 +151,9 @@ def cube_shape(name: str, shape: object) -> tuple[int, int, int]:
     if not isinstance(shape, tuple | list) or len(shape) != 3:
         raise InputError(f"{name} must have the axes (range, pulse, channel), got shape {shape!r}")
     limits = {"range cells": MAX_CELLS, "pulses": MAX_PULSES, "channels": MAX_CHANNELS}
+    whole = f"{name} {tuple(shape)}"
     cells, pulses, channels = (
-        integer(f"the number of {axis} in {name} {tuple(shape)}", length, 1, limit)
+        integer(f"the number of {axis} in {whole}", length, 1, limit)
         for (axis, limit), length in zip(limits.items(), shape, strict=True)
     )
     return cells, pulses, channels

@@ -1,14 +1,16 @@
 """The directions that a sweep looks in: steering vectors, or an angle-Doppler grid."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
+from fastbgvcf.core.structure import find_structure
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.kernels.spacetime.looks import Planes
+from fastbgvcf.kernels.spacetime.looks import Planes, Structure
 from fastbgvcf.steering import tones
 
 
@@ -27,6 +29,7 @@ _NONE = _planes(np.empty((0, 0), complex))
 class Looks:
     shape: tuple[int, ...]
     planes: Planes
+    channels: int
 
     @classmethod
     def of_vectors(cls, steering: ArrayLike, pulses: int, channels: int) -> "Looks":
@@ -40,14 +43,14 @@ class Looks:
         rows = checks.samples("steering", array, 1).reshape(-1, array.shape[-1])
         if not (present := abs(rows).max(axis=1) >= np.float64(checks.SMALLEST)).all():
             raise InputError(f"steering must not be zero, but look {present.argmin()} is")
-        return cls(array.shape[:-1], Planes(_planes(rows), _NONE, _NONE, len(rows), 0))
+        return cls(array.shape[:-1], Planes(_planes(rows), _NONE, _NONE, len(rows), 0), channels)
 
     @classmethod
     def of_rows(cls, in_time: np.ndarray, in_space: np.ndarray) -> "Looks":
         """Each row of (count, pulses) with each of (count, channels), repeated to whole vectors."""
         in_space = in_space[np.arange(len(in_space) + -len(in_space) % PAD) % len(in_space)]
         planes = Planes(_NONE, _planes(in_time.conj()), _planes(in_space), 0, len(in_time))
-        return cls((len(in_time), len(in_space)), planes)
+        return cls((len(in_time), len(in_space)), planes, in_space.shape[1])
 
     @classmethod
     def of_grid(
@@ -56,6 +59,11 @@ class Looks:
         """Each Doppler with each spatial frequency of a uniform line."""
         return cls.of_rows(tones(doppler, pulses), tones(spatial, channels))
 
+    @functools.cached_property
+    def structure(self) -> Structure:
+        return find_structure(self.planes, self.channels)
+
+    @functools.cached_property
     def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The given vectors, and the grid's two factors, in columns."""
         vectors, doppler, spatial = (planes[:, 0] + 1j * planes[:, 1] for planes in self.planes[:3])
@@ -64,7 +72,7 @@ class Looks:
 
     def columns(self, chosen: np.ndarray | None = None) -> np.ndarray:
         """Every steering vector, or the `chosen` ones, as a column."""
-        vectors, doppler, spatial = self._arrays()
+        vectors, doppler, spatial = self._arrays
         if self.planes.vector_count:
             return vectors if chosen is None else vectors[:, chosen]
         if chosen is None:
@@ -75,7 +83,7 @@ class Looks:
 
     def match(self, z: np.ndarray) -> np.ndarray:
         """|sᴴz|² / sᴴs for every look s."""
-        vectors, doppler, spatial = self._arrays()
+        vectors, doppler, spatial = self._arrays
         if self.planes.vector_count:
             return abs(z.conj() @ vectors) ** 2 / np.sum(abs(vectors) ** 2, axis=0)
         inner = doppler.T @ z.conj().reshape(len(doppler), -1) @ spatial
@@ -90,4 +98,4 @@ class Looks:
     def heard_by(self, live: np.ndarray, channels: int) -> "Looks":
         """The given vectors, with zeros where they are `silenced`."""
         kept = self.columns().T * ~self.silenced(live, channels)
-        return Looks(self.shape, self.planes._replace(vectors=_planes(kept)))
+        return replace(self, planes=self.planes._replace(vectors=_planes(kept)))

@@ -1,6 +1,7 @@
 """Running kernels: threads, scratch memory, and launches short enough for Ctrl-C."""
 
 import contextlib
+import functools
 import itertools
 import os
 import threading
@@ -95,6 +96,12 @@ def complex_words(rows: int, cols: int) -> int:
     return 2 * (rows + 1) * (cols + 24)
 
 
+@functools.lru_cache(256)
+def _even_runs(first: int, size: int, count: int) -> np.ndarray:
+    """The (count, 2) bounds of runs that share `size` tasks, from `first` on."""
+    return np.array(list(itertools.pairwise(first + k * size // count for k in range(count + 1))))
+
+
 def _finish(stage: Stage, launch: Launch, runs: np.ndarray, buffers: np.ndarray) -> np.ndarray:
     """Do some runs, with more scratch memory for as long as one asks; returns the last buffers."""
     while True:
@@ -156,8 +163,7 @@ def run(
             count = (
                 1 if workers == 1 else min(workers * min(-(-size // (workers * grain)), 8), size)
             )
-            bounds = [first + k * size // count for k in range(count + 1)]
-            buffers = _finish(stage, launch, np.array(list(itertools.pairwise(bounds))), buffers)
+            buffers = _finish(stage, launch, _even_runs(first, size, count), buffers)
             if step < tasks:
                 progress.get()(first + size, tasks)
     finally:

@@ -16,7 +16,6 @@ from fastbgvcf.detection.followers import with_followers
 from fastbgvcf.detection.hits import Hit, list_hits
 from fastbgvcf.detection.maps import Search, Searcher
 from fastbgvcf.detection.objects import find_objects
-from fastbgvcf.detection.ranging import range_correlations
 from fastbgvcf.detection.sector import Sector
 from fastbgvcf.errors import InputError
 from fastbgvcf.fmcw import range_fft
@@ -26,7 +25,6 @@ from fastbgvcf.waveforms import window
 
 # Cells for each independent one: too many, as from a usual taper, and a sign of too many in a map.
 _THICK, _THIN, _SMOOTH = 4.0, 1.7, 2.0
-_LAGS = 24
 
 
 def _thinning(search: Search) -> int:
@@ -34,7 +32,7 @@ def _thinning(search: Search) -> int:
     if search.correlation_length < _SMOOTH:
         return 1
     # The map understates it, as the filters cancel what their cells share with the training.
-    length = 1 + 2 * np.sum(abs(range_correlations(search.cells, _LAGS)) ** 2)
+    length = 1 + 2 * np.sum(abs(search.correlations) ** 2)
     _, _, train, guard, stride = search.windows
     room = len(search.cells) // (train + 2 * guard + stride)
     return max(min(int(length / _THIN), room), 1) if length >= _THICK else 1

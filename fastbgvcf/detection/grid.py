@@ -82,5 +82,7 @@ def make_grid(
         band * len(spatial),
         looks.planes.doppler,
         looks.planes.spatial,
+        looks.structure.roots,
+        looks.structure.paired,
     )
     return Grid(doppler, spatial, v, geometry, looks, geometry.aperture(pulses), lattice)

@@ -95,7 +95,7 @@ def list_hits(
         power,
     )
     snr = 10 * np.log10(np.where(objects.statistic > 0, objects.statistic, power).clip(1e-30))
-    offsets, deviations = range_offsets(search.cells, objects.profile)
+    offsets, deviations = range_offsets(search.correlations, objects.profile)
     position = step * (found.cell + offsets).clip(0, len(search.cells) - 1)
     cell = position.round().astype(np.int64)
     start, metres = _line(radar.range_m(0), radar.range_m(1))

@@ -16,6 +16,7 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells, survey_cells
 from fastbgvcf.core.runtime import check_threads
 from fastbgvcf.detection.grid import Grid, check_bins, make_grid
+from fastbgvcf.detection.ranging import range_correlations
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods import BGVCF, resolve
 from fastbgvcf.methods.base import Job, Method
@@ -73,6 +74,11 @@ class Search:
         return self.repair.cells
 
     @functools.cached_property
+    def correlations(self) -> np.ndarray:
+        """Of the samples along range, from lag 1 on."""
+        return range_correlations(self.cells)
+
+    @functools.cached_property
     def correlation_length(self) -> float:
         """How many cells hold one independent power: 2 if sampled at twice the bandwidth.
 
@@ -86,12 +92,13 @@ class Search:
         )
         resolved = statistic[:, ::rows, ::columns]
         stop = 2**17 // resolved[0].size + 64
-        sample = resolved[self.cells.usable[:stop]].astype(float)
+        sample = resolved[self.cells.usable[:stop]]
+        third = sample * np.float32(1 / 3)
         length = 1.0
         for lag in range(1, min(len(sample), 16)):
-            a, b = sample[lag:], sample[:-lag]
-            close = np.count_nonzero((a < 3 * b) & (b < 3 * a)) / a.size
-            if close < 0.5 + 2 / math.sqrt(a.size):  # four standard errors
+            near = (third[lag:] < sample[:-lag]) & (third[:-lag] < sample[lag:])
+            close = np.count_nonzero(near) / near.size
+            if close < 0.5 + 2 / math.sqrt(near.size):  # four standard errors
                 break
             length += 2 * (4 - close**-2) / 3
         return length

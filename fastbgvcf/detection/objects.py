@@ -26,6 +26,7 @@ _FLANK = 1e-3  # of an echo's power: how far down its extent reaches, where the 
 _NULLED = 4  # times the map's statistic, under the local model: more than two models differ by
 _STRONG = 1e3  # a statistic, under which no echo's sidelobes pass the noise
 _BATCH = 4096  # cells that are examined in one call
+_PIECES = 6  # of that call, at the least
 
 
 class Found(NamedTuple):
@@ -81,7 +82,13 @@ def _examine(
 ) -> tuple[np.ndarray, ...]:
     """The cell of each object in some cells, then its fields."""
     cells, grid, out = search.cells, search.grid, _slots(len(examined))
-    bounds = np.flatnonzero(np.diff(examined // GROUP, prepend=-1, append=-1))
+    # A crowded group is cut, so that threads share it. Each piece fits the same model again.
+    groups, piece = (examined // GROUP).tolist(), max(-(-len(examined) // _PIECES), 2)
+    starts = [0]
+    for k in range(1, len(groups)):
+        if groups[k] != groups[k - 1] or k - starts[-1] == piece:
+            starts.append(k)
+    bounds = np.array([*starts, len(groups)])
     job = cells.cube, grid.aperture, grid.lattice, evidence, windows, span, examined, bounds, out
     flops = 2000 * cells.length * span * cells.cube.channels * (1 + len(examined) / len(bounds))
     run(examine_groups, len(bounds) - 1, job, flops=flops, threads=cells.threads)

@@ -9,6 +9,7 @@ from fastbgvcf.kernels.detection.tuning import REACH
 
 _STEPS = 8  # in a cell, at which the profile is interpolated
 _LAGS = np.arange(1, 4)
+_LONGEST = 24  # lags: enough for the main lobe of a heavily oversampled pulse
 _SAMPLES = 4096  # that show the band
 _BIAS = 0.01  # cells: what interpolation over so few of them leaves
 
@@ -21,22 +22,25 @@ def _interpolator() -> tuple[np.ndarray, np.ndarray]:
     return places, np.sinc(apart) * np.cos(np.pi * apart / (2 * REACH + 2))
 
 
-def range_correlations(cells: Cells, lags: int) -> np.ndarray:
-    """Of the samples, at lags 1 to `lags`. Compression gives clutter and noise the same band."""
+def range_correlations(cells: Cells) -> np.ndarray:
+    """Of the samples, from lag 1 on. Compression gives clutter and noise the same band."""
     rows = cells.usable[:_SAMPLES]
     x = cells.snapshots[rows, :: max(cells.length * len(rows) // _SAMPLES, 1) | 1].astype(complex)
-    powers = np.sum(abs(x) ** 2, axis=1)
-    x *= np.sqrt(np.minimum(4 * np.median(powers) / powers.clip(1e-300), 1))[:, None]
-    sums = np.array([np.vdot(x[: len(x) - lag], x[lag:]) for lag in range(min(len(x), lags + 1))])
-    return np.pad(sums[1:] / max(sums[0].real, 1e-300), (0, lags + 1 - len(sums)))
+    powers = np.einsum("ij,ij->i", x.view(float), x.view(float))
+    typical = np.sort(powers)[[(len(x) - 1) // 2, len(x) // 2]].sum() / 2
+    x *= np.sqrt(np.minimum(4 * typical / np.maximum(powers, 1e-300), 1))[:, None]
+    sums = np.zeros(_LONGEST + 1, complex)
+    for lag in range(min(len(x), len(sums))):
+        sums[lag] = np.vdot(x[: len(x) - lag], x[lag:])
+    return sums[1:] / max(sums[0].real, 1e-300)
 
 
-def range_offsets(cells: Cells, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def range_offsets(correlations: np.ndarray, profiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The peak of each band-limited profile, from its middle cell, and its standard deviation.
 
-    A profile is (2 * REACH + 1) outputs, over a noise of 1.
+    A profile is (2 * REACH + 1) outputs, over a noise of 1. `correlations` are the cube's.
     """
-    peak, correlations = profiles[:, REACH, None], range_correlations(cells, len(_LAGS))
+    peak, correlations = profiles[:, REACH, None], correlations[: len(_LAGS)]
     profiles = profiles / np.maximum(abs(profiles) / abs(peak).clip(1e-300) / 2, 1)  # other echoes
     before, after = profiles[:, REACH - 1, None], profiles[:, REACH + 1, None]
     # The middle of the band shows in the cube, unless the band is full; then in the echo itself.

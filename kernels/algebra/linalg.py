@@ -3,7 +3,7 @@
 import math
 
 from ..machine.jit import inline, kernel
-from ..machine.matrix import Arena, Matrix, block, new_like, round_up, rows_of
+from ..machine.matrix import Arena, Complex, Matrix, block, new_like, round_up, rows_of
 from ..machine.simd import (
     Lanes,
     add_squares,
@@ -20,6 +20,8 @@ from ..machine.simd import (
 )
 
 TINY = 1e-300  # guards a division without setting a unit
+Rows = tuple[int, int, int, int]  # of a tile
+_STRIP = 256  # entries of a few long rows that stay in the first-level cache
 
 
 @inline
@@ -139,93 +141,146 @@ def add_column_norms(sign: float, a: Matrix, out: Matrix, row: int) -> None:
 
 
 @inline
-def _four_rows(rows: int, i: int) -> tuple[int, int, int]:
-    """The three rows after row i. The last of `rows` stands in for any beyond it."""
-    return min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
+def _four_rows(rows: int, i: int) -> Rows:
+    """Row i and the three after it. The last of `rows` stands in for any beyond it."""
+    return i, min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
 
 
 @inline
-def _sums(a: Matrix, b: Matrix, rows: int, i: int, j: int, k0: int, k1: int) -> tuple[Lanes, ...]:
-    """Four rows and one vector of `a[k0:k1]ᴴ b[k0:k1]`, from entry (i, j) on."""
+def _sums(
+    a: Matrix, b: Matrix, rows: Rows, j: int, far: int, k0: int, k1: int
+) -> tuple[Lanes, ...]:
+    """Four vectors of `a[k0:k1]ᴴ b[k0:k1]`: in two `rows` from column j, and in two from `far`."""
     # Register blocking: eight accumulators keep two FMA pipes full and still fit AVX2.
-    i1, i2, i3 = _four_rows(rows, i)
     s0 = s1 = s2 = s3 = zeros(b)
     for k in range(k0, k1):
-        lanes = load(b, k, j)
-        s0 = mad(s0, get(a, k, i).conjugate(), lanes)
-        s1 = mad(s1, get(a, k, i1).conjugate(), lanes)
-        s2 = mad(s2, get(a, k, i2).conjugate(), lanes)
-        s3 = mad(s3, get(a, k, i3).conjugate(), lanes)
+        lanes, others = load(b, k, j), load(b, k, far)
+        s0 = mad(s0, get(a, k, rows[0]).conjugate(), lanes)
+        s1 = mad(s1, get(a, k, rows[1]).conjugate(), lanes)
+        s2 = mad(s2, get(a, k, rows[2]).conjugate(), others)
+        s3 = mad(s3, get(a, k, rows[3]).conjugate(), others)
     return s0, s1, s2, s3
 
 
 @inline
-def _tile(
-    sign: float, a: Matrix, b: Matrix, out: Matrix, i: int, j: int, depth: int, keep: bool
+def _put_tile(
+    sign: float, sums: tuple[Lanes, ...], out: Matrix, rows: Rows, j: int, far: int, keep: bool
 ) -> None:
-    """Store the `_sums` of `depth` rows in `out`, or with `keep` add `sign` times them."""
-    i1, i2, i3 = _four_rows(out.rows, i)
-    s0, s1, s2, s3 = _sums(a, b, out.rows, i, j, 0, depth)
+    """Store some `_sums` in `out`, or with `keep` add `sign` times them."""
+    (i0, i1, i2, i3), (s0, s1, s2, s3) = rows, sums
     if keep:
-        s0, s1 = mad(load(out, i, j), sign, s0), mad(load(out, i1, j), sign, s1)
-        s2, s3 = mad(load(out, i2, j), sign, s2), mad(load(out, i3, j), sign, s3)
-    store(out, i, j, s0)
+        s0, s1 = mad(load(out, i0, j), sign, s0), mad(load(out, i1, j), sign, s1)
+        s2, s3 = mad(load(out, i2, far), sign, s2), mad(load(out, i3, far), sign, s3)
+    store(out, i0, j, s0)
     store(out, i1, j, s1)
-    store(out, i2, j, s2)
-    store(out, i3, j, s3)
+    store(out, i2, far, s2)
+    store(out, i3, far, s3)
 
 
 @kernel
-def _product(sign: float, a: Matrix, b: Matrix, out: Matrix, keep: bool, upper: bool) -> None:
+def _product(
+    sign: float, a: Matrix, b: Matrix, out: Matrix, keep: bool, upper: bool, reach: int
+) -> None:
     """`out = sign * aᴴ b`, from (k, m) and (k, n) to (m, n); `keep` adds it to `out`.
 
-    `upper` leaves out the vectors that lie wholly under the diagonal.
+    `upper` leaves out the vectors that lie wholly under the diagonal. Column i of `a` holds only
+    zeros under row `reach + i`.
     """
-    for j in range(0, b.cols, width(b)):
-        for i in range(0, min(out.rows, j + width(b)) if upper else out.rows, 4):
-            _tile(sign, a, b, out, i, j, a.rows, keep)
+    step = width(b)
+    for i in range(0, out.rows, 4):
+        rows, depth = _four_rows(out.rows, i), min(a.rows, reach + i + 4)
+        j = i - i % step if upper else 0
+        while j < b.cols and out.rows - i > 2:
+            _put_tile(sign, _sums(a, b, rows, j, j, 0, depth), out, rows, j, j, keep)
+            j += step
+        rows = rows[0], rows[1], rows[0], rows[1]
+        while j < b.cols:  # the last one or two rows take two vectors at a time
+            far = j + step if j + step < b.cols else j
+            _put_tile(sign, _sums(a, b, rows, j, far, 0, depth), out, rows, j, far, keep)
+            j += 2 * step
 
 
 @inline
 def product(a: Matrix, b: Matrix, out: Matrix) -> None:
     """`out = aᴴ b`, from (k, m) and (k, n) to (m, n). Only `a` may be a transposed view."""
-    _product(1.0, a, b, out, False, False)
+    _product(1.0, a, b, out, False, False, a.rows)
 
 
 @inline
 def add_product(sign: float, a: Matrix, b: Matrix, out: Matrix) -> None:
     """`out += sign * aᴴ b`, with the shapes of `product`."""
-    _product(sign, a, b, out, True, False)
+    _product(sign, a, b, out, True, False, a.rows)
 
 
 @inline
 def upper_product(a: Matrix, b: Matrix, out: Matrix) -> None:
     """`out = aᴴ b` on and above the diagonal, with the shapes of `product`."""
-    _product(1.0, a, b, out, False, True)
+    _product(1.0, a, b, out, False, True, a.rows)
 
 
 @inline
 def add_upper_product(sign: float, a: Matrix, b: Matrix, out: Matrix) -> None:
     """`out += sign * aᴴ b` on and above the diagonal, with the shapes of `product`."""
-    _product(sign, a, b, out, True, True)
+    _product(sign, a, b, out, True, True, a.rows)
+
+
+@inline
+def trapezoid_product(a: Matrix, b: Matrix, out: Matrix) -> None:
+    """`out = aᴴ b`, where the (k, m) `a` is the last columns of an upper triangular matrix."""
+    _product(1.0, a, b, out, False, False, a.rows - a.cols)
+
+
+@inline
+def _four_dots(
+    a: Complex, b: Complex, i: Rows, k: Rows, left: int, right: int, out: Complex
+) -> None:
+    """Add Σ a[i]·conj(b[k]) over columns `left:right` to `out[i, k]`, for four pairs of rows."""
+    s0 = s1 = s2 = s3 = zeros(a)
+    for j in range(left, right, width(a)):
+        s0 = mad(s0, conj(load(b, k[0], j)), load(a, i[0], j))
+        s1 = mad(s1, conj(load(b, k[1], j)), load(a, i[1], j))
+        s2 = mad(s2, conj(load(b, k[2], j)), load(a, i[2], j))
+        s3 = mad(s3, conj(load(b, k[3], j)), load(a, i[3], j))
+    t0, t1 = get(out, i[0], k[0]) + total(s0), get(out, i[1], k[1]) + total(s1)
+    t2, t3 = get(out, i[2], k[2]) + total(s2), get(out, i[3], k[3]) + total(s3)
+    put(out, i[0], k[0], t0)
+    put(out, i[1], k[1], t1)
+    put(out, i[2], k[2], t2)
+    put(out, i[3], k[3], t3)
 
 
 @kernel
-def trapezoid_product(a: Matrix, b: Matrix, out: Matrix) -> None:
-    """`out = aᴴ b`, where the (k, m) `a` is the last columns of an upper triangular matrix."""
-    for j in range(0, b.cols, width(b)):
-        for i in range(0, out.rows, 4):
-            _tile(1.0, a, b, out, i, j, min(a.rows, a.rows - a.cols + i + 4), False)
+def row_products(a: Complex, b: Complex, out: Complex) -> None:
+    """`out = a bᴴ`, from (m, n) and (k, n) to (m, k): for a few long rows, whose lanes are full."""
+    whole = a.cols - a.cols % width(a)
+    clear(out)
+    for left in range(0, whole, _STRIP):
+        right = min(left + _STRIP, whole)
+        for top in range(0, a.rows, 4):
+            i = _four_rows(a.rows, top)
+            for k in range(0, b.rows - 1, 2):
+                _four_dots(a, b, (i[0], i[0], i[1], i[1]), (k, k + 1, k, k + 1), left, right, out)
+                if a.rows - top > 2:
+                    _four_dots(
+                        a, b, (i[2], i[2], i[3], i[3]), (k, k + 1, k, k + 1), left, right, out
+                    )
+            if b.rows % 2:
+                k = b.rows - 1
+                _four_dots(a, b, i, (k, k, k, k), left, right, out)
+    for j in range(whole, a.cols):
+        for top in range(a.rows):
+            for k in range(b.rows):
+                put(out, top, k, get(out, top, k) + get(a, top, j) * get(b, k, j).conjugate())
 
 
 @kernel
 def _solve_rows(factor: Matrix, b: Matrix, i: int, left: int, right: int, lower: bool) -> None:
     """Rows i to i + 3 of `factor⁻ᴴ b`, in place and in columns `left:right`, given those above."""
-    i1, i2, i3 = _four_rows(b.rows, i)
+    rows = _, i1, i2, i3 = _four_rows(b.rows, i)
     d0, d1 = 1 / get(factor, i, i).real, 1 / get(factor, i1, i1).real
     d2, d3 = 1 / get(factor, i2, i2).real, 1 / get(factor, i3, i3).real
     for j in range(left, right, width(b)):
-        s0, s1, s2, s3 = _sums(factor, b, b.rows, i, j, j if lower else 0, i)
+        s0, s1, s2, s3 = _sums(factor, b, rows, j, j, j if lower else 0, i)
         s0 = mul(d0, mad(load(b, i, j), -1.0, s0))
         s1 = mad(s1, get(factor, i, i1).conjugate(), s0)
         s2 = mad(s2, get(factor, i, i2).conjugate(), s0)

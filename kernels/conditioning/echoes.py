@@ -6,14 +6,32 @@ training cell y loses a·x, where a = pᴴy / pᴴx for a filter p that passes t
 
 import numpy as np
 
-from ..algebra.linalg import TINY, add_product, clear, product, scale, squared_norm
+from ..algebra.linalg import (
+    TINY,
+    add_product,
+    clear,
+    conjugate,
+    product,
+    row_products,
+    scale,
+    squared_norm,
+)
 from ..machine.jit import kernel, stage
-from ..machine.matrix import Arena, Complex, new_complex, new_indices, open_arena
+from ..machine.matrix import (
+    Arena,
+    Complex,
+    new_complex,
+    new_indices,
+    new_rows,
+    open_arena,
+    transposed,
+)
 from ..machine.samples import Cube
 from ..machine.simd import get, put
+from ..spacetime.smoothing import gather_rows
 from ..windows import Windows, find_training
 from .models import Model, fit_local, gather, keep_filled
-from .thin import adjoint_one, whiten_one
+from .thin import adjoint_rows, whiten_rows
 
 _FILLED = 2.0  # times a typical cell's interference: less cannot be an echo under its own copies
 _RISING = 1.25  # a round that raises the echo's whitened energy by less is the last
@@ -29,12 +47,11 @@ def _weigh(model: Model, x: Complex, echo: Complex, arena: Arena) -> tuple[float
     `echo` gets that part, Πy, or else the whole y. Π is rough, and passes up to a third of a target
     that is in the clear. So it must act as a projector here, with ‖Πy‖² near yᴴΠy.
     """
-    white, arena = new_complex(arena, x.rows, 1)
+    white, arena = new_rows(arena, 1, x.cols)
     inner, arena = new_complex(arena, 1, 1)
-    clear(white)
-    whiten_one(model.whitener, x, white, arena)
+    whiten_rows(model.whitener, x, white, arena)
     keep_filled(model, white, echo, arena)
-    product(white, echo, inner)
+    row_products(white, echo, inner)
     inside, along = squared_norm(echo), get(inner, 0, 0).real
     masked = inside > _FILLED * model.filled and 0.5 * along < inside < 1.5 * along
     if not masked:
@@ -46,32 +63,30 @@ def _weigh(model: Model, x: Complex, echo: Complex, arena: Arena) -> tuple[float
 def remove_copies(
     x: Complex, training: Complex, model: Model, live: float, copies: Complex, arena: Arena
 ) -> tuple[Model, bool, Arena]:
-    """The model of the (n, cells) `training` without the copies of the (n, 1) snapshot `x`.
+    """The model of the (n, cells) `training` without the copies of the snapshot in the row `x`.
 
     `model` is theirs as they are, and is returned, with False, if they hold no copies. `copies`,
     (1, cells), gets each one's a.
     """
-    length, channels = x.rows, model.whitener.channels
-    echo, rest = new_complex(arena, length, 1)
+    length, channels = x.cols, model.whitener.channels
+    echo, rest = new_rows(arena, 1, length)
     energy, masked = _weigh(model, x, echo, rest)
     if not masked:
         return model, False, arena
-    probe, rest = new_complex(rest, length, 1)
+    probe, rest = new_rows(rest, 1, length)
     own, rest = new_complex(rest, 1, 1)
-    flipped, rest = new_complex(rest, 1, length)
     found, rest = new_complex(rest, 1, training.cols)
     left, rest = new_complex(rest, length, training.cols)
     scale(1.0, training, left)
     clear(copies)
-    for i in range(length):
-        put(flipped, 0, i, get(x, i, 0).conjugate())
     cleaned, start, end = model, energy, rest
     for _ in range(_ROUNDS):
-        adjoint_one(cleaned.whitener, echo, probe, end)
-        product(probe, x, own)
-        product(probe, left, found)
+        adjoint_rows(cleaned.whitener, echo, probe, end)
+        row_products(probe, x, own)
+        conjugate(probe)
+        product(transposed(probe), left, found)
         scale(1 / max(get(own, 0, 0).real, TINY), found, found)
-        add_product(-1.0, flipped, found, left)
+        add_product(-1.0, x, found, left)
         for q in range(training.cols):
             put(copies, 0, q, get(copies, 0, q) + get(found, 0, q))
         cleaned, end = fit_local(left, channels, model.whitener.lower.rows // channels, live, rest)
@@ -110,15 +125,14 @@ def find_copies(
         for q in range(count):
             cells[q] = windows.usable[cells[q]]
         training, rest = gather(cube, cells[:count], arena)
-        x, rest = gather(cube, suspects[k : k + 1], rest)
+        x, rest = gather_rows(cube, suspects[k : k + 1], rest)
         found, rest = new_complex(rest, 1, count)
-        white, rest = new_complex(rest, x.rows, 1)
         model, rest = fit_local(training, cube.channels, span, live, rest)
         model, is_echo, rest = remove_copies(x, training, model, live, found, rest)
         if is_echo:
-            whiten_one(model.whitener, x, white, rest)
-            adjoint_one(model.whitener, white, x, rest)
+            whiten_rows(model.whitener, x, x, rest)
+            adjoint_rows(model.whitener, x, x, rest)
             for q in range(count):
                 members[k, q], copies[k, q] = cells[q], get(found, 0, q)
-            for i in range(x.rows):
-                solved[k, i] = get(x, i, 0)
+            for i in range(x.cols):
+                solved[k, i] = get(x, 0, i).conjugate()

@@ -14,7 +14,6 @@ from ..algebra.linalg import (
     add_column_norms,
     add_diagonal,
     add_scaled,
-    add_upper_product,
     adjoint,
     clear,
     scale,
@@ -24,19 +23,20 @@ from ..algebra.linalg import (
 from ..algebra.order import median, order_statistic
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
-    PAD,
     Arena,
     Complex,
     block,
-    folded,
     new_complex,
+    new_indices,
+    new_rows,
     new_values,
     rows_of,
 )
 from ..machine.samples import Cube, read_columns
 from ..machine.simd import get, put
+from ..spacetime.smoothing import sum_runs
 from ..spacetime.whitening import Whitener, new_whitener, whiten, whiten_adjoint
-from .thin import adjoint_one, whiten_one
+from .thin import adjoint_rows, whiten_rows
 
 HELD_OUT = 8  # cells that calibrate a model, which flatters those that trained it
 _FLOOR = 1e-13  # the least loading, against the trace: what rounding leaves of a covariance
@@ -53,7 +53,7 @@ class Model(NamedTuple):
 
 @inline
 def new_covariance(arena: Arena, size: int) -> tuple[Complex, Arena]:
-    """A square matrix, with a spare row for the loads that `whiten_one` starts within its last."""
+    """A square matrix, with a spare row for the loads that `whiten_rows` starts within its last."""
     spare, arena = new_complex(arena, size + 1, size)
     return rows_of(spare, 0, size), arena
 
@@ -89,21 +89,20 @@ def run_covariance(
     pulses, span = x.rows // channels, out.rows // channels
     powers, arena = new_values(arena, x.cols)
     column_energies(x, powers, arena)
-    typical, mass = max(median(powers), TINY), TINY
-    rows, arena = new_complex(arena, x.cols, x.rows + PAD)
-    clear(rows)
+    typical, mass, count = max(median(powers), TINY), TINY, 0
+    spells, arena = new_indices(arena, 3 * x.cols * (pulses // span))
+    rows, arena = new_rows(arena, x.cols, x.rows)
     adjoint(x, rows)
-    clear(out)
     for q in range(x.cols):
         weight, start = typical / max(powers[q], typical), 0
-        for stop in range(1, pulses + 2):
-            if stop > pulses or (len(broken) and broken[q * pulses + stop - 1]):
-                if stop - start > span:
-                    runs = folded(rows, q, stop - span, out.rows, channels)
-                    runs = rows_of(runs, start, stop - span)
-                    add_upper_product(weight, runs, runs, out)
-                    mass += weight * runs.rows
-                start = stop
+        scale(math.sqrt(weight), rows_of(rows, q, q + 1), rows_of(rows, q, q + 1))
+        for stop in range(pulses + 1):
+            if stop == pulses or (len(broken) and broken[q * pulses + stop]):
+                if stop - start >= span:
+                    spells[count], spells[count + 1], spells[count + 2] = q, start, stop
+                    mass, count = mass + weight * (stop - start - span + 1), count + 3
+                start = stop + 1
+    sum_runs(rows, channels, spells[:count], out, arena)
     scale(1 / mass, out, out)
     add_diagonal(out, max(_FLOOR * trace(out), 1e-150))
 
@@ -141,14 +140,9 @@ def sample_gain(whitener: Whitener, pulses: int, pulse: int, channel: int) -> fl
 
 @kernel
 def keep_filled(model: Model, white: Complex, out: Complex, arena: Arena) -> None:
-    """`out = (I - σ²AAᴴ) white`: the interference in whitened snapshots, by Wiener's filter."""
-    solved, arena = new_complex(arena, white.rows, white.cols)
-    if white.cols == 1:
-        adjoint_one(model.whitener, white, solved, arena)
-        whiten_one(model.whitener, solved, out, arena)
-    else:
-        whiten_adjoint(model.whitener, white, solved)
-        whiten(model.whitener, solved, out)
+    """`out = (I - σ²AAᴴ) white`: the interference in whitened rows, by Wiener's filter."""
+    adjoint_rows(model.whitener, white, out, arena)
+    whiten_rows(model.whitener, out, out, arena)
     scale(-model.noise, out, out)
     add_scaled(1.0, white, out)
 

@@ -7,18 +7,21 @@ import numpy as np
 
 from .. import status
 from ..algebra.linalg import add_scaled, scale, set_diagonal
-from ..conditioning.models import Model, gather
-from ..conditioning.thin import adjoint_one
-from ..machine.jit import inline, kernel
+from ..conditioning.models import Model
+from ..conditioning.thin import adjoint_rows, whiten_rows
+from ..machine.jit import inline, kernel, unrolled
 from ..machine.matrix import (
     Arena,
     Complex,
     new_complex,
     new_indices,
+    new_rows,
     new_values,
+    rows_of,
 )
 from ..machine.samples import Cube
-from ..spacetime.whitening import Whitener, whiten
+from ..spacetime.smoothing import gather_rows
+from ..spacetime.whitening import Whitener
 from .planes import (
     Aperture,
     Lattice,
@@ -67,13 +70,14 @@ def doppler_stretch(inquiry: Inquiry) -> float:
     return inquiry.cube.pulses * inquiry.cube.channels / inquiry.model.whitener.lower.rows
 
 
-@kernel
+@unrolled
 def scan(inquiry: Inquiry, residue: Residue, z: Complex, powers: np.ndarray, arena: Arena) -> None:
     """The residue's statistic in every bin, and z = Aᴴ·residue."""
-    adjoint_one(residue.whitener, residue.left, z, arena)
+    adjoint_rows(residue.whitener, residue.left, z, arena)
     plane_powers(z, inquiry.lattice, powers, arena)
+    gains = inquiry.gains
     for place in range(len(powers)):
-        powers[place] /= inquiry.gains[place]
+        powers[place] /= gains[place]
 
 
 @kernel
@@ -141,9 +145,9 @@ def refit_across(
 
 @kernel
 def filter_of(whitener: Whitener, tone: Tone, arena: Arena) -> tuple[Complex, Arena]:
-    """The tone's filter, which nulls what has been explained, scaled to pass unit noise."""
-    weights, arena = new_complex(arena, tone.white.rows, 1)
-    adjoint_one(whitener, tone.white, weights, arena)
+    """A deflated tone's filter, which nulls what has been explained, scaled to pass unit noise."""
+    weights, arena = new_rows(arena, 1, tone.white.cols)
+    adjoint_rows(whitener, rows_of(tone.white, 0, 1), weights, arena)
     scale(1 / math.sqrt(tone.gain), weights, weights)
     return weights, arena
 
@@ -155,11 +159,11 @@ def strongest_clutter(
     """The look and the bin of the highest peak of the cell's clutter, x - σ²R⁻¹x, unfiltered."""
     channels = inquiry.cube.channels
     unit, arena = new_complex(arena, channels, channels)
-    clutter, arena = new_complex(arena, x.rows, 1)
+    clutter, arena = new_rows(arena, 1, x.cols)
     powers, arena = new_values(arena, len(inquiry.gains))
     set_diagonal(unit, 1 / math.sqrt(inquiry.model.noise))
     whole, rest = new_residue(inquiry.model.whitener, x, 0, arena)
-    adjoint_one(whole.whitener, whole.left, clutter, rest)
+    adjoint_rows(whole.whitener, whole.left, clutter, rest)
     scale(-inquiry.model.noise, clutter, clutter)
     add_scaled(1.0, x, clutter)
     plane_powers(clutter, inquiry.lattice, powers, arena)
@@ -174,10 +178,10 @@ def strongest_clutter(
 def whitened_near(inquiry: Inquiry, arena: Arena) -> tuple[Complex, Arena]:
     """The cell in the middle of its neighbours, whitened. Those that are not there are zeros."""
     flags = inquiry.evidence.flags
-    near, arena = new_complex(arena, inquiry.cube.pulses * inquiry.cube.channels, 2 * NEAR + 1)
-    cells, rest = new_indices(arena, near.cols)
+    cells, arena = new_indices(arena, 2 * NEAR + 1)
     for k in range(len(cells)):
         cell = inquiry.cell + k - NEAR
         cells[k] = cell if 0 <= cell < len(flags) and not flags[cell] & status.SKIPPED else -1
-    whiten(inquiry.model.whitener, gather(inquiry.cube, cells, rest)[0], near)
+    near, arena = gather_rows(inquiry.cube, cells, arena)
+    whiten_rows(inquiry.model.whitener, near, near, arena)
     return near, arena

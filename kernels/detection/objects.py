@@ -11,20 +11,21 @@ import numpy as np
 from ..algebra.linalg import clear, scale
 from ..conditioning.echoes import remove_copies
 from ..conditioning.models import fit_local, gather
-from ..conditioning.thin import adjoint_one
+from ..conditioning.thin import adjoint_rows, whiten_rows
 from ..machine.jit import kernel, stage
 from ..machine.matrix import (
     Arena,
     Complex,
-    columns_of,
     new_complex,
     new_indices,
+    new_rows,
     new_values,
     open_arena,
+    rows_of,
 )
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from ..spacetime.whitening import whiten
+from ..spacetime.smoothing import gather_rows
 from ..windows import Windows, find_window
 from .inquiry import (
     Evidence,
@@ -43,7 +44,7 @@ from .planes import (
     look_of,
     plane_gains,
 )
-from .residue import Residue, explain, new_residue, time_of, turn
+from .residue import Residue, deflate, explain, new_residue, overlaps, time_of, turn
 from .rivals import (
     Sources,
     impulse,
@@ -93,6 +94,7 @@ def _record(
     out: Objects,
     k: int,
     slot: int,
+    arena: Arena,
 ) -> None:
     """Write what the fit says of an object to a slot of examined cell number `k`."""
     out.strength[k, slot] = tone.amplitude.real**2 + tone.amplitude.imag**2
@@ -105,7 +107,9 @@ def _record(
             out.covariance[k, slot, a, b] = inner
     for i in range(2 * REACH + 1):
         cell = inquiry.cell + i - REACH
-        out.profile[k, slot, i] = output_of(inquiry.cube, inquiry.evidence.flags, weights, cell)
+        out.profile[k, slot, i] = output_of(
+            inquiry.cube, inquiry.evidence.flags, weights, cell, arena
+        )
 
 
 @kernel
@@ -120,8 +124,8 @@ def _add_source(
 ) -> None:
     """Note a tone that has just been explained. What it left at its Doppler mends its signature."""
     pulses, channels = inquiry.cube.pulses, inquiry.cube.channels
-    z, arena = new_complex(arena, residue.left.rows, 1)
-    adjoint_one(residue.whitener, residue.left, z, arena)
+    z, arena = new_rows(arena, 1, residue.left.cols)
+    adjoint_rows(residue.whitener, residue.left, z, arena)
     sources.doppler[k], sources.power[k], sources.order[k] = doppler, tone.power, 0
     sources.widened[k] = 0
     for m in range(channels):
@@ -129,31 +133,29 @@ def _add_source(
     for p in range(pulses):
         back = turn(-doppler * time_of(p, pulses)) * (1 / pulses)
         for m in range(channels):
-            i = p * channels + m
-            part = tone.amplitude * get(tone.times, p, 0) * get(
-                tone.spaces, m, 0
-            ) + inquiry.model.noise * get(z, i, 0)
+            part = tone.amplitude * get(tone.times, 0, p) * get(tone.spaces, 0, m)
+            part += inquiry.model.noise * get(z, 0, p * channels + m).conjugate()
             put(sources.signatures, k, m, get(sources.signatures, k, m) + back * part)
 
 
 @kernel
 def _start(inquiry: Inquiry, x: Complex, arena: Arena) -> tuple[Residue, Sources, Arena]:
     """The cell, less its missing samples, and with no source yet."""
-    length, channels, missing, lost = x.rows, inquiry.cube.channels, inquiry.evidence.missing, 0
+    length, channels, missing, lost = x.cols, inquiry.cube.channels, inquiry.evidence.missing, 0
     for i in range(missing.shape[1]):
         lost += missing[inquiry.cell, i]
     room = min(length + 4, lost + 4 * channels + 5 * MOST)
     residue, arena = new_residue(inquiry.model.whitener, x, room, arena)
-    units, rest = new_complex(arena, length, lost)
+    units, rest = new_rows(arena, lost, length)
     if lost:
         clear(units)
         for i in range(length):
             if missing[inquiry.cell, i]:
                 lost -= 1
-                put(units, i, lost, 1.0)
-        white, rest = new_complex(rest, length, units.cols)
-        whiten(residue.whitener, units, white)
-        explain(residue, white, rest)
+                put(units, lost, i, 1.0)
+        whiten_rows(residue.whitener, units, units, rest)
+        shares, rest = overlaps(residue, units, rest)
+        explain(residue, units, shares, rest)
     doppler, arena = new_values(arena, MOST)
     power, arena = new_values(arena, MOST)
     order, arena = new_indices(arena, MOST)
@@ -167,7 +169,7 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
     """Fill the slots of examined cell number `k`, whose snapshot is `x`."""
     evidence, aperture, cell = inquiry.evidence, inquiry.aperture, inquiry.cell
     residue, sources, arena = _start(inquiry, x, arena)
-    z, arena = new_complex(arena, x.rows, 1)
+    z, arena = new_rows(arena, 1, x.cols)
     powers, arena = new_values(arena, len(inquiry.gains))
     whole, arena = new_values(arena, len(powers))
     look, arena = new_values(arena, 4)
@@ -205,11 +207,12 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
                 limit = evidence.threshold[cell, passing] / evidence.typical[cell]
                 margin = max(margin, own / limit)
         masked = inquiry.is_echo
+        deflate(residue, tone.shares, tone.white)
         weights, rest = filter_of(residue.whitener, tone, rest)
         fixed, stands = judge(
             inquiry, residue, near, tone, weights, look, place, margin, refused > 1, rest
         )
-        room = explain(residue, tone.white, rest)
+        room = explain(residue, tone.white, rows_of(tone.shares, 0, 0), rest)
         if stands and is_smeared(inquiry, residue, tone.power, place, powers, floors, rest):
             continue
         _add_source(inquiry, residue, tone, look[0], sources, count, rest)
@@ -221,9 +224,9 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
             if not fixed:
                 tone, place, rest = strongest_clutter(inquiry, x, look, rest)
                 passing = -1
-                matched, rest = new_complex(rest, x.rows, 1)
+                matched, rest = new_rows(rest, 1, x.cols)
                 factor = 1 / math.sqrt(inquiry.model.noise * tone.gain)
-                scale(factor, columns_of(tone.white, 0, 1), matched)
+                scale(factor, rows_of(tone.white, 0, 1), matched)
                 moving = not is_still(inquiry, tone, look[0])
                 if moving and is_own_notch(inquiry, tone, matched, place, rest):
                     # An echo that could not be freed of its copies is too strong to need a filter.
@@ -231,7 +234,7 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
         if out.kind[k, count]:
             out.place[k, count], out.statistic[k, count] = passing if passing >= 0 else place, shown
             out.masked[k, count] = masked
-            _record(inquiry, tone, weights, look, out, k, count)
+            _record(inquiry, tone, weights, look, out, k, count, rest)
         count, refused = count + 1, refused + (not stands)
         if not room:
             break
@@ -276,7 +279,7 @@ def examine_groups(
             for slot in range(MOST):
                 out.kind[k, slot] = 0
             cell = examined[k]
-            x, rest = gather(cube, examined[k : k + 1], shared)
+            x, rest = gather_rows(cube, examined[k : k + 1], shared)
             inquiry = Inquiry(cube, aperture, lattice, evidence, model, gains, count, cell, False)
             own, opened, rest = remove_copies(x, training, model, live, copies, rest)
             if opened:

@@ -9,16 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import TINY, clear, product
-from ..machine.jit import inline, kernel
+from ..machine.jit import inline, kernel, unrolled
 from ..machine.matrix import (
     Arena,
     Complex,
+    array_at,
     block,
+    columns_of,
+    folded,
     new_complex,
     rows_of,
     view_complex,
 )
 from ..machine.simd import conj, get, load, mad, store, width, zeros
+from ..spacetime.grid import grid_values
 from ..spacetime.whitening import Whitener
 
 
@@ -40,6 +44,8 @@ class Lattice(NamedTuple):
     offsets: np.ndarray  # (rows,): where each row's directions start among the columns of `spatial`
     tones: np.ndarray  # planes of the conjugate (pulses, rows)
     spatial: np.ndarray  # planes of (channels, columns)
+    roots: np.ndarray  # and their symmetries, as in `spacetime.looks.Structure`
+    paired: bool
 
 
 @kernel
@@ -71,24 +77,22 @@ def plane_gains(
             out[row * count + d] = max(get(series, row, lattice.offsets[row] + d).real, TINY)
 
 
-@kernel
+@unrolled
 def plane_powers(z: Complex, lattice: Lattice, out: np.ndarray, arena: Arena) -> None:
-    """`out[bin]` = |sᴴz|² for the first column z: two small products, channels first."""
+    """`out[bin]` = |sᴴz|², for the row zᴴ."""
     spatial = view_complex(lattice.spatial, lattice.spatial.shape[2])
-    channels, count, step = spatial.rows, len(lattice.directions), z.row_step
-    pulses = z.rows // channels
-    beams, arena = new_complex(arena, pulses, spatial.cols)
-    plane, arena = new_complex(arena, len(lattice.doppler), spatial.cols)
-    product(
-        Complex(z.address, channels, pulses, step, channels * step, z.imag_step, z.end),
-        spatial,
-        beams,
-    )
-    product(view_complex(lattice.tones, plane.rows), beams, plane)
-    for row in range(plane.rows):
+    doppler = view_complex(lattice.tones, len(lattice.doppler))
+    roots, channels = view_complex(lattice.roots, len(lattice.roots)), spatial.rows
+    pulses = folded(z, 0, z.cols // channels, channels, channels)
+    values, _ = grid_values(pulses, doppler, roots, spatial, lattice.paired, arena)
+    count = len(lattice.directions)
+    for row in range(doppler.cols):
+        own = columns_of(values, row * spatial.cols + lattice.offsets[row], values.cols)
+        real = array_at(own.address, count, own)
+        imag = array_at(own.address + own.imag_step, count, own)
+        powers = out[row * count :]
         for d in range(count):
-            value = get(plane, row, lattice.offsets[row] + d)
-            out[row * count + d] = value.real**2 + value.imag**2
+            powers[d] = real[d] ** 2 + imag[d] ** 2
 
 
 @inline

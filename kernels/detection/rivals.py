@@ -9,20 +9,28 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import status
-from ..algebra.linalg import add_product, add_scaled, adjoint, product, scale
+from ..algebra.linalg import (
+    add_product,
+    add_scaled,
+    clear_padding,
+    row_products,
+    scale,
+    squared_norm,
+)
 from ..algebra.order import median, order_statistic
-from ..conditioning.models import Model, column_energies, keep_filled
+from ..conditioning.models import Model, keep_filled
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     Arena,
     Complex,
     columns_of,
     new_complex,
+    new_rows,
     new_values,
     rows_of,
 )
-from ..machine.samples import Cube, read
-from ..machine.simd import get
+from ..machine.samples import Cube, read_row
+from ..machine.simd import get, load, mad, total, width, zeros
 from .planes import Aperture
 from .residue import (
     Residue,
@@ -79,18 +87,25 @@ def bins_apart(a: float, b: float, pulses: int) -> float:
 def impulse(residue: Residue, aperture: Aperture, z: Complex, power: float, arena: Arena) -> bool:
     """Explain one pulse, if that is likelier than a tone of this `power`; z is Aᴴ·residue."""
     channels = len(aperture.gains)
-    pulses, worst, most, total = z.rows // channels, 0, 0.0, 0.0
+    pulses, worst, most, whole = z.cols // channels, 0, 0.0, 0.0
     for p in range(pulses):
         energy = 0.0
         for i in range(p * channels, (p + 1) * channels):
-            energy += get(z, i, 0).real ** 2 + get(z, i, 0).imag ** 2
-        worst, most, total = p if energy > most else worst, max(most, energy), total + energy
-    if pulses < 3 or most * pulses < 2 * total:
+            energy += get(z, 0, i).real ** 2 + get(z, 0, i).imag ** 2
+        worst, most, whole = p if energy > most else worst, max(most, energy), whole + energy
+    if pulses < 3 or most * pulses < 2 * whole:
         return False
-    white, arena = new_complex(arena, z.rows, channels)
-    one_pulse(residue.whitener, aperture, worst, white, arena)
-    gained = explained(residue, white, arena) - 2 * aperture.live
-    return gained > power and explain(residue, white, arena)
+    white, arena = new_rows(arena, channels, z.cols)
+    first, stop = one_pulse(residue.whitener, aperture, worst, white)
+    # The whitener spreads a pulse over its span only, so the products need no other entries.
+    left, rows = columns_of(residue.left, first, stop), columns_of(residue.rows, first, stop)
+    part, reached = (
+        Residue(residue.whitener, left, rows, residue.used),
+        columns_of(white, first, stop),
+    )
+    shares, arena = overlaps(part, reached, arena)
+    gained = explained(part, reached, shares, arena) - 2 * aperture.live
+    return gained > power and explain(residue, white, shares, arena)
 
 
 @kernel
@@ -101,17 +116,18 @@ def spread(
 
     `peak` is its Doppler. An order reaches 1 / π bins farther, and its sidelobes are weaker.
     """
-    white, arena = new_complex(arena, residue.left.rows, 2)
-    pulses = white.rows // sources.signatures.cols
+    white, arena = new_rows(arena, 2, residue.left.cols)
+    pulses = white.cols // sources.signatures.cols
     for k in range(count):
         if bins_apart(peak, sources.doppler[k], pulses) > (sources.order[k] + 2) / 2 + 2:
             continue
         if sources.order[k] + 2 <= min(HIGHEST_ORDER, pulses // 2) and sources.power[k] > power / 2:
             doppler, signature = sources.doppler[k], rows_of(sources.signatures, k, k + 1)
             modulations(residue.whitener, doppler, signature, sources.order[k] + 1, white, arena)
-            if explained(residue, white, arena) > power / 2:
+            shares, rest = overlaps(residue, white, arena)
+            if explained(residue, white, shares, rest) > power / 2:
                 sources.order[k] += 2
-                return explain(residue, white, arena)
+                return explain(residue, white, shares, rest)
     return False
 
 
@@ -139,19 +155,23 @@ def mismatch(
     arena: Arena,
 ) -> bool:
     """Explain all directions at a source's Doppler, if the array's errors could give the tone."""
-    white, arena = new_complex(arena, residue.left.rows, len(aperture.gains))
+    white, arena = new_rows(arena, len(aperture.gains), residue.left.cols)
+    rest = -1.0  # the energy beside the tone, at its Doppler, once it is needed
     for k in range(count):
-        apart = bins_apart(doppler, sources.doppler[k], white.rows // white.cols)
+        apart = bins_apart(doppler, sources.doppler[k], white.cols // white.rows)
         if apart > SAME + sources.order[k] / 3:
             continue
-        one_doppler(residue.whitener, aperture, doppler, white, arena)
-        rest = max(explained(residue, white, arena) - tone.power, 0.0)
+        if rest < 0:
+            one_doppler(residue.whitener, aperture, doppler, white, arena)
+            shares, free = overlaps(residue, white, arena)
+            rest = max(explained(residue, white, shares, free) - tone.power, 0.0)
         if tone.power < _least_tone(aperture, tone, rest, sources.power[k]):
             if sources.widened[k] or apart > SAME:
-                return explain(residue, tone.white, arena)
+                return explain(residue, tone.white, tone.shares, arena)
             sources.widened[k] = 1
             one_doppler(residue.whitener, aperture, sources.doppler[k], white, arena)
-            return explain(residue, white, arena)
+            shares, free = overlaps(residue, white, arena)
+            return explain(residue, white, shares, free)
     return False
 
 
@@ -166,14 +186,12 @@ def doppler_floor(powers: np.ndarray, place: int, directions: int, arena: Arena)
 
 @kernel
 def surroundings(residue: Residue, near: Complex, tone: Tone, out: Complex, arena: Arena) -> None:
-    """`out` gets the whitened cells `near`, less the tone and all that has been explained."""
-    shares, arena = new_complex(arena, 1, near.cols)
-    row, arena = new_complex(arena, 1, near.rows)
+    """`out` gets the whitened cells `near`, less a deflated tone and all that is explained."""
+    shares, arena = new_complex(arena, 1, near.rows)
     scale(1.0, near, out)
     deflate(residue, overlaps(residue, out, arena)[0], out)
-    product(columns_of(tone.white, 0, 1), out, shares)
-    adjoint(columns_of(tone.white, 0, 1), row)
-    add_product(-1 / tone.gain, row, shares, out)
+    row_products(rows_of(tone.white, 0, 1), out, shares)
+    add_product(-1 / tone.gain, shares, rows_of(tone.white, 0, 1), out)
 
 
 @kernel
@@ -191,32 +209,38 @@ def excess_clutter(
     The tone's Doppler is not looked at if no cell has more clutter than is `bearable`. Otherwise
     `rest` is overwritten.
     """
-    filled, arena = new_complex(arena, rest.rows, rest.cols)
-    energies, arena = new_values(arena, rest.cols)
+    filled, arena = new_rows(arena, rest.rows, rest.cols)
+    energies, arena = new_values(arena, rest.rows)
     keep_filled(model, rest, filled, arena)
-    column_energies(filled, energies, arena)
-    strongest = order_statistic(energies, rest.cols - 1)
+    for k in range(rest.rows):
+        energies[k] = squared_norm(rows_of(filled, k, k + 1))
+    strongest = order_statistic(energies, rest.rows - 1)
     anywhere = max(strongest - SCATTER * model.filled, 0.0)
     if strongest < model.filled / 2 + USUAL + bearable:
         return Excess(anywhere, 0.0, 0.0, 0.0)
-    white, arena = new_complex(arena, rest.rows, len(aperture.gains))
+    white, arena = new_rows(arena, len(aperture.gains), rest.cols)
     one_doppler(model.whitener, aperture, doppler, white, arena)
     energies_along(white, filled, energies, arena)
-    own, most = energies[rest.cols // 2], order_statistic(energies, rest.cols - 1)
+    own, most = energies[rest.rows // 2], order_statistic(energies, rest.rows - 1)
     add_scaled(-1.0, filled, rest)
     energies_along(white, rest, energies, arena)
-    least = _least_tone(aperture, tone, energies[rest.cols // 2], 0.0)
+    least = _least_tone(aperture, tone, energies[rest.rows // 2], 0.0)
     return Excess(anywhere, max(own - USUAL, 0.0), max(most - USUAL, 0.0), least)
 
 
 @kernel
-def output_of(cube: Cube, flags: np.ndarray, weights: Complex, cell: int) -> complex:
-    """wᴴx for the first column w of `weights`; 0 for a skipped cell, or past the ends."""
-    result = 0j
-    if 0 <= cell < len(flags) and not flags[cell] & status.SKIPPED:
-        for i in range(weights.rows):
-            result += get(weights, i, 0).conjugate() * read(cube.samples, cell, i)
-    return result
+def output_of(cube: Cube, flags: np.ndarray, weights: Complex, cell: int, arena: Arena) -> complex:
+    """wᴴx for the row wᴴ of `weights`; 0 for a skipped cell, or past the ends."""
+    if not 0 <= cell < len(flags) or flags[cell] & status.SKIPPED:
+        return 0j
+    x, arena = new_complex(arena, 1, weights.cols)
+    read_row(cube.samples, cell, x)
+    clear_padding(x)
+    clear_padding(weights)
+    sums = zeros(x)
+    for j in range(0, x.cols, width(x)):
+        sums = mad(sums, load(weights, 0, j), load(x, 0, j))
+    return total(sums)
 
 
 @kernel
@@ -227,11 +251,11 @@ def patchiness(
 
     It is the greater of the two sides' medians, so that it holds at an edge of the clutter.
     """
-    powers, _ = new_values(arena, BESIDE)
+    powers, arena = new_values(arena, BESIDE)
     level = 0.0
     for side in range(-1, 2, 2):
         for k in range(BESIDE):
-            value = output_of(cube, flags, weights, cell + side * (guard + 1 + k))
+            value = output_of(cube, flags, weights, cell + side * (guard + 1 + k), arena)
             powers[k] = value.real**2 + value.imag**2
         level = max(level, median(powers))
     return max(level - QUIET, 0.0)

@@ -13,17 +13,16 @@ from ..algebra.linalg import (
     add_upper_product,
     clear,
     eliminate,
-    product,
+    row_products,
     scale,
-    upper_product,
 )
 from ..conditioning.thin import whiten_separable
 from ..machine.jit import inline, kernel
-from ..machine.matrix import Arena, Complex, columns_of, new_complex
+from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_rows
 from ..machine.simd import get, put
 from ..spacetime.whitening import Whitener
 from .planes import Aperture
-from .residue import Residue, deflate, overlaps, time_of, turn
+from .residue import Residue, overlaps, time_of, turn
 from .tuning import NOTCH, VALLEY
 
 _STEPS, _LONGEST = 8, 0.25  # steps, and the length of one in cells of resolution
@@ -33,10 +32,11 @@ _SLOPE = math.pi**2 / 3  # the energy of a slope of s, against that of s, in whi
 class Tone(NamedTuple):
     """A fitted look. Its slopes are the derivatives of s by the look's coordinates."""
 
-    times: Complex  # (pulses, 2 + coordinates), and
-    spaces: Complex  # (channels, the same): s and its slopes are the columns' Kronecker products
-    white: Complex  # (n, the same): those, whitened and deflated
-    gram: Complex  # of the whitened ones before deflation, in its upper triangle
+    times: Complex  # (2 + coordinates, pulses), and
+    spaces: Complex  # (the same, channels): s and its slopes are the rows' Kronecker products
+    white: Complex  # (the same, n): those, whitened
+    shares: Complex  # their `overlaps`
+    gram: Complex  # and their Gram matrix
     root: Complex  # the Cramér-Rao covariance of the look is rootᴴ root
     amplitude: complex
     gain: float  # sᴴR⁻¹s, after deflation
@@ -55,14 +55,15 @@ def _steer(aperture: Aperture, look: np.ndarray, times: Complex, spaces: Complex
         for axis in range(axes):
             cycles += look[1 + axis] * aperture.places[m, axis]
         response = aperture.gains[m] * turn(cycles)
-        put(spaces, m, 0, response)
-        put(spaces, m, 1, response)
+        put(spaces, 0, m, response)
+        put(spaces, 1, m, response)
         for axis in range(axes):
-            put(spaces, m, 2 + axis, response * (2j * math.pi * aperture.places[m, axis]))
-    tone, step = turn(look[0] * time_of(0, times.rows)), turn(look[0] / times.rows)
-    for p in range(times.rows):
-        for k in range(times.cols):
-            put(times, p, k, tone * (2j * math.pi * time_of(p, times.rows)) if k == 1 else tone)
+            put(spaces, 2 + axis, m, response * (2j * math.pi * aperture.places[m, axis]))
+    pulses = times.cols
+    tone, step = turn(look[0] * time_of(0, pulses)), turn(look[0] / pulses)
+    for p in range(pulses):
+        for k in range(times.rows):
+            put(times, k, p, tone * (2j * math.pi * time_of(p, pulses)) if k == 1 else tone)
         tone *= step
 
 
@@ -100,26 +101,24 @@ def fit_tone(
     residue: Residue, aperture: Aperture, look: np.ndarray, arena: Arena
 ) -> tuple[Tone, Arena]:
     """Move `look` to the top of its peak of |sᴴR⁻¹x|² / sᴴR⁻¹s, in what is left of the cell."""
-    length, size = residue.left.rows, 1 + aperture.places.shape[1]
+    length, size = residue.left.cols, 1 + aperture.places.shape[1]
     channels = len(aperture.gains)
-    times, arena = new_complex(arena, length // channels, size + 1)
-    spaces, arena = new_complex(arena, channels, size + 1)
-    white, arena = new_complex(arena, length, size + 1)
+    times, arena = new_complex(arena, size + 1, length // channels)
+    spaces, arena = new_complex(arena, size + 1, channels)
+    white, arena = new_rows(arena, size + 1, length)
     whole, arena = new_complex(arena, size + 1, size + 1)
     gram, arena = new_complex(arena, size + 1, size + 1)
     inner, arena = new_complex(arena, size + 1, 1)
     system, arena = new_complex(arena, size, 2 * size + 1)
-    clear(times)
-    clear(spaces)
-    amplitude, gain, power, shares = 0j, 1.0, 0.0, inner
+    amplitude, gain, power, shares, rest = 0j, 1.0, 0.0, inner, arena
     for _step in range(_STEPS):
         _steer(aperture, look, times, spaces)
         whiten_separable(residue.whitener, times, spaces, white, arena)
-        shares, _ = overlaps(residue, white, arena)
-        upper_product(white, white, whole)
+        shares, rest = overlaps(residue, white, arena)
+        row_products(white, white, whole)
         scale(1.0, whole, gram)
         add_upper_product(-1.0, shares, shares, gram)
-        product(white, residue.left, inner)
+        row_products(white, residue.left, inner)
         gain = max(get(gram, 0, 0).real, 1e-6 * get(whole, 0, 0).real, TINY)
         amplitude = get(inner, 0, 0) * (1 / gain)
         power = (amplitude.real**2 + amplitude.imag**2) * gain
@@ -136,17 +135,16 @@ def fit_tone(
             rise += get(system, a, size).real ** 2 / 2
         if rise < 0.01 * power and rise * rise < 0.1 * power:
             break
-    deflate(residue, shares, white)
     root = columns_of(system, size + 1, 2 * size + 1)
-    return Tone(times, spaces, white, whole, root, amplitude, gain, power), arena
+    return Tone(times, spaces, white, shares, whole, root, amplitude, gain, power), rest
 
 
 @kernel
 def curvatures(whitener: Whitener, tone: Tone, gram: Complex, arena: Arena) -> None:
-    """The Gram matrix of a tone's s and slopes under any whitener, in its upper triangle."""
-    white, arena = new_complex(arena, tone.white.rows, tone.white.cols)
+    """The Gram matrix of a tone's s and slopes under any whitener."""
+    white, arena = new_rows(arena, tone.white.rows, tone.white.cols)
     whiten_separable(whitener, tone.times, tone.spaces, white, arena)
-    upper_product(white, white, gram)
+    row_products(white, white, gram)
 
 
 @inline

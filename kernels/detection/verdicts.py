@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ..conditioning.models import Model
-from ..machine.jit import kernel
+from ..machine.jit import kernel, unrolled
 from ..machine.matrix import (
     Arena,
     Complex,
-    new_complex,
+    new_rows,
     new_values,
 )
 from ..machine.simd import get
@@ -54,12 +54,12 @@ TARGET, CLUTTER = 1, 2
 MOTIONLESS = 3  # a target with no Doppler, where no clutter shows whether the radar moves
 
 
-@kernel
+@unrolled
 def is_burst(powers: np.ndarray, limit: float) -> bool:
     """Whether most of a plane is over `limit`: a burst of noise lifts all of it."""
     over = 0
-    for power in powers:
-        over += power > limit
+    for place in range(len(powers)):
+        over += powers[place] > limit
     return 2 * over > len(powers)
 
 
@@ -83,7 +83,7 @@ def is_smeared(
         or factor * (doppler_floor(powers, place, count, arena) - QUIET) < power
     ):
         return False
-    z, arena = new_complex(arena, residue.left.rows, 1)
+    z, arena = new_rows(arena, 1, residue.left.cols)
     scan(inquiry, residue, z, powers, arena)
     floors[place % count] = factor * (doppler_floor(powers, place, count, arena) - QUIET)
     return power < floors[place % count]
@@ -153,7 +153,7 @@ def judge(
         cube = inquiry.cube
         variance += patchiness(cube, evidence.flags, weights, inquiry.cell, evidence.guard, arena)
     if margin > variance:
-        rest, arena = new_complex(arena, near.rows, near.cols)
+        rest, arena = new_rows(arena, near.rows, near.cols)
         surroundings(residue, near, tone, rest, arena)
         bearable = (margin - variance) / MOST_LEAK
         excess = excess_clutter(
@@ -188,7 +188,7 @@ def was_masked(cleaned: Inquiry, model: Model, gains: np.ndarray, x: Complex, ar
     Taking a fixed scatterer's look out of the training opens the clutter's notch a little too.
     """
     residue, arena = new_residue(cleaned.model.whitener, x, 0, arena)
-    z, arena = new_complex(arena, x.rows, 1)
+    z, arena = new_rows(arena, 1, x.cols)
     powers, arena = new_values(arena, len(gains))
     look, arena = new_values(arena, 4)
     scan(cleaned, residue, z, powers, arena)

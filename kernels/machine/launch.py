@@ -67,15 +67,26 @@ def _call(
 # nested tuples into a prange, loses an exception raised there, and is slow to compile each one.
 @numba.njit(parallel=True, nogil=True)
 def share(
-    code: int, job: int, counter: int, runs: np.ndarray, scratch: np.ndarray, words: int
-) -> None:
-    """Fill in each row of `runs`: first, stop, outcome, worker. `scratch` holds addresses."""
-    for worker in numba.prange(len(scratch)):
-        k = _take(counter, worker)
+    code: int, storage: np.ndarray, runs: np.ndarray, outcomes: np.ndarray, buffers: np.ndarray
+) -> bool:
+    """Fill in each run's outcome and worker, and say whether all are done.
+
+    `storage` holds a counter, and then the job.
+    """
+    counter, scratch = np.intp(storage.ctypes.data), np.intp(buffers.ctypes.data)
+    storage[0], words = 0, buffers.shape[1]
+    for k in range(len(runs)):
+        outcomes[k, 0] = _WAITING
+    for worker in numba.prange(len(buffers)):
+        own, k = scratch + 8 * words * np.intp(worker), _take(counter, worker)
         while k < len(runs):
-            outcome = _call(code, job, runs[k, 0], runs[k, 1], scratch[worker], words)
-            runs[k, 2], runs[k, 3] = outcome, worker
+            outcome = _call(code, counter + 8, runs[k, 0], runs[k, 1], own, words)
+            outcomes[k, 0], outcomes[k, 1] = outcome, worker
             k = _take(counter, worker) if outcome == _DONE else len(runs)
+    done = True
+    for k in range(len(runs)):
+        done &= outcomes[k, 0] == _DONE
+    return done
 
 
 if not CONFIG.DISABLE_JIT:
@@ -96,28 +107,31 @@ def _exception(outcome: int) -> Exception:
     return kind(*args)
 
 
+def address_of(array: np.ndarray) -> int:
+    """Of a writeable, C-ordered array: as `array.ctypes.data`, in a fraction of its time."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
+
+
 class Native:
     """The launch of a compiled stage on one job. A single thread needs no pool."""
 
     def __init__(self, bind: Callable[[tuple, np.ndarray], int], job: tuple) -> None:
         self._job, self._storage = job, np.empty(1 + JOB_WORDS, np.int64)  # a counter, and the job
-        self._counter = self._storage.ctypes.data
         self._code = bind(job, self._storage[1:])
 
     def __call__(self, runs: np.ndarray, buffers: np.ndarray) -> tuple[np.ndarray, list[Failure]]:
-        (workers, words), start, job = buffers.shape, buffers.ctypes.data, self._counter + 8
-        if workers == 1:
+        if len(buffers) == 1:
+            job, start = address_of(self._storage) + 8, address_of(buffers)
             for k, (first, stop) in enumerate(runs.tolist()):
-                if outcome := CODE(self._code)(job, first, stop, start, words):
+                if outcome := CODE(self._code)(job, first, stop, start, buffers.size):
                     return runs[k:], [Failure(_exception(outcome), 0)]
             return runs[:0], []
-        table = np.full((len(runs), 4), _WAITING)
-        table[:, :2], self._storage[0] = runs, 0
-        scratch = np.arange(start, start + buffers.nbytes, 8 * words)
-        share(self._code, job, self._counter, table, scratch, words)
-        left = table[table[:, 2] != _DONE]
-        failed = [row[2:] for row in left.tolist() if row[2] != _WAITING]
-        return left[:, :2], [Failure(_exception(outcome), worker) for outcome, worker in failed]
+        outcomes = np.empty_like(runs)
+        if share(self._code, self._storage, runs, outcomes, buffers):
+            return runs[:0], []
+        failed = [row for row in outcomes.tolist() if row[0] not in (_WAITING, _DONE)]
+        failures = [Failure(_exception(outcome), worker) for outcome, worker in failed]
+        return runs[outcomes[:, 0] != _DONE], failures
 
 
 class Ordinary:

@@ -164,6 +164,13 @@ def new_complex(arena: Arena, rows: int, cols: int) -> tuple[Complex, Arena]:
 
 
 @inline
+def new_rows(arena: Arena, rows: int, cols: int) -> tuple[Complex, Arena]:
+    """As `new_complex`, but a vector may be loaded or stored from any column."""
+    a, rest = new_complex(arena, rows, cols + PAD)
+    return columns_of(a, 0, cols), rest
+
+
+@inline
 def new_like(arena: Arena, model: Matrix, rows: int, cols: int) -> tuple[Matrix, Arena]:
     """A (rows, cols) matrix of the same kind as `model`, and the rest of the arena."""
     if is_complex(model):

@@ -124,35 +124,46 @@ def grid_gain(looks: Steering, lags: Complex, arena: Arena) -> tuple[Complex, Ar
 
 
 @kernel
-def _doppler_spectra(solved: Complex, looks: Steering, arena: Arena) -> tuple[Complex, Arena]:
+def _doppler_spectra(
+    solved: Complex, doppler: Complex, roots: Complex, arena: Arena
+) -> tuple[Complex, Arena]:
     """Σₜ conj(ωᵗ solved[t]), for an (N, M) matrix and B tones, as (R, M * padded B / R).
 
     This is one step of Cooley and Tukey's: every R-th pulse is transformed to the first B / R bins,
     and the roots of unity combine those into row q, which holds the bins from qB / R on.
     """
-    ways, channels = looks.roots.rows, solved.cols
-    bins = looks.doppler.cols // ways
+    ways, channels = roots.rows, solved.cols
+    bins = doppler.cols // ways
     pitch = round_up(bins, PAD)
     parts, arena = new_complex(arena, ways, channels * pitch)
     spectra, arena = new_complex(arena, ways, channels * pitch)
     for r in range(ways):
-        tones = columns_of(_every(looks.doppler, r, ways), 0, bins)
+        tones = columns_of(_every(doppler, r, ways), 0, bins)
         product(_every(solved, r, ways), tones, folded(parts, r, channels, bins, pitch))
     if ways == 1:
         return parts, arena
-    product(looks.roots, parts, spectra)
+    product(roots, parts, spectra)
     return spectra, arena
+
+
+@kernel
+def grid_values(
+    solved: Complex, doppler: Complex, roots: Complex, spatial: Complex, paired: bool, arena: Arena
+) -> tuple[Complex, Arena]:
+    """zᴴs for every look, as one row, from zᴴ as an (N, M) matrix. The rest is as in `Steering`."""
+    values, arena = new_complex(arena, 1, doppler.cols * spatial.cols)
+    spectra, _ = _doppler_spectra(solved, doppler, roots, arena)
+    plane = folded(values, 0, doppler.cols, spatial.cols, spatial.cols)
+    bins = plane.rows // spectra.rows
+    for q in range(spectra.rows):
+        by_channel = folded(spectra, q, solved.cols, bins, round_up(bins, PAD))
+        _form_beams(by_channel, spatial, paired, rows_of(plane, q * bins, (q + 1) * bins))
+    return values, arena
 
 
 @kernel
 def report_grid(job: Workload, cell: int, solved: Complex, gain: Complex, arena: Arena) -> None:
     """Write a cell's results, from its xᴴR⁻¹ as an (N, M) matrix and the `grid_gain`."""
-    spatial = job.looks.spatial
-    spectra, arena = _doppler_spectra(solved, job.looks, arena)
-    values, arena = new_complex(arena, 1, gain.cols)
-    plane = folded(values, 0, job.looks.doppler.cols, spatial.cols, spatial.cols)
-    bins = plane.rows // spectra.rows
-    for q in range(spectra.rows):
-        by_channel = folded(spectra, q, solved.cols, bins, round_up(bins, PAD))
-        _form_beams(by_channel, spatial, job.looks.paired, rows_of(plane, q * bins, (q + 1) * bins))
+    looks = job.looks
+    values, _ = grid_values(solved, looks.doppler, looks.roots, looks.spatial, looks.paired, arena)
     write_cell(job.results, cell, values, gain, job.options.loading)

@@ -7,6 +7,7 @@ import numpy as np
 from .. import status
 from ..algebra.linalg import TINY
 from ..machine.jit import inline, kernel, unrolled
+from ..machine.launch import address_of
 from ..machine.matrix import Complex, array_at, view_complex
 from ..machine.samples import Cube
 from ..machine.simd import get
@@ -79,7 +80,7 @@ def sheet_of(array: np.ndarray) -> Sheet:
     if not array.flags.carray:
         raise ValueError("a result must be C-ordered and writeable")
     size = array.real.itemsize
-    return Sheet(array.ctypes.data, array.shape[1] * array.itemsize // size, size == 4)
+    return Sheet(address_of(array), array.shape[1] * array.itemsize // size, size == 4)
 
 
 @inline

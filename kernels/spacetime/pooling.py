@@ -7,7 +7,7 @@ estimate there. So a filter costs one sum and one Cholesky factor, and no decomp
 import numpy as np
 
 from .. import status
-from ..algebra.linalg import add_diagonal, axpy, clear, set_diagonal, trace
+from ..algebra.linalg import add_diagonal, clear, set_diagonal
 from ..machine.jit import kernel
 from ..machine.matrix import (
     PAD,
@@ -20,13 +20,22 @@ from ..machine.matrix import (
     rows_of,
 )
 from ..machine.samples import read
-from ..machine.simd import width
 from ..vcf import ROUNDING
 from ..windows import Windows
 from .grid import SPARE_LAGS, grid_gain, model_lags, report_grid
 from .looks import Workload, mark, tested_cell
 from .sharing import Members, find_members, new_levels, node_of
-from .smoothing import Ring, add_cells, fetch, mean_covariance, new_packed, power_of, unpack_upper
+from .smoothing import (
+    Ring,
+    add_cells,
+    fetch,
+    mean_covariance,
+    new_packed,
+    pack,
+    packed_trace,
+    power_of,
+    unpack_sum,
+)
 from .subspace import Anchor, constrain, fit_subspace, weigh_cells
 from .tables import NO_TAIL, WHITE_TAIL, report_table, tabulate
 from .tones import load_tones, report_tones, tone_columns
@@ -124,6 +133,8 @@ def _filter_members(
     weights, arena = new_values(arena, members.levels + 1)
     picks, arena = new_indices(arena, len(members.positions))
     model, arena = _new_model(ring.size, tone_columns(job.looks, job.stride), arena)
+    packed, arena = new_packed(arena, 1, ring.size)
+    pack(shared, 1.0, packed)
     clear(rows_of(sums, 0, 1))
     weights[0], noise, loading = 0.0, subspace.noise, job.options.loading
     scatter = 1 + 3 * (OWN_SHARE / (1 + loading)) ** 2 * (ring.size - subspace.basis.cols) / samples
@@ -140,12 +151,10 @@ def _filter_members(
             weights[level + 1] = weights[level] + add_cells(ring, picks[:count], above, here)
         if not wanted >> f & 1:
             continue
-        unpack_upper(rows_of(sums, leaf + 1, leaf + 2), own / weights[leaf + 1], model)
-        rounding = ROUNDING * trace(
-            model
-        )  # it hides the noise beside a cell that is far too strong
-        for i in range(model.rows):
-            axpy(scatter - own, shared, i, model, i, i - i % width(model), model.rows)
+        share = own / weights[leaf + 1]
+        unpack_sum(share, rows_of(sums, leaf + 1, leaf + 2), scatter - own, packed, model)
+        # Rounding hides the noise beside a cell that is far too strong.
+        rounding = ROUNDING * share * packed_trace(sums, leaf + 1, ring.size)
         add_diagonal(model, max(own * loading * noise, rounding))
         start = first + f * job.stride
         end = min(start + job.stride, stop)

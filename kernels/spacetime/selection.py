@@ -19,10 +19,10 @@ from ..algebra.linalg import (
 )
 from ..machine.jit import kernel, stage
 from ..machine.matrix import Arena, Complex, block, new_complex, new_indices, open_arena
-from ..machine.samples import Cube, read
+from ..machine.samples import Cube
 from ..machine.simd import get, put
 from ..windows import Windows, find_training
-from .smoothing import hold_cells, mean_covariance, new_packed, smooth_cell, square_of, unpack
+from .smoothing import gather_rows, hold_cells, mean_covariance, sum_runs
 from .subspace import Options, constrain, fit_subspace
 from .tables import NO_TAIL, absorb, tabulate, weigh_rows
 from .tuning import CONSTRAINED, FLOOR, HELD_OUT, PROMISING
@@ -40,19 +40,20 @@ def _span_costs(
     """
     hop, tested = cube.channels, len(cells) - training
     size, shifts = len(costs) * hop, cube.pulses - len(costs) + 1
-    packed, arena = new_packed(arena, 1, size)
+    rows, arena = gather_rows(cube, cells, arena)
+    spells, arena = new_indices(arena, 3 * training)
     factor, arena = new_complex(arena, size, size)
     errors, arena = new_complex(arena, size, tested * shifts)
     for q in range(training):
-        smooth_cell(cube, cells[q], hop, square_of(packed, 0, size), q > 0, arena)
-    unpack(packed, 1 / (training * shifts), factor)
+        spells[3 * q], spells[3 * q + 1], spells[3 * q + 2] = q, 0, cube.pulses
+    scale(1 / sum_runs(rows, hop, spells, factor, arena), factor, factor)
     floor = max(FLOOR * trace(factor), TINY)
     add_diagonal(factor, floor)
     eliminate(factor, size, floor)
     for i in range(size):
         for q in range(tested):
             for t in range(shifts):
-                put(errors, i, q * shifts + t, read(cube.samples, cells[training + q], t * hop + i))
+                put(errors, i, q * shifts + t, get(rows, training + q, t * hop + i).conjugate())
     substitute(factor, errors, False)
     for span in range(len(costs)):
         top = span * hop

@@ -1,14 +1,15 @@
 """Block-Toeplitz smoothing: each cell's covariance over a sliding run of pulses, and their sums.
 
-A Hermitian matrix is *packed* as the real matrix Re + Im, whose symmetric and antisymmetric parts
-give it back. Sums stay sums, and tr(AB) is the dot product of the packed forms.
+A Hermitian matrix is *packed* as its upper triangle, a row after another with no gaps, in one row
+of a real matrix: first the real parts, then the imaginary ones. Sums stay sums, and a trace of a
+product is a dot product.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.linalg import add_product, add_scaled, clear, mirror, product, scale, trace
+from ..algebra.linalg import add_upper_product, clear, conjugate, mirror, scale, upper_product
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     PAD,
@@ -18,20 +19,22 @@ from ..machine.matrix import (
     block,
     columns_of,
     folded,
+    new_complex,
     new_indices,
     new_real,
+    new_rows,
     new_values,
     round_up,
     rows_of,
 )
 from ..machine.samples import Cube, read_row
-from ..machine.simd import WIDTH, get, load, mad, put, store, total, width, zeros
+from ..machine.simd import get, load, mad, mul, put, store, total, width, zeros
 
 
 class Ring(NamedTuple):
     """A ring of cells' packed covariances: position p lives in slot p modulo its length."""
 
-    rows: Real  # a flattened matrix in each
+    rows: Real  # a packed matrix in each
     held: np.ndarray  # the position in each slot, or -1
     weights: np.ndarray
     size: int  # span * channels
@@ -41,17 +44,21 @@ class Ring(NamedTuple):
 
 @inline
 def new_packed(arena: Arena, count: int, size: int) -> tuple[Real, Arena]:
-    """A row for each of `count` packed (size, size) matrices.
-
-    Their rows are padded to just this machine's vectors, so that a product fills all the padding.
-    """
-    return new_real(arena, count, size * round_up(size, 2 * WIDTH))
+    """A row for each of `count` packed (size, size) matrices, with room for a vector's overrun."""
+    return new_real(arena, count, 2 * round_up(size * (size + 1) // 2 + PAD, PAD))
 
 
 @inline
-def square_of(packed: Real, row: int, size: int) -> Real:
-    """One row of `packed`, seen as the (size, size) matrix that it holds."""
-    return folded(packed, row, size, size, round_up(size, 2 * WIDTH))
+def _triangle(packed: Real, row: int) -> Complex:
+    """One row of `packed`, as a row of complex numbers."""
+    start, plane = packed.address + row * packed.row_step, packed.cols // 2
+    return Complex(start, 1, plane, 0, 8, 8 * plane, packed.end)
+
+
+@inline
+def _origin(size: int, i: int) -> int:
+    """Entry (i, j) of a packed matrix stands at this place plus j."""
+    return i * (2 * size - i - 1) // 2
 
 
 @kernel
@@ -69,46 +76,75 @@ def new_ring(arena: Arena, cube: Cube, span: int, skip: int, slots: int) -> tupl
 
 
 @kernel
-def _sum_runs(parts: Real, hop: int, shifts: int, top: int, out: Real) -> None:
-    """The rows from `top` on and the first columns of Σ a(a - b)ᵀ + b(a + b)ᵀ, over the runs.
+def _smooth_cell(cube: Cube, cell: int, hop: int, size: int, out: Complex, arena: Arena) -> None:
+    """Pack Σzzᴴ, over a cell's runs z of `size` samples that are `hop` apart, with zero padding.
 
-    The four rows of `parts` are a cell's a, b, a - b and a + b. `out` sets how much is wanted.
+    A row's last vector runs into the next row, which is written after it.
     """
-    a = columns_of(folded(parts, 0, shifts, 0, hop), top, top + out.rows)
-    b = columns_of(folded(parts, 1, shifts, 0, hop), top, top + out.rows)
-    product(a, folded(parts, 2, shifts, out.cols, hop), out)
-    add_product(1.0, b, folded(parts, 3, shifts, out.cols, hop), out)
-
-
-@kernel
-def smooth_cell(cube: Cube, cell: int, hop: int, out: Real, keep: bool, arena: Arena) -> None:
-    """Set the (K, K) `out`, or add to it, the packed Σzzᴴ over a cell's runs z, `hop` apart.
-
-    With z = a + ib that is Σ a(a - b)ᵀ + b(a + b)ᵀ: half a complex product's work. The padding of
-    `out` is left finite.
-    """
-    size, length = out.rows, cube.pulses * cube.channels
-    parts, arena = new_real(arena, 4, length + 4 * PAD)
-    own, arena = new_real(arena, size * keep, size)
-    sums = own if keep else out
-    clear(columns_of(parts, length, length + 2 * PAD))
-    read_row(cube.samples, cell, Complex(parts.address, 1, length, 0, 8, parts.row_step, parts.end))
-    for j in range(0, length + 2 * PAD, width(parts)):
-        store(parts, 2, j, mad(load(parts, 0, j), -1.0, load(parts, 1, j)))
-        store(parts, 3, j, mad(load(parts, 0, j), 1.0, load(parts, 1, j)))
-    shifts, top, left = (length - size) // hop + 1, min(hop, size), round_up(hop, width(parts))
-    _sum_runs(parts, hop, shifts, 0, rows_of(sums, 0, top))
-    _sum_runs(parts, hop, shifts, top, block(sums, top, size, 0, min(left, size)))
+    length, step = cube.pulses * cube.channels, width(out)
+    shifts = (length - size) // hop + 1
+    y, arena = new_rows(arena, 1, length)
+    first, arena = new_complex(arena, min(hop, size), size + PAD)
+    read_row(cube.samples, cell, y)
+    conjugate(y)
+    runs = folded(y, 0, shifts, size, hop)
+    upper_product(runs, runs, first)
+    for i in range(first.rows):
+        for j in range(i, size, step):
+            store(out, 0, _origin(size, i) + j, load(first, i, j))
     # Shift structure: a hop down the diagonal, an entry loses its first run and gains another.
     end = shifts * hop
     for i in range(size - hop):
-        a, b = -get(parts, 0, i), -get(parts, 1, i)
-        next_a, next_b = get(parts, 0, end + i), get(parts, 1, end + i)
-        for j in range(left - hop, size - hop, width(parts)):
-            lanes = mad(mad(load(sums, i, j), a, load(parts, 2, j)), b, load(parts, 3, j))
-            lanes = mad(lanes, next_a, load(parts, 2, end + j))
-            store(sums, i + hop, j + hop, mad(lanes, next_b, load(parts, 3, end + j)))
-    add_scaled(1.0, own, out)
+        lost, gained = -get(y, 0, i).conjugate(), get(y, 0, end + i).conjugate()
+        above, here = _origin(size, i), _origin(size, i + hop) + hop
+        for j in range(i, size - hop, step):
+            lanes = mad(load(out, 0, above + j), lost, load(y, 0, j))
+            store(out, 0, here + j, mad(lanes, gained, load(y, 0, end + j)))
+    for k in range(size * (size + 1) // 2, out.cols):
+        put(out, 0, k, 0.0)
+
+
+@kernel
+def gather_rows(cube: Cube, cells: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
+    """The (cells, n) `new_rows` of some cells' xᴴ. A negative cell number stands for zeros."""
+    rows, arena = new_rows(arena, len(cells), cube.pulses * cube.channels)
+    for q in range(len(cells)):
+        if cells[q] < 0:
+            clear(rows_of(rows, q, q + 1))
+        else:
+            read_row(cube.samples, cells[q], rows_of(rows, q, q + 1))
+    conjugate(rows)
+    return rows, arena
+
+
+@kernel
+def sum_runs(rows: Complex, channels: int, spells: np.ndarray, out: Complex, arena: Arena) -> int:
+    """The upper triangle of the (K, K) Σzzᴴ over some runs z, where no cell's own sum is needed.
+
+    `rows` are `new_rows` of cells' xᴴ. `spells` lists in turn a row, a
+    first pulse and the pulse after the last, and the runs lie within those. Returns their number.
+    """
+    size, count, runs = out.rows, len(spells) // 3, 0
+    overlap = size - channels
+    lost, arena = new_complex(arena, count, overlap)
+    gained, arena = new_complex(arena, count, overlap)
+    change, arena = new_complex(arena, overlap, overlap)
+    clear(out)
+    for k in range(count):
+        start, stop = spells[3 * k + 1] * channels, spells[3 * k + 2] * channels
+        spell = block(rows, spells[3 * k], spells[3 * k] + 1, start, stop)
+        own = folded(spell, 0, (spell.cols - overlap) // channels, size, channels)
+        add_upper_product(1.0, own, own, rows_of(out, 0, channels))
+        scale(1.0, columns_of(spell, 0, overlap), rows_of(lost, k, k + 1))
+        scale(1.0, columns_of(spell, spell.cols - overlap, spell.cols), rows_of(gained, k, k + 1))
+        runs += own.rows
+    # The shift structure again: only the first pulse's rows were summed.
+    upper_product(gained, gained, change)
+    add_upper_product(-1.0, lost, lost, change)
+    for i in range(overlap):
+        for j in range(i, overlap):
+            put(out, i + channels, j + channels, get(out, i, j) + get(change, i, j))
+    return runs
 
 
 @kernel
@@ -119,14 +155,8 @@ def fetch(ring: Ring, cube: Cube, usable: np.ndarray, positions: np.ndarray, are
         ring.weights[slot] = 1.0
         if ring.held[slot] != position:
             ring.held[slot] = position
-            smooth_cell(
-                cube,
-                usable[position],
-                ring.hop,
-                square_of(ring.rows, slot, ring.size),
-                False,
-                arena,
-            )
+            out = _triangle(ring.rows, slot)
+            _smooth_cell(cube, usable[position], ring.hop, ring.size, out, arena)
 
 
 @kernel
@@ -166,34 +196,26 @@ def add_cells(ring: Ring, positions: np.ndarray, base: Real, out: Real) -> float
 
 
 @kernel
-def unpack_upper(packed: Real, factor: float, out: Complex) -> None:
-    """The upper triangle of the (K, K) `factor * (P + Pᵀ + i(P - Pᵀ)) / 2`, for a packed P."""
-    square = square_of(packed, 0, out.rows)
-    for left in range(0, out.rows, 32):  # strips whose mirror images stay in the first-level cache
-        right = min(left + 32, out.rows)
-        for i in range(right):
-            for j in range(max(i, left), right):
-                here, there = 0.5 * factor * get(square, i, j), 0.5 * factor * get(square, j, i)
-                put(out, i, j, complex(here + there, here - there))
+def unpack_sum(factor: float, packed: Real, share: float, other: Real, out: Complex) -> None:
+    """The upper triangle of the (K, K) `factor * packed + share * other`."""
+    a, b = _triangle(packed, 0), _triangle(other, 0)
+    for i in range(out.rows):
+        origin = _origin(out.rows, i)
+        for j in range(i - i % width(out), out.rows, width(out)):
+            lanes = mul(factor, load(a, 0, origin + j))
+            store(out, i, j, mad(lanes, share, load(b, 0, origin + j)))
 
 
 @kernel
-def unpack(packed: Real, factor: float, out: Complex) -> None:
-    """The whole of the (K, K) Hermitian matrix that is packed, times a factor."""
-    unpack_upper(packed, factor, out)
-    mirror(out)
-
-
-@kernel
-def pack(a: Complex, out: Real) -> None:
-    """Pack a (K, K) Hermitian matrix, from its upper triangle, as Re + Im with zero padding."""
+def pack(a: Complex, beside: float, out: Real) -> None:
+    """Pack a (K, K) Hermitian matrix from its upper triangle, times `beside` off the diagonal."""
+    triangle = _triangle(out, 0)
     clear(out)
-    square = square_of(out, 0, a.rows)
     for i in range(a.rows):
-        for j in range(i, a.rows):
-            value = get(a, i, j)
-            put(square, j, i, value.real - value.imag)
-            put(square, i, j, value.real + value.imag)
+        origin = _origin(a.rows, i)
+        put(triangle, 0, origin + i, get(a, i, i).real)
+        for j in range(i + 1, a.rows):
+            put(triangle, 0, origin + j, get(a, i, j) * beside)
 
 
 @kernel
@@ -201,18 +223,28 @@ def mean_covariance(ring: Ring, positions: np.ndarray, out: Complex, arena: Aren
     """The (K, K) weighted mean of zzᴴ over the runs z of some of the ring's cells."""
     packed, arena = new_packed(arena, 1, ring.size)
     clear(packed)
-    unpack(packed, 1 / add_cells(ring, positions, packed, packed), out)
+    unpack_sum(1 / add_cells(ring, positions, packed, packed), packed, 0.0, packed, out)
+    mirror(out)
+
+
+@kernel
+def packed_trace(packed: Real, row: int, size: int) -> float:
+    """The trace of the (size, size) matrix in one row."""
+    result = 0.0
+    for i in range(size):
+        result += get(packed, row, _origin(size, i) + i)
+    return result
 
 
 @inline
 def power_of(ring: Ring, position: int) -> float:
     """Σ|z|² over the runs z of one of the ring's cells."""
-    return trace(square_of(ring.rows, position % len(ring.held), ring.size))
+    return packed_trace(ring.rows, position % len(ring.held), ring.size)
 
 
 @kernel
 def trace_with(ring: Ring, position: int, packed: Real) -> float:
-    """tr(AC) for a packed A and a cell's covariance C."""
+    """tr(AC) for an A that is packed with 2 off the diagonal, and a cell's covariance C."""
     slot, sums = position % len(ring.held), zeros(packed)
     for j in range(0, packed.cols, width(packed)):
         sums = mad(sums, load(packed, 0, j), load(ring.rows, slot, j))

@@ -58,7 +58,7 @@ def weigh_cells(
     if options.steps == 0:
         return
     packed, arena = new_packed(arena, 1, ring.size)
-    pack(subspace.outside, packed)
+    pack(subspace.outside, 2.0, packed)
     least = QUIETEST * subspace.noise * max(1, ring.size - subspace.basis.cols)
     for position in positions:
         residue = max(trace_with(ring, position, packed), least)

@@ -37,6 +37,14 @@ class Memory:
         self._part(matrix, 0)[:] = array.real
         return matrix
 
+    def put_vectors(self, columns):
+        """Each column v as a row vᴴ, with room for a vector after it."""
+        wide = self.put(np.pad(columns.conj().T + 0j, ((0, 0), (0, PAD)), constant_values=np.nan))
+        return wide._replace(cols=len(columns))
+
+    def get_vectors(self, matrix):
+        return self.get(matrix).conj().T
+
     def get(self, matrix):
         real = self._part(matrix, 0).copy()
         return (

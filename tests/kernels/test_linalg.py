@@ -4,8 +4,9 @@ from scipy.linalg import cholesky, solve_triangular
 
 from fastbgvcf.kernels.algebra import linalg
 from tests.compare import assert_close
+from tests.reference.scenes import gaussian
 
-SIZES = [1, 3, 4, 9, 16, 35]  # around the tile's four rows and every vector width
+SIZES = [1, 2, 3, 4, 9, 16, 35]  # around the tile's four rows and every vector width
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -18,6 +19,14 @@ def test_products(memory, draw, size):
     out = memory.put(start)
     linalg.add_upper_product(-0.5, left, right, out)
     assert_close(np.triu(memory.get(out)), np.triu(start - 0.5 * expected))
+
+
+@pytest.mark.parametrize("length", [3, 16, 601])
+@pytest.mark.parametrize(("rows", "others"), [(1, 1), (2, 3), (5, 2), (7, 8)])
+def test_products_of_rows(memory, rows, others, length):
+    a, b, out = gaussian(0, rows, length), gaussian(1, others, length), memory.blank(rows, others)
+    linalg.row_products(memory.put(a), memory.put(b), out)
+    assert_close(memory.get(out), a @ b.conj().T)
 
 
 @pytest.mark.parametrize("size", SIZES)

@@ -8,6 +8,7 @@ from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.detection.grid import make_grid
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.conditioning.models import Model
+from fastbgvcf.kernels.conditioning.thin import adjoint_rows, whiten_rows
 from fastbgvcf.kernels.detection.planes import depth_beside, plane_gains, plane_powers
 from fastbgvcf.kernels.detection.residue import (
     explain,
@@ -16,6 +17,7 @@ from fastbgvcf.kernels.detection.residue import (
     new_residue,
     one_doppler,
     one_pulse,
+    overlaps,
 )
 from fastbgvcf.kernels.detection.rivals import excess_clutter, impulse, patchiness
 from fastbgvcf.kernels.detection.tones import Tone
@@ -28,7 +30,7 @@ from tests.reference.conditioning import Local, energies, middle
 from tests.reference.scenes import gaussian
 
 SIZES = pytest.mark.parametrize(
-    ("pulses", "channels", "span"), [(4, 2, 1), (9, 5, 4), (3, 9, 3), (12, 1, 5)]
+    ("pulses", "channels", "span"), [(4, 2, 1), (9, 5, 4), (3, 9, 3), (12, 1, 5), (32, 8, 2)]
 )
 
 
@@ -51,8 +53,20 @@ def test_a_planes_gains_and_powers(memory, pulses, channels, span, kind):
     z, out = gaussian(1, pulses * channels, 1), np.empty(looks.shape[1])
     plane_gains(whitener, grid.lattice, pulses, out, memory.arena())
     assert_close(out, np.sum(abs(dense @ looks) ** 2, axis=0))
-    plane_powers(memory.put(z), grid.lattice, out, memory.arena())
+    plane_powers(memory.put_vectors(z), grid.lattice, out, memory.arena())
     assert_close(out, abs(z[:, 0].conj() @ looks) ** 2)
+
+
+@SIZES
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_whitening_a_few_rows(memory, pulses, channels, span, count):
+    whitener, dense = whiteners(memory, pulses, channels, span)
+    x = gaussian(1, len(dense), count)
+    rows, arena = memory.put_vectors(x), memory.arena()
+    whiten_rows(whitener, rows, rows, arena)
+    assert_close(memory.get_vectors(rows), dense @ x)
+    adjoint_rows(whitener, rows, rows, arena)
+    assert_close(memory.get_vectors(rows), dense.conj().T @ dense @ x)
 
 
 @SIZES
@@ -60,19 +74,20 @@ def test_explaining_is_projection(memory, pulses, channels, span):
     whitener, dense = whiteners(memory, pulses, channels, span)
     x, columns = gaussian(1, len(dense), 1), gaussian(2, len(dense), 6)
     columns[:, 4] = columns[:, 0] - 2j * columns[:, 2]  # which adds nothing
-    residue, arena = new_residue(whitener, memory.put(x), 6, memory.arena())
+    residue, arena = new_residue(whitener, memory.put_vectors(x), 6, memory.arena())
     before = dense @ x
     for first, stop in ((0, 1), (1, 4), (4, 6)):
         white, after = (
-            memory.put(columns[:, first:stop]),
+            memory.put_vectors(columns[:, first:stop]),
             twin.outside(columns[:, :stop]) @ dense @ x,
         )
         gained = np.linalg.norm(before - after) ** 2
-        assert explained(residue, white, arena) == pytest.approx(gained, rel=1e-4)
-        assert explain(residue, white, arena)
-        assert_close(memory.get(residue.left), before := after, 1e-4)
-    assert not explain(residue, memory.put(x), arena)
-    assert_close(memory.get(residue.left), after, 1e-4)
+        shares, rest = overlaps(residue, white, arena)
+        assert explained(residue, white, shares, rest) == pytest.approx(gained, rel=1e-4)
+        assert explain(residue, white, shares, rest)
+        assert_close(memory.get_vectors(residue.left), before := after, 1e-4)
+    assert not explain(residue, white, shares, rest)
+    assert_close(memory.get_vectors(residue.left), after, 1e-4)
 
 
 @SIZES
@@ -81,18 +96,21 @@ def test_the_spans_of_the_rivals(memory, pulses, channels, span):
     heard, time = np.arange(channels) != 1, twin.times(pulses)[:, None]
     aperture = make_grid(pulses, tuple(heard.tolist()), None, None).aperture
     out, arena, wave = (
-        memory.blank(len(dense), channels),
+        memory.put_vectors(np.full((len(dense), channels), np.nan)),
         memory.arena(),
         np.exp(2.6j * np.pi * time),
     )
     one_doppler(whitener, aperture, 1.3, out, arena)
-    assert_close(memory.get(out), dense @ np.kron(wave, np.diag(heard)))
-    one_pulse(whitener, aperture, 2, out, arena)
-    assert_close(memory.get(out), dense @ np.kron(np.eye(pulses)[:, [2]], np.diag(heard)))
-    out, signature = memory.blank(len(dense), 2), gaussian(3, 1, channels)
+    assert_close(memory.get_vectors(out), dense @ np.kron(wave, np.diag(heard)))
+    for pulse in range(pulses):
+        first, stop = one_pulse(whitener, aperture, pulse, out)
+        found = memory.get_vectors(out)
+        assert_close(found, dense @ np.kron(np.eye(pulses)[:, [pulse]], np.diag(heard)))
+        assert np.count_nonzero(found[first:stop]) == np.count_nonzero(found)
+    out, signature = memory.put_vectors(np.full((len(dense), 2), np.nan)), gaussian(3, 1, channels)
     modulations(whitener, 1.3, memory.put(signature), 3, out, arena)
     polynomials = np.polynomial.chebyshev.chebvander(2 * time[:, 0], 4)[:, 3:]
-    assert_close(memory.get(out), dense @ np.kron(wave * polynomials, signature.T))
+    assert_close(memory.get_vectors(out), dense @ np.kron(wave * polynomials, signature.T))
 
 
 def test_a_patch_is_the_greater_median_of_the_two_sides(memory):
@@ -101,7 +119,7 @@ def test_a_patch_is_the_greater_median_of_the_two_sides(memory):
     flags[30] = status.SKIPPED
     outputs = cube.reshape(40, 6) @ weights[:, 0].conj()
     powers, side = np.pad(abs(outputs) ** 2 * (flags == 0), 20), guard + 1 + np.arange(BESIDE)
-    held, arena = memory.put(weights), memory.arena()
+    held, arena = memory.put_vectors(weights), memory.arena()
     for cell in range(40):
         level = max(middle(powers[20 + cell - side]), middle(powers[20 + cell + side]))
         found = patchiness(own, flags, held, cell, guard, arena)
@@ -113,18 +131,18 @@ def test_an_impulse_must_explain_more_than_the_tone_and_its_own_freedom(memory, 
     whitener, dense = whiteners(memory, 9, 5, 3)
     x, aperture = gaussian(1, 45, 1), make_grid(9, (True,) * 5, None, None).aperture
     x[20:25] *= 30
-    residue, arena = new_residue(whitener, memory.put(x), 5, memory.arena())
-    white, z = dense @ x, memory.put(dense.conj().T @ dense @ x)
+    residue, arena = new_residue(whitener, memory.put_vectors(x), 5, memory.arena())
+    white, z = dense @ x, memory.put_vectors(dense.conj().T @ dense @ x)
     left = twin.outside(dense[:, 20:25]) @ white
     power = margin * (np.linalg.norm(white - left) ** 2 - 2 * 5)
     assert impulse(residue, aperture, z, power, arena) == likelier
-    assert_close(memory.get(residue.left), left if likelier else white, 1e-4)
+    assert_close(memory.get_vectors(residue.left), left if likelier else white, 1e-4)
 
 
 def tone_of(memory, times, spaces):
     """A tone with these factors, and two coordinates."""
-    unused = [memory.put(np.eye(2, dtype=complex))] * 3
-    return Tone(memory.put(times), memory.put(spaces), *unused, 0j, 1.0, 0.0)
+    unused = [memory.put(np.eye(2, dtype=complex))] * 4
+    return Tone(memory.put(times.T), memory.put(spaces.T), *unused, 0j, 1.0, 0.0)
 
 
 def test_excess_clutter_is_what_the_model_would_fill(memory):
@@ -135,7 +153,7 @@ def test_excess_clutter_is_what_the_model_would_fill(memory):
         np.exp(2.6j * np.pi * twin.times(9)),
     )
     tone, own = tone_of(memory, gaussian(2, 9, 3), gaussian(3, 5, 3)), Model(whitener, 0.2, 7.0)
-    found = excess_clutter(own, aperture, 1.3, tone, memory.put(rest), 0.0, memory.arena())
+    found = excess_clutter(own, aperture, 1.3, tone, memory.put_vectors(rest), 0.0, memory.arena())
     filled = local.keep_filled(rest)
     along = energies((filled - twin.outside(dense @ np.kron(wave[:, None], np.eye(5))) @ filled).T)
     expected = energies(filled.T).max() - SCATTER * 7, along[2] - USUAL, along.max() - USUAL

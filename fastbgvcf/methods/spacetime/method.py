@@ -9,6 +9,7 @@ import numpy as np
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import portion, run
+from fastbgvcf.core.structure import PLAIN
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels.spacetime import tuning
 from fastbgvcf.kernels.spacetime.estimate import estimate_model, solve_looks
@@ -21,7 +22,6 @@ from fastbgvcf.methods.base import Inverse, Job, Method, Settled, Subspace, whol
 from fastbgvcf.methods.spacetime import sizing
 from fastbgvcf.methods.spacetime.choice import choose
 from fastbgvcf.methods.spacetime.screening import Screener
-from fastbgvcf.methods.spacetime.structure import find_structure
 
 _LARGEST_BLOCK = 1024  # span * channels
 
@@ -236,7 +236,8 @@ def _filter(job: Job, options: Options, first: int, stop: int) -> None:
     results = Results(
         sheet_of(job.output), sheet_of(job.statistic), sheet_of(job.weights), cells.status
     )
-    structure = find_structure(planes, cells.cube, windows.stride)
+    summing = planes.doppler_count or windows.stride <= tuning.TONE_STRIDE
+    structure = job.looks.structure if summing else PLAIN
     arguments = cells.cube, windows, options, planes, structure, results, first, stop, group
     run(
         filter_groups,

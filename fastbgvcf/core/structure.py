@@ -3,8 +3,6 @@
 import numpy as np
 
 from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.kernels.machine.samples import Cube
-from fastbgvcf.kernels.spacetime import tuning
 from fastbgvcf.kernels.spacetime.looks import Planes, Structure
 
 _ROUNDING = 1e-12  # looks that are this near to having a structure differ from it by rounding
@@ -23,7 +21,7 @@ def _joined(planes: np.ndarray, columns: int) -> np.ndarray:
     return planes[:, 0, :columns] + 1j * planes[:, 1, :columns]
 
 
-_NO_PHASES, _ONE_ROOT = _split(np.empty((0, 1))), _split(np.ones((1, 1)))
+PLAIN = Structure(_split(np.empty((0, 1))), _split(np.ones((1, 1))), False)  # makes use of none
 
 
 def _phases(vectors: np.ndarray) -> np.ndarray:
@@ -63,13 +61,11 @@ def _paired(spatial: np.ndarray) -> bool:
     return bool(abs(spatial[:, bins // 2 :] - signs * spatial[:, : bins // 2]).max() < _ROUNDING)
 
 
-def find_structure(planes: Planes, cube: Cube, stride: int) -> Structure:
+def find_structure(planes: Planes, channels: int) -> Structure:
     """The phases of steering vectors that are all tones, or the symmetries of a grid."""
-    phases, roots, paired = _NO_PHASES, _ONE_ROOT, False
     if planes.doppler_count:
         roots = _split(_roots(_joined(planes.doppler, planes.doppler_count)))
         paired = _paired(_joined(planes.spatial, planes.spatial.shape[2]))
-    elif stride <= tuning.TONE_STRIDE:
-        vectors = _joined(planes.vectors, planes.vector_count)
-        phases = _split(_phases(vectors.reshape(cube.pulses, cube.channels, -1)))
-    return Structure(phases, roots, paired)
+        return Structure(PLAIN.phases, roots, paired)
+    vectors = _joined(planes.vectors, planes.vector_count)
+    return PLAIN._replace(phases=_split(_phases(vectors.reshape(-1, channels, vectors.shape[1]))))
