@@ -232,6 +232,6 @@ def test_narrow_vectors_leave_no_scratch_memory_in_a_packed_covariance():
         sizes, cells = range(1, 34), np.array([0])
         cubes = [Cube(either(np.ones((1, size), complex)), 1, size) for size in sizes]
         found = [squared(cube, cells, np.full(9999, np.nan)) for cube in cubes]
-        print(WIDTH, found == [size**2 for size in sizes])
+        print(WIDTH, found == [size * (size + 1) / 2 for size in sizes])
     """
     assert python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == "4 True"

@@ -160,7 +160,7 @@ def workers(monkeypatch):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_threads_bounds_every_stage(method, workers):
-    cube, steering = ridge(100)[0], look(8, 4)
+    cube, steering = ridge(1100)[0], look(8, 4)  # a small cube is surveyed on one thread
     for threads in (1, 2, 4096, None):
         workers.clear()
         fb.process(cube, steering, method, threads=threads)

@@ -49,7 +49,7 @@ def _count_over(powers: np.ndarray, limit: float) -> int:
     count, single = np.int32(0), np.float32(limit)
     for j in range(len(powers)):
         count = np.int32(count + np.int32(powers[j] > single))
-    return count
+    return int(count)
 
 
 @unrolled

@@ -109,7 +109,7 @@ def _exception(outcome: int) -> Exception:
 
 def address_of(array: np.ndarray) -> int:
     """Of a writeable, C-ordered array: as `array.ctypes.data`, in a fraction of its time."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
 
 
 class Native:
