@@ -4,103 +4,32 @@ Householder reflections make it tridiagonal. Bisection then finds only the wante
 twisted factorisation gives each one's vector in O(n), where QL would take O(n²) for all the values.
 """
 
-import math
-
 import numpy as np
 
 from .algebra.eigen import diagonalize, leading_vectors
-from .algebra.linalg import TINY, axpy, clear, clear_padding, retract, squared_norm
+from .algebra.householder import reflect, tridiagonalize
+from .algebra.linalg import TINY, clear, retract
 from .machine.jit import inline, kernel, unrolled
 from .machine.matrix import (
     PAD,
     Arena,
     Real,
-    block,
     new_indices,
     new_real,
     new_values,
     round_up,
-    rows_of,
 )
-from .machine.simd import get, load, mad, mul, put, store, total, width, zeros
+from .machine.simd import load, put, store, width
 
 _HALVINGS = 55  # of an interval that holds the spectrum: down to its rounding
 _ROWS = 4  # of Sturm's recurrence, between one scaling and the next
 _FAINT = 1e-20  # the least entry beside the diagonal, so that no two minors in a row vanish
 _CLUSTER = 1e-11  # a gap, against that interval, within which twisting cannot part two vectors
-# The rows of the reduction's work: the last reflector v, its partner w, the next one u, and
-# the parts of Au from the entries that are stored and from their mirror images.
-_V, _W, _U, _IMAGE, _MIRRORED = range(5)
 
 
 def leading_words(size: int) -> int:
     """The scratch doubles of `leading_pairs`; most are for QL, which a cluster falls back on."""
-    return 18 * (size + 2) * (size + 4 * PAD)
-
-
-@kernel
-def _update_and_multiply(a: Real, top: int, work: Real) -> None:
-    """`a -= vwᵀ + wvᵀ`, then Au, from the even row `top` down and from the diagonal right."""
-    # Fused pass: each entry is read once a step, and stands for its mirror image too.
-    step = width(a)
-    for k in range(top, a.rows, 2):
-        v0, w0, u0 = -get(work, _V, k), -get(work, _W, k), get(work, _U, k)
-        v1, w1, u1 = -get(work, _V, k + 1), -get(work, _W, k + 1), get(work, _U, k + 1)
-        left = k - k % step
-        dot0 = dot1 = zeros(a)
-        for j in range(left, a.cols, step):
-            v, w = load(work, _V, j), load(work, _W, j)
-            upper = mad(mad(load(a, k, j), v0, w), w0, v)
-            lower = mad(mad(load(a, k + 1, j), v1, w), w1, v)
-            store(a, k, j, upper)
-            store(a, k + 1, j, lower)
-            store(work, _IMAGE, j, mad(mad(load(work, _IMAGE, j), u0, upper), u1, lower))
-            if j > left:
-                u = load(work, _U, j)
-                dot0, dot1 = mad(dot0, u, upper), mad(dot1, u, lower)
-        put(work, _MIRRORED, k, total(dot0))
-        put(work, _MIRRORED, k + 1, total(dot1))
-
-
-@kernel
-def _reduce(a: Real, reflectors: Real, d: np.ndarray, e: np.ndarray, arena: Arena) -> None:
-    """Qᵀ a Q = tridiagonal(d, e), where Q = Π (I - uuᵀ) over the rows u of `reflectors`.
-
-    `a` is overwritten. It has an even number of rows, and zeros beyond its n x n entries.
-    """
-    size, step = a.cols, width(a)
-    work, arena = new_real(arena, 5, size)
-    clear(work)
-    for i in range(size):
-        u, left = rows_of(reflectors, i, i + 1), i - i % step
-        clear(u)
-        for j in range(left, size, step):
-            lanes = mad(load(a, i, j), -get(work, _V, i), load(work, _W, j))
-            store(u, 0, j, mad(lanes, -get(work, _W, i), load(work, _V, j)))
-        d[i], e[i] = get(u, 0, i), 0.0
-        for j in range(left, i + 1):
-            put(u, 0, j, 0.0)
-        if i == size - 1:
-            break
-        head, length = get(u, 0, i + 1), math.sqrt(squared_norm(u))
-        e[i] = -math.copysign(length, head)
-        put(u, 0, i + 1, head - e[i])
-        unit = 1 / math.sqrt(length * (length + abs(head))) if length > 1e-140 else 0.0
-        for j in range(left, size, step):
-            store(u, 0, j, mul(unit, load(u, 0, j)))
-            store(work, _U, j, load(u, 0, j))
-            store(work, _IMAGE, j, zeros(a))
-        _update_and_multiply(a, (i + 1) - (i + 1) % 2, work)
-        axpy(1.0, work, _MIRRORED, work, _IMAGE, left, size)
-        for j in range(left, i + 1):
-            put(work, _IMAGE, j, 0.0)
-        overlap = zeros(a)
-        for j in range(left, size, step):
-            overlap = mad(overlap, load(u, 0, j), load(work, _IMAGE, j))
-        half = -0.5 * total(overlap)
-        for j in range(left, size, step):
-            store(work, _V, j, load(u, 0, j))
-            store(work, _W, j, mad(load(work, _IMAGE, j), half, load(u, 0, j)))
+    return 19 * (size + 2) * (size + 4 * PAD)
 
 
 @inline
@@ -235,20 +164,6 @@ def _vectors_by_ql(d: np.ndarray, e: np.ndarray, a: Real, out: Real, arena: Aren
 
 
 @kernel
-def _reflect(reflectors: Real, out: Real) -> None:
-    """`out = Q out`. Each pass applies one reflector, and sums the overlap with the next."""
-    for j in range(0, out.cols, width(out)):
-        overlap = zeros(out)
-        for i in range(out.rows - 1, -1, -1):
-            even = odd = zeros(out)
-            for k in range(i, out.rows):
-                lanes = mad(load(out, k, j), -get(reflectors, i, k), overlap)
-                store(out, k, j, lanes)
-                even, odd = odd, mad(even, get(reflectors, max(i - 1, 0), k), lanes)
-            overlap = mad(even, 1.0, odd)
-
-
-@kernel
 def leading_pairs(a: Real, values: np.ndarray, out: Real, arena: Arena) -> None:
     """Fill the n x r `out` with the leading eigenvectors of a symmetric n x n matrix, for r < n.
 
@@ -256,15 +171,13 @@ def leading_pairs(a: Real, values: np.ndarray, out: Real, arena: Arena) -> None:
     writes are read from `a`, which is left as it was.
     """
     size, rank = out.rows, out.cols
-    copy, arena = new_real(arena, round_up(size, 2), size)
-    reflectors, arena = new_real(arena, size, size)
+    copy, arena = new_real(arena, size, size)
     d, arena = new_values(arena, size)
     e, arena = new_values(arena, size)  # its last entry, 0, is also the one before its first
-    for i in range(copy.rows):
+    for i in range(size):
         for j in range(i - i % width(a), size, width(a)):
-            store(copy, i, j, load(a, i, j) if i < size else zeros(a))
-    clear_padding(copy)
-    _reduce(copy, reflectors, d, e, arena)
+            store(copy, i, j, load(a, i, j))
+    reflectors, arena = tridiagonalize(copy, d, e, arena)
     bound, gap = _bisect(d, e, values, arena), np.inf
     for k in range(1, rank):
         gap = min(gap, values[k - 1] - values[k])
@@ -272,6 +185,6 @@ def leading_pairs(a: Real, values: np.ndarray, out: Real, arena: Arena) -> None:
     if gap > _CLUSTER * bound:
         _twist(d, e, values, 1e-30 * bound, out, arena)
     else:
-        _vectors_by_ql(d, e, block(copy, 0, size, 0, size), out, arena)
-    _reflect(reflectors, out)
+        _vectors_by_ql(d, e, copy, out, arena)
+    reflect(reflectors, out, out, arena)
     retract(out, arena)

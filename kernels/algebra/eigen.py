@@ -9,88 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..machine.jit import inline, kernel
-from ..machine.matrix import Arena, Matrix, Real, new_indices, new_like, new_real, new_values
-from ..machine.simd import (
-    Lanes,
-    add_squares,
-    conj,
-    get,
-    load,
-    mad,
-    mul,
-    put,
-    store,
-    total,
-    width,
-    zeros,
-)
-from .linalg import axpy, clear, clear_padding
+from ..machine.jit import kernel
+from ..machine.matrix import Arena, Matrix, Real, new_indices, new_real, new_values
+from ..machine.simd import load, mad, mul, put, store, width
+from .householder import reflect, tridiagonalize
+from .linalg import clear
 
 _NEGLIGIBLE = 1e-11  # an off-diagonal entry, against its neighbours on the diagonal
 
 
 class Spectrum(NamedTuple):
     values: np.ndarray  # descending
-    reflectors: Matrix  # row i holds the conjugate of Householder vector i
-    scales: Matrix  # one row: the reflectors' factors
+    reflectors: Matrix  # from `tridiagonalize`
     turns: np.ndarray  # QL's rotations in order: the upper row, cosine and sine of each
     places: np.ndarray  # where each value stood on the diagonal
-
-
-@inline
-def _mix_rows(reflectors: Matrix, i: int, a: Matrix, j: int) -> Lanes:
-    """Σ reflectors[i, k]·a[k, j:] over k > i, for one vector; two accumulators hide the latency."""
-    even = odd = zeros(a)
-    for k in range(i + 1, a.rows - 1, 2):
-        even = mad(even, get(reflectors, i, k), load(a, k, j))
-        odd = mad(odd, get(reflectors, i, k + 1), load(a, k + 1, j))
-    if (a.rows - i) % 2 == 0:
-        even = mad(even, get(reflectors, i, a.rows - 1), load(a, a.rows - 1, j))
-    return mad(even, 1.0, odd)
-
-
-@kernel
-def _tridiagonalize(a: Matrix, scales: Matrix, diagonal: np.ndarray, beside: np.ndarray) -> None:
-    """Reduce the (K, K) Hermitian `a` to the real tridiagonal QᴴaQ, with Q = Π(I - τvvᴴ).
-
-    Writes its (K,) `diagonal` and the entries `beside` it. Row i of `a` becomes the conjugate of
-    the i-th v, and the first row of the (2, K) `scales` holds the τ.
-    """
-    size, step = a.rows, width(a)
-    for i in range(size - 1):
-        diagonal[i] = get(a, i, i).real
-        left = (i + 1) - (i + 1) % step
-        for j in range(left, i + 1):
-            put(a, i, j, 0.0)
-        squares = zeros(a)
-        for j in range(left, size, step):
-            squares = add_squares(squares, load(a, i, j))
-        head = get(a, i, i + 1)
-        beside[i] = beta = -math.copysign(math.sqrt(total(squares).real), head.real)
-        if abs(beta) < 1e-150:
-            put(scales, 0, i, 0.0)
-            continue
-        gap = head - beta
-        tau = gap * (-1 / beta)
-        put(scales, 0, i, tau.conjugate())
-        inverse = gap.conjugate() * (1 / (gap.real**2 + gap.imag**2))
-        for j in range(left, size, step):
-            store(a, i, j, mul(inverse, load(a, i, j)))
-        put(a, i, i + 1, 1.0)
-
-        overlap = zeros(a)
-        for j in range(left, size, step):
-            image = mul(tau, _mix_rows(a, i, a, j))
-            store(scales, 1, j, image)
-            overlap = mad(overlap, conj(load(a, i, j)), image)
-        axpy(-0.5 * tau * total(overlap).conjugate(), a, i, scales, 1, left, size)
-        for j in range(left, size, step):
-            image, vector = load(scales, 1, j), load(a, i, j)
-            for k in range(i + 1, size):
-                lanes = mad(load(a, k, j), -get(a, i, k).conjugate(), image)
-                store(a, k, j, mad(lanes, -get(scales, 1, k).conjugate(), vector))
-    diagonal[size - 1], beside[size - 1] = get(a, size - 1, size - 1).real, 0.0
 
 
 @kernel
@@ -163,16 +95,14 @@ def _sort_descending(values: np.ndarray, places: np.ndarray) -> None:
 def diagonalize(a: Matrix, arena: Arena) -> tuple[Spectrum, Arena]:
     """The eigenvalues Λ of the (K, K) Hermitian a = VΛVᴴ, which is given whole and overwritten."""
     size = a.rows
-    scales, arena = new_like(arena, a, 2, size)
     values, arena = new_values(arena, size)
     beside, arena = new_values(arena, size)
     places, arena = new_indices(arena, size)
+    reflectors, arena = tridiagonalize(a, values, beside, arena)
     turns, _ = new_values(arena, 3 * 4 * size * (size + 16))  # about size² are needed
-    clear_padding(a)
-    _tridiagonalize(a, scales, values, beside)
     turns, arena = new_values(arena, _solve_tridiagonal(values, beside, turns))
     _sort_descending(values, places)
-    return Spectrum(values, a, scales, turns, places), arena
+    return Spectrum(values, reflectors, turns, places), arena
 
 
 @kernel
@@ -203,18 +133,9 @@ def _replay(turns: np.ndarray, places: np.ndarray, vectors: Real) -> None:
 @kernel
 def leading_vectors(spectrum: Spectrum, out: Matrix, arena: Arena) -> None:
     """Fill the (K, r) `out` with the first r columns of V in a = VΛVᴴ."""
-    size, reflectors = out.rows, spectrum.reflectors
-    real, arena = new_real(arena, size, out.cols)
+    real, arena = new_real(arena, out.rows, out.cols)
     clear(real)
     for j in range(out.cols):
         put(real, spectrum.places[j], j, 1.0)
     _replay(spectrum.turns, spectrum.places, real)
-    clear(out)
-    for i in range(size):
-        for j in range(out.cols):
-            put(out, i, j, get(real, i, j))
-    for i in range(size - 2, -1, -1):
-        for j in range(0, out.cols, width(out)):
-            image = mul(-get(spectrum.scales, 0, i), _mix_rows(reflectors, i, out, j))
-            for k in range(i + 1, size):
-                store(out, k, j, mad(load(out, k, j), get(reflectors, i, k).conjugate(), image))
+    reflect(spectrum.reflectors, real, out, arena)
