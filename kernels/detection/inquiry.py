@@ -17,7 +17,6 @@ from ..machine.matrix import (
     new_indices,
     new_rows,
     new_values,
-    rows_of,
 )
 from ..machine.samples import Cube
 from ..spacetime.smoothing import gather_rows
@@ -30,7 +29,7 @@ from .planes import (
     plane_powers,
 )
 from .residue import Residue, new_residue
-from .tones import Tone, fit_tone
+from .tones import Tone, deflated, fit_tone
 from .tuning import (
     NEAR,
 )
@@ -144,10 +143,10 @@ def refit_across(
 
 
 @kernel
-def filter_of(whitener: Whitener, tone: Tone, arena: Arena) -> tuple[Complex, Arena]:
-    """A deflated tone's filter, which nulls what has been explained, scaled to pass unit noise."""
-    weights, arena = new_rows(arena, 1, tone.white.cols)
-    adjoint_rows(whitener, rows_of(tone.white, 0, 1), weights, arena)
+def filter_of(residue: Residue, tone: Tone, arena: Arena) -> tuple[Complex, Arena]:
+    """A tone's filter, which nulls what has been explained, scaled to pass unit noise."""
+    weights, arena = deflated(residue, tone, arena)
+    adjoint_rows(residue.whitener, weights, weights, arena)
     scale(1 / math.sqrt(tone.gain), weights, weights)
     return weights, arena
 

@@ -44,7 +44,7 @@ from .planes import (
     look_of,
     plane_gains,
 )
-from .residue import Residue, deflate, explain, new_residue, overlaps, time_of, turn
+from .residue import Residue, explain, new_residue, overlaps, time_of, turn
 from .rivals import (
     Sources,
     impulse,
@@ -207,12 +207,11 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
                 limit = evidence.threshold[cell, passing] / evidence.typical[cell]
                 margin = max(margin, own / limit)
         masked = inquiry.is_echo
-        deflate(residue, tone.shares, tone.white)
-        weights, rest = filter_of(residue.whitener, tone, rest)
+        weights, rest = filter_of(residue, tone, rest)
         fixed, stands = judge(
             inquiry, residue, near, tone, weights, look, place, margin, refused > 1, rest
         )
-        room = explain(residue, tone.white, rows_of(tone.shares, 0, 0), rest)
+        room = explain(residue, tone.white, tone.shares, rest)
         if stands and is_smeared(inquiry, residue, tone.power, place, powers, floors, rest):
             continue
         _add_source(inquiry, residue, tone, look[0], sources, count, rest)

@@ -114,7 +114,11 @@ def explained(residue: Residue, white: Complex, shares: Complex, arena: Arena) -
 
 @kernel
 def explain(residue: Residue, white: Complex, shares: Complex, arena: Arena) -> bool:
-    """Project whitened vectors, with these `overlaps`, out of the residue; false if out of room."""
+    """Project whitened vectors, with these `overlaps`, out of the residue; false if out of room.
+
+    They must not have been deflated. A nearly dependent vector leaves a short row, and only the
+    whole vectors' Gram matrix then keeps QQᴴ under I, so that the residue cannot grow.
+    """
     first, stop = residue.used[0], residue.used[0] + white.rows
     if stop > residue.rows.rows:
         return False

@@ -43,7 +43,7 @@ from .residue import (
     one_pulse,
     overlaps,
 )
-from .tones import Tone
+from .tones import Tone, deflated
 from .tuning import (
     BESIDE,
     HIGHEST_ORDER,
@@ -186,12 +186,13 @@ def doppler_floor(powers: np.ndarray, place: int, directions: int, arena: Arena)
 
 @kernel
 def surroundings(residue: Residue, near: Complex, tone: Tone, out: Complex, arena: Arena) -> None:
-    """`out` gets the whitened cells `near`, less a deflated tone and all that is explained."""
+    """`out` gets the whitened cells `near`, less a tone and all that is explained."""
     shares, arena = new_complex(arena, 1, near.rows)
+    own, arena = deflated(residue, tone, arena)
     scale(1.0, near, out)
     deflate(residue, overlaps(residue, out, arena)[0], out)
     row_products(rows_of(tone.white, 0, 1), out, shares)
-    add_product(-1 / tone.gain, shares, rows_of(tone.white, 0, 1), out)
+    add_product(-1 / tone.gain, shares, own, out)
 
 
 @kernel

@@ -18,11 +18,11 @@ from ..algebra.linalg import (
 )
 from ..conditioning.thin import whiten_separable
 from ..machine.jit import inline, kernel
-from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_rows
+from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_rows, rows_of
 from ..machine.simd import get, put
 from ..spacetime.whitening import Whitener
 from .planes import Aperture
-from .residue import Residue, overlaps, time_of, turn
+from .residue import Residue, deflate, overlaps, time_of, turn
 from .tuning import NOTCH, VALLEY
 
 _STEPS, _LONGEST = 8, 0.25  # steps, and the length of one in cells of resolution
@@ -137,6 +137,15 @@ def fit_tone(
             break
     root = columns_of(system, size + 1, 2 * size + 1)
     return Tone(times, spaces, white, shares, whole, root, amplitude, gain, power), rest
+
+
+@kernel
+def deflated(residue: Residue, tone: Tone, arena: Arena) -> tuple[Complex, Arena]:
+    """A tone's whitened s, less all that has been explained, as a new row."""
+    row, arena = new_rows(arena, 1, tone.white.cols)
+    scale(1.0, rows_of(tone.white, 0, 1), row)
+    deflate(residue, columns_of(tone.shares, 0, 1), row)
+    return row, arena
 
 
 @kernel

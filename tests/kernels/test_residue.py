@@ -9,6 +9,7 @@ from fastbgvcf.detection.grid import make_grid
 from fastbgvcf.kernels import status
 from fastbgvcf.kernels.conditioning.models import Model
 from fastbgvcf.kernels.conditioning.thin import adjoint_rows, whiten_rows
+from fastbgvcf.kernels.detection.inquiry import filter_of
 from fastbgvcf.kernels.detection.planes import depth_beside, plane_gains, plane_powers
 from fastbgvcf.kernels.detection.residue import (
     explain,
@@ -20,7 +21,7 @@ from fastbgvcf.kernels.detection.residue import (
     overlaps,
 )
 from fastbgvcf.kernels.detection.rivals import excess_clutter, impulse, patchiness
-from fastbgvcf.kernels.detection.tones import Tone
+from fastbgvcf.kernels.detection.tones import Tone, fit_tone
 from fastbgvcf.kernels.detection.tuning import BESIDE, QUIET, SCATTER, USUAL
 from fastbgvcf.kernels.spacetime.whitening import new_whitener
 from tests.compare import assert_close
@@ -88,6 +89,22 @@ def test_explaining_is_projection(memory, pulses, channels, span):
         assert_close(memory.get_vectors(residue.left), before := after, 1e-4)
     assert not explain(residue, white, shares, rest)
     assert_close(memory.get_vectors(residue.left), after, 1e-4)
+
+
+def test_the_residue_never_grows_in_a_crowd_of_nearly_dependent_tones(memory):
+    whitener, dense = whiteners(memory, 32, 4, 3)
+    aperture, rng = make_grid(32, (True,) * 4, None, None).aperture, np.random.default_rng(0)
+    x = memory.put_vectors(1e3 * gaussian(1, len(dense), 1))
+    residue, arena = new_residue(whitener, x, 60, memory.arena(2**17))
+    for _ in range(20):
+        before = np.linalg.norm(memory.get(residue.left))
+        tone, rest = fit_tone(residue, aperture, np.r_[rng.uniform(-0.1, 0.1, 2), 0, 0], arena)
+        white = memory.get(tone.white)
+        _, rest = filter_of(residue, tone, rest)
+        assert np.array_equal(memory.get(tone.white), white)
+        assert explain(residue, tone.white, tone.shares, rest)
+        assert np.linalg.norm(memory.get(residue.left)) <= before
+    assert np.linalg.norm(memory.get(residue.rows), 2) < 1 + 1e-6
 
 
 @SIZES
