@@ -6,7 +6,7 @@ import numpy as np
 
 from .algebra.linalg import TINY, clear
 from .machine.jit import inline, kernel, stage
-from .machine.matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
+from .machine.matrix import PAD, Arena, Matrix, columns_of, new_complex, new_like, open_arena
 from .machine.samples import Either, columns, read_lanes, write, write_real
 from .machine.simd import Lanes, add_squares, conj, get, load, mad, mul, put, store, width, zeros
 
@@ -52,7 +52,7 @@ def _divide(sums: Matrix, j: int, reflection: Matrix, row: int) -> None:
 
 @kernel
 def burg_lanes(x: Matrix, psi: float, power: Matrix, reflection: Matrix, arena: Arena) -> None:
-    """Fill `power` (1, lanes) and `reflection` (order, lanes) from `x` (n, lanes), which is lost.
+    """Fill `power` (1, lanes) and `reflection` (order, lanes) from `x` (n, lanes).
 
     The power is P = Σ |x|² / n. With the forward and backward errors f and b of order m - 1, and
     its predictor a, the reflection coefficient of order m is
@@ -61,18 +61,20 @@ def burg_lanes(x: Matrix, psi: float, power: Matrix, reflection: Matrix, arena: 
 
     where λ = `psi` (2π)² (n - m) P penalises a rough spectrum. Then f += μ b and b += conj(μ) f.
     """
-    size, order = x.rows, reflection.rows
-    back, arena = new_like(arena, x, size, x.cols)
+    size, order, step = x.rows, reflection.rows, width(x)
+    errors, arena = new_like(arena, x, size, 2 * step)  # side by side, they fill whole cache lines
+    ahead, back = columns_of(errors, 0, step), columns_of(errors, step, 2 * step)
     poly, arena = new_like(arena, x, order + 1, x.cols)
     sums, arena = new_like(arena, x, 2, x.cols)
     clear(poly)
     for lane in range(x.cols):
         put(poly, 0, lane, 1.0)
-    for j in range(0, x.cols, width(x)):
+    for j in range(0, x.cols, step):
         energy = zeros(x)
         for t in range(size):
             energy = add_squares(energy, load(x, t, j))
-            store(back, t, j, load(x, t, j))
+            store(ahead, t, 0, load(x, t, j))
+            store(back, t, 0, load(x, t, j))
         store(power, 0, j, mul(1 / size, energy))
 
         mu = zeros(x)
@@ -80,12 +82,12 @@ def burg_lanes(x: Matrix, psi: float, power: Matrix, reflection: Matrix, arena: 
             # Fused pass: apply the last coefficient while summing for the next. The energies
             # are summed afresh, as a running update can go negative on a pure tone.
             cross = forward = backward = zeros(x)
-            b = mad(load(back, 0, j), conj(mu), load(x, m - 1, j))
+            b = mad(load(back, 0, 0), conj(mu), load(ahead, m - 1, 0))
             for t in range(size - m):
-                old_f, old_b = load(x, m + t, j), load(back, t + 1, j)
+                old_f, old_b = load(ahead, m + t, 0), load(back, t + 1, 0)
                 f = mad(old_f, mu, old_b)
-                store(x, m + t, j, f)
-                store(back, t, j, b)
+                store(ahead, m + t, 0, f)
+                store(back, t, 0, b)
                 cross = mad(cross, conj(b), f)
                 forward, backward = add_squares(forward, f), add_squares(backward, b)
                 b = mad(old_b, conj(mu), old_f)

@@ -25,12 +25,12 @@ _BATCH = 256
 
 def strong_cells(flagged: np.ndarray, radius: np.ndarray) -> np.ndarray:
     """The flagged cells whose radius is far over most cells', and tops their neighbours'."""
-    if not flagged.any():
+    if not np.count_nonzero(flagged):
         return np.empty(0, np.int64)
-    top = flagged & (radius > _STRONG * np.partition(radius, len(radius) // 2)[len(radius) // 2])
+    top = flagged & (radius > _STRONG * np.sort(radius)[len(radius) // 2])
     top[1:] &= radius[1:] >= radius[:-1]
     top[:-1] &= radius[:-1] > radius[1:]
-    return np.flatnonzero(top)
+    return top.nonzero()[0]
 
 
 def _self_nulled(job: Job, suspects: np.ndarray) -> np.ndarray:
@@ -40,11 +40,10 @@ def _self_nulled(job: Job, suspects: np.ndarray) -> np.ndarray:
     """
     if not job.output.size:
         return suspects
-    shown = job.statistic[suspects] > _SHOWN
-    x, looks = job.cells.snapshots[suspects].astype(complex), job.looks.columns()
-    energies = np.sum(abs(x) ** 2, axis=1)[:, None] * np.sum(abs(looks) ** 2, axis=0)
-    sure = (abs(x @ looks.conj()) ** 2 > _FILLING * energies) | (job.statistic[suspects] > _SURE)
-    if not (shown | sure).any():
+    statistic, x = job.statistic[suspects], job.cells.snapshots[suspects].astype(complex)
+    energies = np.square(x.view(float)).sum(axis=1, keepdims=True)
+    sure = (abs(x @ job.looks.units) ** 2 > _FILLING * energies) | (statistic > _SURE)
+    if not np.count_nonzero(sure | (shown := statistic > _SHOWN)):
         return suspects[:0]
     some = np.r_[suspects, : len(job.cells) : max(len(job.cells) // 64, 1)]
     gain = job.statistic[some] / (abs(job.output[some].astype(complex)) ** 2).clip(1e-300)

@@ -49,13 +49,15 @@ def standing_out(misfits: np.ndarray, channels: int, pooled: int) -> np.ndarray:
     middle = np.sort(misfits, axis=1)[:, (misfits.shape[1] - 1) // 2, None]
     over = misfits > np.maximum(limit * middle, 1.5)
     if np.count_nonzero(over) < 3:
-        return np.zeros_like(over)
+        return np.zeros(over.shape, np.bool_)
     return _pooled(over, pooled) >= max(3, 2 * pooled // 3)
 
 
 def _pooled(values: np.ndarray, count: int) -> np.ndarray:
     """The sum of the `count` rows round each."""
-    sums = np.cumsum(np.pad(values, ((count // 2 + 1, count // 2), (0, 0))), axis=0)
+    padded = np.zeros((len(values) + count, values.shape[1]))
+    padded[count // 2 + 1 : count // 2 + 1 + len(values)] = values
+    sums = padded.cumsum(axis=0)
     return sums[count:] - sums[:-count]
 
 

@@ -53,7 +53,7 @@ class Repair:
 
 
 def _sound(cells: Cells) -> np.ndarray:
-    return np.flatnonzero(cells.status & (status.SKIPPED | status.BLANK) == 0)
+    return (cells.status & (status.SKIPPED | status.BLANK) == 0).nonzero()[0]
 
 
 def _part(cells: Cells, rows: np.ndarray, channels: np.ndarray) -> np.ndarray:
@@ -67,7 +67,7 @@ def _without_faint_channels(cells: Cells) -> Cells:
         return cells
     sizes = abs(cells.sample()[:, :: max(cells.cube.pulses // 4, 1)]).sum(axis=(0, 1), dtype=float)
     heard = sizes >= math.sqrt(FAINT) * np.sort(sizes[cells.live])[len(cells.live) // 2]
-    if heard[cells.live].all():
+    if np.count_nonzero(heard[cells.live]) == len(cells.live):
         return cells
     cube = np.where(heard, cells.snapshots.reshape(len(cells), -1, len(heard)), 0)
     zeros = np.count_nonzero(cube == 0, axis=(1, 2))
@@ -84,7 +84,7 @@ def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
         )
         stretches = Stretches.over(cube.shape, losses.SIZE, None)
         misfits, systems = stretches.weigh(cube, None, cells.threads)
-        if losses.standing_out(misfits, len(channels), 3).any():
+        if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
             return True, True
         step, worth = gains.newton_step(systems)
         uneven = uneven or gains.is_common(cube, stretches, step, worth, cells.threads)
@@ -134,7 +134,7 @@ def repair_cells(cells: Cells, wanted: bool = True) -> Repair:
     lost, live = None, cells.live
     if len(live) < cells.cube.channels:
         cells.status[rows] |= status.MISSING
-    if (cells.zeros[rows] > pulses * (cells.cube.channels - len(live))).any():
+    if np.count_nonzero(cells.zeros[rows] > pulses * (cells.cube.channels - len(live))):
         lost = losses.lost_zeros(_part(cells, rows, live))
         cells.status[rows[lost.any(axis=(1, 2))]] |= status.MISSING
         hopeless = (1 - lost.mean(axis=(1, 2))) * pulses < max(_FEWEST_PULSES - 1, pulses / 4)

@@ -71,8 +71,7 @@ def survey_cells(
     samples, level, zeros = either(snapshots), np.empty(count), np.empty(count, np.int64)
     sharing = threads if cube.size > _FEW else 1
     run(survey, count, (samples, level, zeros), flops=40 * pulses * channels, threads=sharing)
-    invalid = np.isnan(level)
-    if invalid.any():
+    if spoiled := np.count_nonzero(invalid := np.isnan(level)):
         if not skip_invalid:
             cell = int(invalid.argmax())
             pulse, channel = np.argwhere(~np.isfinite(cube[cell]))[0]
@@ -86,13 +85,13 @@ def survey_cells(
         level[invalid] = 0
     checks.magnitude(name, float(level.max()))
     unusable = level < 1e-10 * checks.SMALLEST
-    flags = unusable * np.uint8(status.BLANK)
-    flags[invalid] = status.SKIPPED
+    flags = np.zeros(count, np.uint8)
+    flags[unusable], flags[invalid] = status.BLANK, status.SKIPPED
     live = np.arange(channels)
-    if zeros.min(where=~invalid, initial=pulses) >= pulses:
+    if (zeros[~invalid] if spoiled else zeros).min(initial=pulses) >= pulses:
         live = live[(snapshots != 0).reshape(count, pulses, channels)[~invalid].any(axis=(0, 1))]
     if exclude is not None:
         unusable |= _mask(exclude, count)
-    usable = np.flatnonzero(~unusable)
+    usable = (~unusable).nonzero()[0]
     own = Cube(samples, pulses, channels)
     return Cells(snapshots, own, level, flags, usable, threads, zeros, live)

@@ -16,6 +16,7 @@ MAX_DENSE = 4096  # rows of an n x n matrix
 MAX_ARRAY_BYTES = 8 * 2**30  # of any one array that a call creates
 MAX_STEPS = 2**32  # of arithmetic on one row or pair, which Ctrl-C cannot interrupt
 SMALLEST, LARGEST = 1e-50, 1e50  # sample magnitudes whose fourth powers a double holds
+_AXES = {"range cells": MAX_CELLS, "pulses": MAX_PULSES, "channels": MAX_CHANNELS}
 
 
 def integer(name: str, value: object, low: int, high: int = MAX_CELLS) -> int:
@@ -150,10 +151,7 @@ def covariance(name: str, value: ArrayLike) -> np.ndarray:
 def cube_shape(name: str, shape: object) -> tuple[int, int, int]:
     if not isinstance(shape, tuple | list) or len(shape) != 3:
         raise InputError(f"{name} must have the axes (range, pulse, channel), got shape {shape!r}")
-    limits = {"range cells": MAX_CELLS, "pulses": MAX_PULSES, "channels": MAX_CHANNELS}
-    whole = f"{name} {tuple(shape)}"
-    cells, pulses, channels = (
-        integer(f"the number of {axis} in {whole}", length, 1, limit)
-        for (axis, limit), length in zip(limits.items(), shape, strict=True)
-    )
-    return cells, pulses, channels
+    for length, (axis, limit) in zip(shape, _AXES.items(), strict=True):
+        if type(length) is not int or not 1 <= length <= limit:  # a name takes a while to write
+            integer(f"the number of {axis} in {name} {tuple(shape)}", length, 1, limit)
+    return int(shape[0]), int(shape[1]), int(shape[2])

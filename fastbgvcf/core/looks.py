@@ -7,22 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
+from fastbgvcf.core.layout import joined, split
 from fastbgvcf.core.structure import find_structure
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.spacetime.looks import Planes, Structure
 from fastbgvcf.steering import tones
 
-
-def _planes(rows: np.ndarray) -> np.ndarray:
-    """Each row of a complex array as a column of the kernels' layout."""
-    count, length = rows.shape
-    planes = np.zeros((length, 2, count + -count % PAD))
-    planes[:, 0, :count], planes[:, 1, :count] = rows.real.T, rows.imag.T
-    return planes
-
-
-_NONE = _planes(np.empty((0, 0), complex))
+_NONE = split(np.empty((0, 0), complex))
+_KEPT = 2**16  # bytes of steering vectors whose layout is kept, for a loop that gives them again
 
 
 @dataclass(frozen=True)
@@ -40,16 +33,16 @@ class Looks:
                 f"{channels} channels, with at least one look; got {array.shape}"
             )
         checks.fits("the copies of steering", 64 * array.size, "use fewer looks")
-        rows = checks.samples("steering", array, 1).reshape(-1, array.shape[-1])
-        if not (present := abs(rows).max(axis=1) >= np.float64(checks.SMALLEST)).all():
-            raise InputError(f"steering must not be zero, but look {present.argmin()} is")
-        return cls(array.shape[:-1], Planes(_planes(rows), _NONE, _NONE, len(rows), 0), channels)
+        array = checks.native("steering", array)
+        if array.nbytes <= _KEPT:
+            return _kept_vectors(array.tobytes(), array.dtype, array.shape, channels)
+        return _vectors(array, channels)
 
     @classmethod
     def of_rows(cls, in_time: np.ndarray, in_space: np.ndarray) -> "Looks":
         """Each row of (count, pulses) with each of (count, channels), repeated to whole vectors."""
         in_space = in_space[np.arange(len(in_space) + -len(in_space) % PAD) % len(in_space)]
-        planes = Planes(_NONE, _planes(in_time.conj()), _planes(in_space), 0, len(in_time))
+        planes = Planes(_NONE, split(in_time.T.conj()), split(in_space.T), 0, len(in_time))
         return cls((len(in_time), len(in_space)), planes, in_space.shape[1])
 
     @classmethod
@@ -66,9 +59,14 @@ class Looks:
     @functools.cached_property
     def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The given vectors, and the grid's two factors, in columns."""
-        vectors, doppler, spatial = (planes[:, 0] + 1j * planes[:, 1] for planes in self.planes[:3])
+        vectors, doppler, spatial = map(joined, self.planes[:3])
         count = self.planes.doppler_count
         return vectors[:, : self.planes.vector_count], doppler[:, :count].conj(), spatial
+
+    @functools.cached_property
+    def units(self) -> np.ndarray:
+        """The given vectors, conjugated and of unit length, in columns."""
+        return self._arrays[0].conj() / np.linalg.norm(self._arrays[0], axis=0)
 
     def columns(self, chosen: np.ndarray | None = None) -> np.ndarray:
         """Every steering vector, or the `chosen` ones, as a column."""
@@ -83,9 +81,9 @@ class Looks:
 
     def match(self, z: np.ndarray) -> np.ndarray:
         """|sᴴz|² / sᴴs for every look s."""
-        vectors, doppler, spatial = self._arrays
+        _, doppler, spatial = self._arrays
         if self.planes.vector_count:
-            return abs(z.conj() @ vectors) ** 2 / np.sum(abs(vectors) ** 2, axis=0)
+            return abs(z @ self.units) ** 2
         inner = doppler.T @ z.conj().reshape(len(doppler), -1) @ spatial
         return (abs(inner) ** 2 / (len(doppler) * np.sum(abs(spatial) ** 2, axis=0))).ravel()
 
@@ -98,4 +96,16 @@ class Looks:
     def heard_by(self, live: np.ndarray, channels: int) -> "Looks":
         """The given vectors, with zeros where they are `silenced`."""
         kept = self.columns().T * ~self.silenced(live, channels)
-        return replace(self, planes=self.planes._replace(vectors=_planes(kept)))
+        return replace(self, planes=self.planes._replace(vectors=split(kept.T)))
+
+
+def _vectors(array: np.ndarray, channels: int) -> Looks:
+    rows = checks.samples("steering", array, 1).reshape(-1, array.shape[-1])
+    if not (present := abs(rows).max(axis=1) >= np.float64(checks.SMALLEST)).all():
+        raise InputError(f"steering must not be zero, but look {present.argmin()} is")
+    return Looks(array.shape[:-1], Planes(split(rows.T), _NONE, _NONE, len(rows), 0), channels)
+
+
+@functools.lru_cache(16)
+def _kept_vectors(data: bytes, dtype: np.dtype, shape: tuple[int, ...], channels: int) -> Looks:
+    return _vectors(np.frombuffer(data, dtype).reshape(shape), channels)

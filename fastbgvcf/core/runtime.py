@@ -83,8 +83,8 @@ def scratch(workers: int, words: int) -> np.ndarray:
     """A row of doubles for each worker, kept from call to call."""
     words += _SPARE_WORDS
     checks.fits("the working memory", 8 * words, _MEND)
-    kept = getattr(_scratch, "buffer", np.empty(0))
-    if kept.size < workers * words:
+    kept = getattr(_scratch, "buffer", None)
+    if kept is None or kept.size < workers * words:
         kept = np.zeros(workers * words)
         if kept.nbytes <= _KEPT_BYTES:
             _scratch.buffer = kept

@@ -2,26 +2,16 @@
 
 import numpy as np
 
+from fastbgvcf.core.layout import joined, split
 from fastbgvcf.kernels.machine.matrix import PAD
+from fastbgvcf.kernels.machine.simd import WIDTH
 from fastbgvcf.kernels.spacetime.looks import Planes, Structure
 
 _ROUNDING = 1e-12  # looks that are this near to having a structure differ from it by rounding
 _OVERHEAD = 3  # a product's own cost, in terms of its sum
 
 
-def _split(matrix: np.ndarray) -> np.ndarray:
-    """A complex matrix as (rows, 2, padded columns) planes."""
-    rows, columns = matrix.shape
-    planes = np.zeros((rows, 2, columns + -columns % PAD))
-    planes[:, 0, :columns], planes[:, 1, :columns] = matrix.real, matrix.imag
-    return planes
-
-
-def _joined(planes: np.ndarray, columns: int) -> np.ndarray:
-    return planes[:, 0, :columns] + 1j * planes[:, 1, :columns]
-
-
-PLAIN = Structure(_split(np.empty((0, 1))), _split(np.ones((1, 1))), False)  # makes use of none
+PLAIN = Structure(split(np.empty((0, 1))), split(np.ones((1, 1))), False)  # makes use of none
 
 
 def _phases(vectors: np.ndarray) -> np.ndarray:
@@ -55,7 +45,7 @@ def _roots(doppler: np.ndarray) -> np.ndarray:
 def _paired(spatial: np.ndarray) -> bool:
     """Whether the second half of (M, bins) vectors is the first, with the odd channels negated."""
     channels, bins = spatial.shape
-    if bins % (2 * PAD) or channels <= 2 * _OVERHEAD:
+    if bins % (2 * WIDTH) or channels <= _OVERHEAD:
         return False
     signs = (-1) ** np.arange(channels)[:, None]
     return bool(abs(spatial[:, bins // 2 :] - signs * spatial[:, : bins // 2]).max() < _ROUNDING)
@@ -64,8 +54,8 @@ def _paired(spatial: np.ndarray) -> bool:
 def find_structure(planes: Planes, channels: int) -> Structure:
     """The phases of steering vectors that are all tones, or the symmetries of a grid."""
     if planes.doppler_count:
-        roots = _split(_roots(_joined(planes.doppler, planes.doppler_count)))
-        paired = _paired(_joined(planes.spatial, planes.spatial.shape[2]))
+        roots = split(_roots(joined(planes.doppler, planes.doppler_count)))
+        paired = _paired(joined(planes.spatial))
         return Structure(PLAIN.phases, roots, paired)
-    vectors = _joined(planes.vectors, planes.vector_count)
-    return PLAIN._replace(phases=_split(_phases(vectors.reshape(-1, channels, vectors.shape[1]))))
+    vectors = joined(planes.vectors, planes.vector_count)
+    return PLAIN._replace(phases=split(_phases(vectors.reshape(-1, channels, vectors.shape[1]))))

@@ -74,7 +74,9 @@ def make_grid(
     band = np.arange(len(doppler)) * bands // len(doppler)
     checks.fits("the looks", 64 * bands * len(spatial) * channels, "use fewer bins")
     responses = [geometry.responses(directions, doppler[band == k].mean()) for k in range(bands)]
-    looks = Looks.of_rows(tones(doppler, pulses), np.concatenate(responses))
+    # No power depends on a look's phase, and that of the first channel lets a line's looks pair up.
+    phases = np.exp(-2j * np.pi * directions @ geometry.places[0])[:, None]
+    looks = Looks.of_rows(tones(doppler, pulses), np.concatenate([phases * r for r in responses]))
     lattice = Lattice(
         doppler * pulses,
         np.ascontiguousarray(directions),

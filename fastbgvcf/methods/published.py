@@ -10,6 +10,7 @@ import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.layout import aligned
 from fastbgvcf.core.runtime import run
 from fastbgvcf.errors import InputError
 from fastbgvcf.kernels import status
@@ -121,13 +122,6 @@ def _turned(a: np.ndarray, sign: complex) -> np.ndarray:
     return (a + sign * a[..., ::-1, :]) / math.sqrt(2)
 
 
-def _aligned(rows: int, cols: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    words = np.zeros(rows * cols + PAD)
-    start = -words.ctypes.data // 8 % PAD
-    return words[start : start + rows * cols].reshape(rows, cols)
-
-
 class _Estimator:
     """Fits windows in ascending order, decomposing each cell once."""
 
@@ -152,7 +146,7 @@ class _Estimator:
         slots = max(1, min(slots, len(cells.usable)))
         checks.fits("the cells' subspaces", 8 * slots * size * self.width, "lower rank or train")
         self.words = published_words(size, slots)
-        self.ring = Bases(_aligned(slots * size, self.width), np.ones((slots, self.rank + 1)))
+        self.ring = Bases(aligned(slots * size, self.width), np.ones((slots, self.rank + 1)))
         self.power, self.done = np.zeros(len(cells)), 0
 
     def decompose(self, stop: int) -> None:
@@ -208,7 +202,7 @@ class _Estimator:
             kept[flags > 0] = present[flags > 0]
         weights = kept * (self.weights / self.weights.max())
         slots = table % len(self.ring.values)
-        out = _aligned(len(table) * size, self.width)
+        out = aligned(len(table) * size, self.width)
         carried = _RUN if size > _SMALL else 1
         job = self.ring, slots, weights, float(method.step), int(method.iterations), carried, out
         each = size * self.rank * (size + 4 * self.rank * method.iterations)

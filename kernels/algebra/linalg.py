@@ -141,13 +141,13 @@ def add_column_norms(sign: float, a: Matrix, out: Matrix, row: int) -> None:
 
 
 @inline
-def _four_rows(rows: int, i: int) -> Rows:
+def four_rows(rows: int, i: int) -> Rows:
     """Row i and the three after it. The last of `rows` stands in for any beyond it."""
     return i, min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
 
 
 @inline
-def _sums(
+def tile_sums(
     a: Matrix, b: Matrix, rows: Rows, j: int, far: int, k0: int, k1: int
 ) -> tuple[Lanes, ...]:
     """Four vectors of `a[k0:k1]ᴴ b[k0:k1]`: in two `rows` from column j, and in two from `far`."""
@@ -166,7 +166,7 @@ def _sums(
 def _put_tile(
     sign: float, sums: tuple[Lanes, ...], out: Matrix, rows: Rows, j: int, far: int, keep: bool
 ) -> None:
-    """Store some `_sums` in `out`, or with `keep` add `sign` times them."""
+    """Store some `tile_sums` in `out`, or with `keep` add `sign` times them."""
     (i0, i1, i2, i3), (s0, s1, s2, s3) = rows, sums
     if keep:
         s0, s1 = mad(load(out, i0, j), sign, s0), mad(load(out, i1, j), sign, s1)
@@ -188,15 +188,15 @@ def _product(
     """
     step = width(b)
     for i in range(0, out.rows, 4):
-        rows, depth = _four_rows(out.rows, i), min(a.rows, reach + i + 4)
+        rows, depth = four_rows(out.rows, i), min(a.rows, reach + i + 4)
         j = i - i % step if upper else 0
         while j < b.cols and out.rows - i > 2:
-            _put_tile(sign, _sums(a, b, rows, j, j, 0, depth), out, rows, j, j, keep)
+            _put_tile(sign, tile_sums(a, b, rows, j, j, 0, depth), out, rows, j, j, keep)
             j += step
         rows = rows[0], rows[1], rows[0], rows[1]
         while j < b.cols:  # the last one or two rows take two vectors at a time
             far = j + step if j + step < b.cols else j
-            _put_tile(sign, _sums(a, b, rows, j, far, 0, depth), out, rows, j, far, keep)
+            _put_tile(sign, tile_sums(a, b, rows, j, far, 0, depth), out, rows, j, far, keep)
             j += 2 * step
 
 
@@ -257,7 +257,7 @@ def row_products(a: Complex, b: Complex, out: Complex) -> None:
     for left in range(0, whole, _STRIP):
         right = min(left + _STRIP, whole)
         for top in range(0, a.rows, 4):
-            i = _four_rows(a.rows, top)
+            i = four_rows(a.rows, top)
             for k in range(0, b.rows - 1, 2):
                 _four_dots(a, b, (i[0], i[0], i[1], i[1]), (k, k + 1, k, k + 1), left, right, out)
                 if a.rows - top > 2:
@@ -276,11 +276,11 @@ def row_products(a: Complex, b: Complex, out: Complex) -> None:
 @kernel
 def _solve_rows(factor: Matrix, b: Matrix, i: int, left: int, right: int, lower: bool) -> None:
     """Rows i to i + 3 of `factor⁻ᴴ b`, in place and in columns `left:right`, given those above."""
-    rows = _, i1, i2, i3 = _four_rows(b.rows, i)
+    rows = _, i1, i2, i3 = four_rows(b.rows, i)
     d0, d1 = 1 / get(factor, i, i).real, 1 / get(factor, i1, i1).real
     d2, d3 = 1 / get(factor, i2, i2).real, 1 / get(factor, i3, i3).real
     for j in range(left, right, width(b)):
-        s0, s1, s2, s3 = _sums(factor, b, rows, j, j, j if lower else 0, i)
+        s0, s1, s2, s3 = tile_sums(factor, b, rows, j, j, j if lower else 0, i)
         s0 = mul(d0, mad(load(b, i, j), -1.0, s0))
         s1 = mad(s1, get(factor, i, i1).conjugate(), s0)
         s2 = mad(s2, get(factor, i, i2).conjugate(), s0)

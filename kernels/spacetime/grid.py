@@ -5,7 +5,7 @@ of terms |vᴴs|², and so a polynomial Re Σ cₜωᵗ for each spatial vector.
 *lags*, are summed first, and it is evaluated once for each filter.
 """
 
-from ..algebra.linalg import clear, product, scale
+from ..algebra.linalg import clear, four_rows, product, scale, tile_sums
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     PAD,
@@ -19,11 +19,12 @@ from ..machine.matrix import (
     rows_of,
     transposed,
 )
-from ..machine.simd import conj, load, mad, store, width, zeros
+from ..machine.simd import Lanes, conj, load, mad, store, width, zeros
 from .looks import Steering, Workload, write_cell
 from .whitening import Whitener
 
 SPARE_LAGS = 3  # rows after the last lag, since four are summed at a time
+_BEAMS = 1024  # entries that stay in the first-level cache until their lags are summed
 _ROUNDING = 1e-15  # of the lags, against the first; this much more keeps the polynomial positive
 
 
@@ -32,6 +33,13 @@ def _every(a: Complex, first: int, step: int) -> Complex:
     """The view `a[first::step]`."""
     start, rows = a.address + first * a.row_step, (a.rows - first + step - 1) // step
     return Complex(start, rows, a.cols, step * a.row_step, a.col_step, a.imag_step, a.end)
+
+
+@inline
+def _butterfly(even: Lanes, odd: Lanes, out: Complex, i: int, j: int, far: int) -> None:
+    """Store the sum from column j of a row, and the difference from column `far`."""
+    store(out, i, j, mad(even, 1.0, odd))
+    store(out, i, far, mad(even, -1.0, odd))
 
 
 @kernel
@@ -44,30 +52,35 @@ def _form_beams(a: Complex, spatial: Complex, paired: bool, out: Complex) -> Non
     if not paired:
         product(a, spatial, out)
         return
-    half = spatial.cols // 2
-    for odd in range(2):
-        bins = columns_of(_every(spatial, odd, 2), 0, half)
-        product(_every(a, odd, 2), bins, columns_of(out, odd * half, (odd + 1) * half))
-    for i in range(out.rows):
+    half, evens, odds = spatial.cols // 2, _every(a, 0, 2), _every(a, 1, 2)
+    for i in range(0, out.rows, 4):
+        rows = four_rows(out.rows, i)
         for j in range(0, half, width(out)):
-            evens, odds = load(out, i, j), load(out, i, half + j)
-            store(out, i, j, mad(evens, 1.0, odds))
-            store(out, i, half + j, mad(evens, -1.0, odds))
+            e0, e1, e2, e3 = tile_sums(evens, _every(spatial, 0, 2), rows, j, j, 0, evens.rows)
+            o0, o1, o2, o3 = tile_sums(odds, _every(spatial, 1, 2), rows, j, j, 0, odds.rows)
+            _butterfly(e0, o0, out, rows[0], j, half + j)
+            _butterfly(e1, o1, out, rows[1], j, half + j)
+            _butterfly(e2, o2, out, rows[2], j, half + j)
+            _butterfly(e3, o3, out, rows[3], j, half + j)
 
 
 @inline
 def _add_four_lags(
     weight: float, beams: Complex, bins: int, lag: int, j: int, out: Complex
 ) -> None:
-    """One vector of `add_lags`, from row `lag` on. Each row of `beams` holds its βₜ in turn."""
+    """One vector of `add_lags`, from row `lag` on.
+
+    Each row of `beams` holds its βₜ in turn, and `SPARE_LAGS` of zeros lie beyond its end.
+    """
     s0 = s1 = s2 = s3 = zeros(beams)
+    b0, b1, b2, b3 = lag * bins, (lag + 1) * bins, (lag + 2) * bins, (lag + 3) * bins
     for k in range(beams.rows):
-        b1 = b2 = b3 = zeros(beams)
-        for at in range(beams.cols - (lag + 1) * bins + j, -1, -bins):
-            early, b0 = conj(load(beams, k, at)), load(beams, k, at + lag * bins)
-            s0, s1 = mad(s0, early, b0), mad(s1, early, b1)
-            s2, s3 = mad(s2, early, b2), mad(s3, early, b3)
-            b1, b2, b3 = b0, b1, b2
+        for at in range(j, beams.cols - b0, bins):
+            early = conj(load(beams, k, at))
+            s0 = mad(s0, early, load(beams, k, at + b0))
+            s1 = mad(s1, early, load(beams, k, at + b1))
+            s2 = mad(s2, early, load(beams, k, at + b2))
+            s3 = mad(s3, early, load(beams, k, at + b3))
     store(out, lag, j, mad(load(out, lag, j), 2 * weight if lag else weight, s0))
     store(out, lag + 1, j, mad(load(out, lag + 1, j), 2 * weight, s1))
     store(out, lag + 2, j, mad(load(out, lag + 2, j), 2 * weight, s2))
@@ -84,18 +97,23 @@ def add_lags(weight: float, a: Complex, looks: Steering, out: Complex, arena: Ar
     spatial, paired = looks.spatial, looks.paired
     channels, bins = spatial.rows, spatial.cols
     pulses = a.rows // channels
-    beams, arena = new_complex(arena, a.cols, pulses * bins)
-    if a.cols >= pulses:  # the products run along the longer side
-        for t in range(pulses):
-            pulse = rows_of(a, t * channels, (t + 1) * channels)
-            _form_beams(pulse, spatial, paired, columns_of(beams, t * bins, (t + 1) * bins))
-    else:
-        for k in range(a.cols):
-            by_channel = transposed(folded(transposed(a), k, pulses, channels, channels))
-            _form_beams(by_channel, spatial, paired, folded(beams, k, pulses, bins, bins))
-    for j in range(0, bins, width(beams)):
-        for lag in range(0, pulses, 4):
-            _add_four_lags(weight, beams, bins, lag, j, out)
+    batch = max(_BEAMS // (pulses * bins), 1)
+    padded, arena = new_complex(arena, min(batch, a.cols), (pulses + SPARE_LAGS) * bins)
+    clear(columns_of(padded, pulses * bins, padded.cols))
+    for first in range(0, a.cols, batch):
+        some = columns_of(a, first, min(first + batch, a.cols))
+        beams = block(padded, 0, some.cols, 0, pulses * bins)
+        if some.cols >= pulses:  # the products run along the longer side
+            for t in range(pulses):
+                pulse = rows_of(some, t * channels, (t + 1) * channels)
+                _form_beams(pulse, spatial, paired, columns_of(beams, t * bins, (t + 1) * bins))
+        else:
+            for k in range(some.cols):
+                by_channel = transposed(folded(transposed(some), k, pulses, channels, channels))
+                _form_beams(by_channel, spatial, paired, folded(beams, k, pulses, bins, bins))
+        for j in range(0, bins, width(beams)):
+            for lag in range(0, pulses, 4):
+                _add_four_lags(weight, beams, bins, lag, j, out)
 
 
 @kernel

@@ -10,10 +10,19 @@ Each cell has a column, and so a lane, of its own. Its coordinates are an (r, sh
 import numpy as np
 
 from ..algebra.eigen import diagonalize, leading_vectors
-from ..algebra.linalg import TINY, clear, clear_padding, converted, product
+from ..algebra.linalg import TINY, clear, clear_padding, converted, mirror, product
 from ..algebra.order import select_in_place
 from ..machine.jit import kernel
-from ..machine.matrix import Arena, Single, new_complex, new_indices, new_like, new_values, rows_of
+from ..machine.matrix import (
+    Arena,
+    Complex,
+    Single,
+    new_complex,
+    new_indices,
+    new_like,
+    new_values,
+    rows_of,
+)
 from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
 from .rank import Clutter
 from .smoothing import Ring
@@ -99,6 +108,27 @@ def _cube_cells(runs: Single, rank: int, out: Single) -> None:
 
 
 @kernel
+def _sum_products(a: Single, b: Single, out: Complex) -> None:
+    """The (r, r) Hermitian Σ ABᴴ over the cells, for matrices that are laid out as `runs` is."""
+    rank = out.rows
+    for i in range(0, rank, 2):  # four sums at once hide the latency of each
+        for k in range(i, rank, 2):
+            below, right = min(i + 1, rank - 1), min(k + 1, rank - 1)
+            s0 = s1 = s2 = s3 = zeros(a)
+            for t in range(0, a.rows, rank):
+                for j in range(0, a.cols, width(a)):
+                    upper, lower = load(a, t + i, j), load(a, t + below, j)
+                    near, far = conj(load(b, t + k, j)), conj(load(b, t + right, j))
+                    s0, s1 = mad(s0, near, upper), mad(s1, far, upper)
+                    s2, s3 = mad(s2, near, lower), mad(s3, far, lower)
+            put(out, i, k, total(s0))
+            put(out, i, right, total(s1))
+            put(out, below, k, total(s2))
+            put(out, below, right, total(s3))
+    mirror(out)
+
+
+@kernel
 def _turn_to_fourth_moments(
     runs: Single, rank: int, texture: np.ndarray, out: Single, arena: Arena
 ) -> None:
@@ -115,14 +145,7 @@ def _turn_to_fourth_moments(
         factors[q] = texture[q] ** -0.5
     _scale_cells(runs, factors, even, arena)
     _cube_cells(even, rank, cubed)
-    for i in range(rank):
-        for k in range(i + 1):
-            sums = zeros(runs)
-            for t in range(0, runs.rows, rank):
-                for j in range(0, runs.cols, width(runs)):
-                    sums = mad(sums, conj(load(even, t + k, j)), load(cubed, t + i, j))
-            put(fourth, i, k, total(sums))
-            put(fourth, k, i, total(sums).conjugate())
+    _sum_products(cubed, even, fourth)
     spectrum, arena = diagonalize(fourth, arena)
     leading_vectors(spectrum, axes, arena)
     turn, arena = converted(axes, runs, arena)

@@ -31,7 +31,8 @@ from tests.reference.conditioning import Local, energies, middle
 from tests.reference.scenes import gaussian
 
 SIZES = pytest.mark.parametrize(
-    ("pulses", "channels", "span"), [(4, 2, 1), (9, 5, 4), (3, 9, 3), (12, 1, 5), (32, 8, 2)]
+    ("pulses", "channels", "span"),
+    [(4, 2, 1), (9, 5, 4), (3, 9, 3), (12, 1, 5), (32, 8, 2), (5, 7, 2)],
 )
 
 
@@ -56,6 +57,13 @@ def test_a_planes_gains_and_powers(memory, pulses, channels, span, kind):
     assert_close(out, np.sum(abs(dense @ looks) ** 2, axis=0))
     plane_powers(memory.put_vectors(z), grid.lattice, out, memory.arena())
     assert_close(out, abs(z[:, 0].conj() @ looks) ** 2)
+
+
+@pytest.mark.parametrize("channels", [7, 8, 14, 22])
+@pytest.mark.parametrize("dead", [None, 0, 3])
+def test_the_directions_of_a_uniform_line_pair_up(channels, dead):
+    heard = tuple(channel != dead for channel in range(channels))
+    assert make_grid(16, heard, None, None).lattice.paired
 
 
 @SIZES

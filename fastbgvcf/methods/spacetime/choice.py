@@ -26,6 +26,12 @@ def _probes(cells: Cells, first: int, stop: int) -> list[int]:
     ]
 
 
+def _pair_means(costs: np.ndarray) -> list[list[float]]:
+    """The mean of each segment's two probes."""
+    rows = iter(costs.tolist())
+    return [[(a + b) / 2 for a, b in zip(row, next(rows), strict=True)] for row in rows]
+
+
 def _cheapest(base: Options, by_span: list[float], by_blend: list[float], channels: int) -> Options:
     """The options that cost least with their price. Spans count from 1; `base` has the shortest."""
     rung = min(range(len(by_blend)), key=lambda k: by_blend[k] + tuning.TOLERANCE * k)
@@ -53,20 +59,19 @@ def choose(
     spans = longest if longest > shortest and not blend else 0
     blends = np.array(tuning.BLENDS if blend is None and train <= tuning.MOST_BLENDED else [0.0])
     chosen = [base] * (len(bounds) - 1)
-    edges = np.searchsorted(cells.usable, bounds).tolist()
+    edges = cells.usable.searchsorted(bounds).tolist()
     segments = [k for k in range(len(chosen)) if edges[k + 1] > edges[k]]
     if not segments or not (spans or len(blends) > 1):
         return chosen
 
-    probes = np.array([_probes(cells, edges[k], edges[k + 1]) for k in segments]).reshape(-1)
+    probes = np.array([p for k in segments for p in _probes(cells, edges[k], edges[k + 1])])
     span_costs, blend_costs = np.zeros((len(probes), spans)), np.zeros((len(probes), len(blends)))
     rows = train * (len(blends) > 1)
     job = cube, windows, base._replace(steps=0), probes, blends, span_costs, blend_costs
     flops = sizing.model_flops(cube, longest, train) + 16 * rows**2 * cells.length
     run(probe_costs, len(probes), job, flops=flops, threads=cells.threads)
 
-    by_span = (span_costs[::2] + span_costs[1::2]) / 2
-    by_blend = (blend_costs[::2] + blend_costs[1::2]) / 2
-    for k, spanned, blended in zip(segments, by_span.tolist(), by_blend.tolist(), strict=True):
+    by_span, by_blend = _pair_means(span_costs), _pair_means(blend_costs)
+    for k, spanned, blended in zip(segments, by_span, by_blend, strict=True):
         chosen[k] = _cheapest(base, spanned, blended, cube.channels)
     return chosen
