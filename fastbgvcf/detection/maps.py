@@ -14,9 +14,10 @@ from fastbgvcf.conditioning.echoes import refilter_echoes, strong_cells
 from fastbgvcf.conditioning.repair import Repair, repair_cells
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells, survey_cells
-from fastbgvcf.core.runtime import check_threads
+from fastbgvcf.core.runtime import check_threads, run
 from fastbgvcf.detection.grid import Grid, check_bins, make_grid
 from fastbgvcf.detection.ranging import range_correlations
+from fastbgvcf.kernels.detection.cfar import count_close
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods import BGVCF, resolve
 from fastbgvcf.methods.base import Job, Method
@@ -86,19 +87,18 @@ class Search:
         probability 1 / √(4 - 3ρ), whatever their level. Counting that is robust.
         """
         cube, statistic = self.cells.cube, self.map.statistic
-        rows, columns = (
-            max(1, bins // length)
-            for bins, length in zip(statistic.shape[1:], (cube.pulses, cube.channels), strict=True)
-        )
-        resolved = statistic[:, ::rows, ::columns]
-        stop = 2**17 // resolved[0].size + 64
-        sample = resolved[self.cells.usable[:stop]]
-        third = sample * np.float32(1 / 3)
-        length = 1.0
+        _, rows, columns = statistic.shape
+        steps = max(rows // cube.pulses, 1), max(columns // cube.channels, 1)
+        resolved = statistic[0, :: steps[0], :: steps[1]].size
+        sample, length = self.cells.usable[: 2**17 // resolved + 64], 1.0
         for lag in range(1, min(len(sample), 16)):
-            near = (third[lag:] < sample[:-lag]) & (third[:-lag] < sample[lag:])
-            close = np.count_nonzero(near) / near.size
-            if close < 0.5 + 2 / math.sqrt(near.size):  # four standard errors
+            counts = np.empty(len(sample) - lag, np.int64)
+            job = statistic, sample, steps, lag, counts
+            run(
+                count_close, len(counts), job, flops=resolved, threads=self.cells.threads, grain=256
+            )
+            close = int(counts.sum()) / (pairs := resolved * len(counts))
+            if close < 0.5 + 2 / math.sqrt(pairs):  # four standard errors
                 break
             length += 2 * (4 - close**-2) / 3
         return length

@@ -85,6 +85,32 @@ def measure_cells(
         out.noise[cell] = noise
 
 
+@stage
+def count_close(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    statistic: np.ndarray,
+    cells: np.ndarray,
+    steps: tuple[int, int],
+    lag: int,
+    out: np.ndarray,
+) -> None:
+    """`out[k]`: how many bins of `cells[k]` and `cells[k + lag]` are within a factor of 3.
+
+    The map is (cells, rows, columns), of which one row and one column in so many `steps` count.
+    """
+    third = np.float32(1 / 3)
+    for k in range(first, stop):
+        count = 0
+        for row in range(0, statistic.shape[1], steps[0]):
+            near, far = statistic[cells[k], row], statistic[cells[k + lag], row]
+            for column in range(0, len(near), steps[1]):
+                a, b = near[np.uintp(column)], far[np.uintp(column)]
+                count += (third * a < b) & (third * b < a)
+        out[k] = count
+
+
 @inline
 def _median_of(levels: np.ndarray, references: np.ndarray, values: np.ndarray) -> float:
     """Of the references' levels; `values` is work."""

@@ -102,16 +102,17 @@ def _blend_costs(
 ) -> None:
     """Fill in the `_held_out_cost` of each of the `blends`, from 0 up, while it falls well."""
     ring, positions, arena = hold_cells(cube, cells[:training], options.span, 1, arena)
-    mean, arena = new_complex(arena, ring.size, ring.size)
+    unblended, arena = new_complex(arena, ring.size, ring.size)
     model, arena = new_complex(arena, ring.size, ring.size)
     subspace, arena = fit_subspace(ring, positions, options, arena)
-    mean_covariance(ring, positions, mean, arena)
+    mean_covariance(ring, positions, unblended, arena)
+    constrain(unblended, subspace, Options(options.span, 0.0, options.loading, -1, 0), arena)
     for k in range(len(blends)):
         if k > 1 and costs[k - 1] >= costs[k - 2] - PROMISING:
             costs[k] = costs[k - 1]
             continue
-        scale(1.0, mean, model)
-        constrain(model, subspace, Options(options.span, blends[k], options.loading, -1, 0), arena)
+        scale(1 - blends[k], unblended, model)  # the model is linear in the blend
+        add_diagonal(model, blends[k] * (1 + options.loading) * subspace.noise)
         blended = training if k else 0
         costs[k] = _held_out_cost(
             cube, cells[training - blended :], blended, blends[k], model, arena

@@ -45,7 +45,7 @@ class Ring(NamedTuple):
 @inline
 def new_packed(arena: Arena, count: int, size: int) -> tuple[Real, Arena]:
     """A row for each of `count` packed (size, size) matrices, with room for a vector's overrun."""
-    return new_real(arena, count, 2 * round_up(size * (size + 1) // 2 + PAD, PAD))
+    return new_real(arena, count, 2 * round_up(size * (size + 1) // 2 + PAD, 2 * PAD))
 
 
 @inline
@@ -245,7 +245,9 @@ def power_of(ring: Ring, position: int) -> float:
 @kernel
 def trace_with(ring: Ring, position: int, packed: Real) -> float:
     """tr(AC) for an A that is packed with 2 off the diagonal, and a cell's covariance C."""
-    slot, sums = position % len(ring.held), zeros(packed)
-    for j in range(0, packed.cols, width(packed)):
-        sums = mad(sums, load(packed, 0, j), load(ring.rows, slot, j))
-    return total(sums) / ring.shifts
+    slot, half = position % len(ring.held), packed.cols // 2
+    real = imag = zeros(packed)  # two streams keep more of the memory's bandwidth in use
+    for j in range(0, half, width(packed)):
+        real = mad(real, load(packed, 0, j), load(ring.rows, slot, j))
+        imag = mad(imag, load(packed, 0, half + j), load(ring.rows, slot, half + j))
+    return (total(real) + total(imag)) / ring.shifts

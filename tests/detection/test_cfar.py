@@ -5,8 +5,10 @@ import pytest
 from scipy import integrate, stats
 
 import fastbgvcf as fb
+from fastbgvcf.core.runtime import run
 from fastbgvcf.detection.cfar import KINDS, Cfar, _tables
 from fastbgvcf.detection.maps import Searcher
+from fastbgvcf.kernels.detection.cfar import count_close
 from fastbgvcf.simulation import Scene, simulate
 from tests.reference.scenes import gaussian
 
@@ -99,6 +101,16 @@ def test_pfa_is_met_in_clutter_and_at_the_ends(clutter_only, kind, pfa):
     rate = np.mean(passed, axis=0) / pfa
     for part in (rate[:12], rate[12:-12], rate[-12:]):
         assert 0.5 < part.mean() < 2
+
+
+@pytest.mark.parametrize(("steps", "lag"), [((1, 1), 1), ((2, 3), 4)])
+def test_close_bins_are_counted_as_numpy_counts_them(steps, lag):
+    statistic, cells = abs(gaussian(0, 30, 9, 7)).astype(np.float32) ** 2, np.r_[0:9, 12:30]
+    counts = np.empty(len(cells) - lag, np.int64)
+    run(count_close, len(counts), (statistic, cells, steps, lag, counts), flops=1, threads=None)
+    sample = statistic[cells, :: steps[0], :: steps[1]]
+    close = abs(np.log(sample[lag:] / sample[:-lag])) < np.log(3)
+    assert np.array_equal(counts, close.sum(axis=(1, 2)))
 
 
 def test_oversampling_in_range_is_measured_and_allowed_for():
