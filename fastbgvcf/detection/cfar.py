@@ -16,10 +16,10 @@ from fastbgvcf.kernels.detection.cfar import Law, Levels, Verdicts, cfar_cells, 
 KINDS = ("os", "ca")
 _MOST_REFERENCES = 1024
 _WIDE_PLANE = 32  # independent bins: from so many on, a cell's own plane shows its noise
-# The floor removes the false alarms that low references gave, about two in three. Taking this
-# share of the noise off each bin's level gives them back as sensitivity. Correlated cells get less,
-# since they also train the filter less well, which lengthens the statistic's tail.
-_RELIEF = 0.15
+# The floor removes the false alarms that low references gave, about two in three. Noise passes a
+# threshold this many noise levels over the floor twenty times less often, so nearly all the rest
+# come from lower ones. Those drop to the floor, which restores the rate and leaves clutter's alone.
+_SLACK = math.log(20)
 
 
 class Crossings(NamedTuple):
@@ -61,8 +61,7 @@ class Cfar:
         power = search.map.statistic.reshape(shape[0], -1)
         count, bins = power.shape
         wide = has_wide_planes(search)
-        relief = wide * _RELIEF / search.correlation_length**2
-        law = Law(factors, ranks, relief * scales, wide * -math.log(self.pfa))
+        law = Law(factors, ranks, wide * -math.log(self.pfa), wide * _SLACK)
         levels = Levels(np.empty(count), np.empty(count))
         run(measure_cells, count, (power, levels), flops=8 * bins, threads=threads, grain=256)
         usable = reference_cells(search)

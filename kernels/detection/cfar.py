@@ -16,7 +16,7 @@ _STRIP = 64  # bins that are passed over together, if none of them is high
 
 
 class Law(NamedTuple):
-    """A bin's threshold is max(floor·noise, factor·(level - relief·noise)).
+    """A bin's threshold is factor·level if that is over (floor + slack)·noise, else floor·noise.
 
     The level is its references' mean, for rank 0, or their order statistic of that rank. The
     arrays go by the number of references.
@@ -24,8 +24,8 @@ class Law(NamedTuple):
 
     factors: np.ndarray
     ranks: np.ndarray
-    reliefs: np.ndarray
     floor: float
+    slack: float
 
 
 class Levels(NamedTuple):
@@ -154,15 +154,16 @@ def cfar_cells(
             references[k] = windows.usable[references[k]]
         out.typical[cell] = max(_median_of(levels.mean, references, column), 1e-30)
         noise = _median_of(levels.noise, references, column)
-        floor, factor, relief = law.floor * noise, law.factors[count], law.reliefs[count] * noise
+        floor, slack, factor = law.floor * noise, law.slack * noise, law.factors[count]
         for left in range(0, power.shape[1], _STRIP):
             strip = power[cell, left : left + _STRIP]
             for j in range(len(strip) if _count_over(strip, floor) else 0):
                 if strip[j] > floor:
                     for k in range(count):
                         column[k] = power[references[k], left + j]
-                    level = _reference_level(column, law.ranks[count], strip[j] / factor + relief)
-                    threshold = max(floor, factor * max(level - relief, 1e-30))
+                    level = _reference_level(column, law.ranks[count], (strip[j] + slack) / factor)
+                    threshold = factor * max(level, 1e-30)
+                    threshold = threshold if threshold > floor + slack else floor
                     if strip[j] > threshold:
                         out.threshold[cell, left + j] = threshold
                         out.passes[cell] += 1

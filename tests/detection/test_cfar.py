@@ -34,15 +34,15 @@ def slow_noise(plane):
 
 def slow_thresholds(power, usable, cfar, wide, guard=2):
     """Each bin's, from the sorted or averaged powers of its nearest usable cells."""
-    factors, ranks, scales = _tables(cfar)
+    factors, ranks, _ = _tables(cfar)
     thresholds, noises = np.zeros(power.shape), np.array([slow_noise(plane) for plane in power])
     for cell in range(len(power)):
         others = sorted((k for k in usable if abs(k - cell) > guard), key=lambda k: abs(k - cell))
         near = others[: cfar.references]
         rank, noise = ranks[len(near)], wide * np.sort(noises[near])[len(near) // 2]
         level = np.sort(power[near], axis=0)[rank - 1] if rank else power[near].mean(axis=0)
-        level = level - scales[len(near)] * noise * 0.15
-        thresholds[cell] = np.maximum(factors[len(near)] * level, -np.log(cfar.pfa) * noise)
+        own, floor = factors[len(near)] * level, -np.log(cfar.pfa) * noise
+        thresholds[cell] = np.where(own > floor + np.log(20) * noise, own, floor)
     return thresholds
 
 
