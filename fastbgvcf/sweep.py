@@ -39,6 +39,13 @@ class Window(NamedTuple):
         guard, stride = checks.integer("guard", guard, 0), checks.integer("stride", stride, 1)
         room = count - 2 * guard - stride if method._adapts else checks.MAX_TRAIN
         short = train is None and _FEWEST <= room < _TRAIN
+        if train is None and room < _FEWEST:
+            raise InputError(
+                f"cube has {count} range cells, but guard={guard}, stride={stride} and the "
+                f"{_FEWEST} training cells that are the fewest by default need "
+                f"{_FEWEST + 2 * guard + stride}; lower train or guard, or check that range is "
+                "the first axis"
+            )
         if train is None:
             train = room if short else _TRAIN
         if checks.integer("train", train, 1, checks.MAX_TRAIN) > room:

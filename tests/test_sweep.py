@@ -241,7 +241,7 @@ def spoiled(value):
         ({"train": 20.0}, "train must be a whole number"),
         ({"guard": -1}, "guard .* got -1"),
         ({"stride": 0}, "stride .* got 0"),
-        ({"cube": CUBE[:12]}, "cube has 12 range cells.* need 45"),
+        ({"cube": CUBE[:12]}, "cube has 12 range cells.* fewest by default need 13"),
         ({"stride": 7, "train": 40}, "stride=7 need 51"),
         ({"keep_weights": "yes"}, "keep_weights must be True or False"),
         ({"exclude": [3, 4]}, r"exclude must be a boolean mask of shape \(50,\)"),

@@ -12,8 +12,10 @@ from fastbgvcf.detection.sector import Sector
 from fastbgvcf.radar import LIGHT_SPEED, Radar
 from fastbgvcf.steering import wrapped
 
-_DECISIVE = 4.6  # of the statistic, by which one direction must fit better: odds of 100 to 1
-_CALIBRATED = 0.02  # and of its energy, which a real array's errors can move
+# A direction is expected to fit worse by so much of the statistic. Noise scatters that gap by the
+# root of twice itself, and so reverses one of this size once in a hundred times.
+_CLEAR = 10.8
+_CALIBRATED = 0.02  # of its energy, which a real array's errors can move
 _NEAR = 0.5  # the squared correlation at which a direction of the grid may be near an alias
 
 
@@ -65,7 +67,7 @@ def _aliases(
         total = phasors.sum(axis=1, keepdims=True)
         apart -= (phasors * total.conj() / abs(total)).imag @ slopes @ inverse
     shortfall = 1 - abs(total[:, 0]) ** 2
-    alike = (shortfall * power[hit] < _DECISIVE) | (shortfall < _CALIBRATED)
+    alike = (shortfall * power[hit] < _CLEAR) | (shortfall < _CALIBRATED)
     alike &= np.linalg.norm(apart, axis=1) > 0.5
     return hit[alike], (coordinates[hit] + apart)[alike], shortfall[alike]
 
@@ -78,8 +80,12 @@ def find_bearings(
     coordinates: np.ndarray,
     covariance: np.ndarray,
     power: np.ndarray,
+    blind: np.ndarray,
 ) -> Bearings:
-    """From (hits, axes) coordinates on the search's geometry, their covariance and statistic."""
+    """From (hits, axes) coordinates on the search's geometry, their covariance and statistic.
+
+    A `blind` hit could lie in any direction, and so in any sector.
+    """
     geometry, count = search.grid.geometry, len(power)
     spacing = 0.5 if array is not None else spacing_of(radar)
     pitch, blank = spacing or 0.5, np.full(count, np.nan)
@@ -94,7 +100,6 @@ def find_bearings(
         spatial = wrapped(coordinates / search.grid.geometry.lengths / 2)
         coordinates = spatial / pitch * geometry.lengths
     covariance = covariance / np.outer(per_cosine, per_cosine)
-    errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     if array is not None or search.map.dead or pitch > 0.5:
         more = _aliases(geometry, coordinates, power)
         hit, coordinates, shortfall = map(
@@ -102,8 +107,7 @@ def find_bearings(
         )
 
     reach = np.linalg.norm((coordinates / geometry.lengths)[:, :2], axis=1)
-    visible = reach <= 1 + np.minimum(2 * errors[hit, :2].max(axis=1), 0.05)
-    cosines = geometry.cosines(coordinates, errors[hit, -1] * geometry.lengths[-1])
+    cosines, deviation, visible = geometry.locate(coordinates, covariance[hit])
     spatial = pitch * cosines[:, 0]
     # A sector is read as stated, if a direction lies in it, and otherwise round the circle.
     rank = visible * (1 + 2 * sector.states(spatial)) + (array is None) * sector.sees(spatial)
@@ -112,15 +116,14 @@ def find_bearings(
     rivals = visible & (rank == rank[best][hit])
     rivals &= np.linalg.norm(coordinates - coordinates[best][hit], axis=1) > 0.5
     ambiguous = np.bincount(hit[rivals], minlength=count) > 0
+    ambiguous |= blind
     spatial, cosines = spatial[best], cosines[best].clip(-1, 1)
-    inside = sector.sees(spatial) if array is None else sector.states(spatial)
+    inside = blind | (sector.sees(spatial) if array is None else sector.states(spatial))
 
-    real = visible[best] & (spacing is not None)
+    real = visible[best] & ~blind & (spacing is not None)
     u, v = (np.where(real & geometry.known[k], cosines[:, k], np.nan) for k in (0, 1))
     angle = np.degrees(np.arcsin(u))
     angle = np.where(cosines[:, 2] < -1e-9, np.copysign(180, u) - angle, angle)
-    along = geometry.axes[:2, 0]
-    deviation = np.sqrt(covariance[:, :2, :2] @ along @ along)
-    low, high = (np.arcsin((u + side * deviation).clip(-1, 1)) for side in (-1, 1))
+    low, high = (np.arcsin((u + side * deviation[best]).clip(-1, 1)) for side in (-1, 1))
     spatial = wrapped(spatial) if array is None else spatial
     return Bearings(spatial, u, v, angle, np.degrees(high - low) / 2, ambiguous, inside)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
@@ -59,7 +60,8 @@ class Detector:
     ----------
     shape : (range, pulse, channel), of the samples as they will be given.
     replica : The transmitted pulse, to `compress` with. None takes the samples as range cells.
-    fmcw : The samples are beat signals, for `range_fft`. A `radar` tells a down-sweep.
+    fmcw : The samples are beat signals, for `range_fft`. A `radar` with a `slope` tells a
+        down-sweep, and without one the hits have no range in metres.
     taper : For either. None is no taper on a pulse, and "hann" on beat samples.
     pfa, cfar, references, cells, doppler, spatial, radar, array, keep_clutter : As in `detect`.
     method, train, guard, stride, bins, repair, skip_invalid, threads : As in `search`.
@@ -114,6 +116,8 @@ class Detector:
             self._compressor = Compressor(replica, taper, searcher.shape[0])
         elif fmcw:
             window(taper, searcher.shape[0])
+            if self._radar.slope is None:  # an up-sweep of any slope gives speeds, but no ranges
+                self._radar = dataclasses.replace(self._radar, slope=1.0, sample_rate=None)
         elif taper is not None:
             raise InputError("taper needs a replica to compress with, or fmcw=True")
 
@@ -127,8 +131,7 @@ class Detector:
     def _cells(self, samples: ArrayLike) -> np.ndarray:
         samples = checks.planned_cube(samples, self._searcher.shape)
         if self._fmcw:
-            radar = None if self._radar.slope is None else self._radar
-            return range_fft(samples, self._taper or "hann", radar=radar)
+            return range_fft(samples, self._taper or "hann", radar=self._radar)
         return (
             samples
             if self._compressor is None

@@ -32,7 +32,8 @@ class Hit:
     extent : How many adjacent cells it fills.
     range_m, speed_mps, angle_deg : Slant range, closing speed, and the angle whose sine is u.
     u, v : Its direction cosines, along the array and upward.
-    ambiguous : Another direction in the sector fits as well, by wide spacing or dead channels.
+    ambiguous : Another direction in the sector fits as well, by wide spacing or dead channels, or
+        because nulling the clutter took all the channels but one. The last leaves it no angle.
     clutter : It is a fixed scatterer, or clutter. Only `keep_clutter` lists such hits.
     range_std_m, speed_std_mps, angle_std_deg : The standard deviations that noise gives them.
     time_s : The middle of its CPI, or the start if the PRF is not known.
@@ -93,6 +94,7 @@ def list_hits(
         objects.look[:, axes],
         objects.covariance[:, axes, axes],
         power,
+        objects.blind,
     )
     snr = 10 * np.log10(np.where(objects.statistic > 0, objects.statistic, power).clip(1e-30))
     offsets, deviations = range_offsets(search.correlations, objects.profile)

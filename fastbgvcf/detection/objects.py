@@ -15,7 +15,7 @@ from fastbgvcf.kernels.detection.inquiry import Evidence
 from fastbgvcf.kernels.detection.merging import Candidates, find_runs, merge_objects
 from fastbgvcf.kernels.detection.objects import Objects, examine_groups
 from fastbgvcf.kernels.detection.peaks import find_peaks
-from fastbgvcf.kernels.detection.tuning import GROUP, MOST, REACH
+from fastbgvcf.kernels.detection.tuning import GROUP, MOST, REACH, STILL
 from fastbgvcf.kernels.detection.verdicts import CLUTTER, MOTIONLESS
 from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.steering import tones
@@ -73,6 +73,7 @@ def _slots(count: int) -> Objects:
         np.zeros(slots),
         np.zeros(slots, np.int64),
         np.zeros((*slots, 2 * REACH + 1), complex),
+        np.zeros(slots, np.bool_),
         np.zeros(slots, np.bool_),
     )
 
@@ -154,6 +155,7 @@ def _merged(
         cell,
         objects.kind == CLUTTER,
         objects.look,
+        objects.blind,
         objects.place,
         objects.strength,
         objects.order,
@@ -166,7 +168,9 @@ def _merged(
     run(merge_objects, len(cell), arguments, flops=1e4, threads=cells.threads, grain=256)
     if merged.all():
         return None
-    if np.count_nonzero((motionless := objects.kind == MOTIONLESS) & ~merged) > 1:
+    motionless = objects.kind == MOTIONLESS
+    still = motionless | (objects.kind == CLUTTER) & (abs(objects.look[:, 0]) < STILL)
+    if np.count_nonzero(still & ~merged) > 1:
         objects.kind[motionless] = CLUTTER  # one may be chance, but several show a radar at rest
     return Found(
         cell[~merged], (last - first + 1)[~merged], Objects(*(x[~merged] for x in objects))

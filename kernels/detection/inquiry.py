@@ -117,32 +117,6 @@ def map_crossing(inquiry: Inquiry, place: int) -> int:
 
 
 @kernel
-def refit_across(
-    inquiry: Inquiry,
-    residue: Residue,
-    tone: Tone,
-    look: np.ndarray,
-    powers: np.ndarray,
-    arena: Arena,
-) -> tuple[Tone, Arena]:
-    """The better of a tone at an end of the Doppler band, and that at the other end.
-
-    They differ only by the phases of the channels' delays, so each has its own best direction.
-    """
-    count, pulses = len(inquiry.lattice.directions), inquiry.cube.pulses
-    start = len(powers) - count if look[0] < 0 else 0
-    other, rest = new_values(arena, len(look))
-    look_of(inquiry.lattice, start + highest(powers[start : start + count]), other)
-    other[0] = look[0] - math.copysign(pulses, look[0])
-    across, rest = fit_tone(residue, inquiry.aperture, other, rest)
-    if across.power <= tone.power:
-        return tone, arena
-    for a in range(len(look)):
-        look[a] = other[a]
-    return across, rest
-
-
-@kernel
 def filter_of(residue: Residue, tone: Tone, arena: Arena) -> tuple[Complex, Arena]:
     """A tone's filter, which nulls what has been explained, scaled to pass unit noise."""
     weights, arena = deflated(residue, tone, arena)

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..machine.jit import inline, kernel, stage
+from .lobes import pattern
 from .planes import Aperture
-from .residue import turn
 from .rivals import bins_apart
-from .tuning import SAME
+from .tuning import ALIGNED, SAME
 
-_ALIGNED = 0.2  # the squared correlation of two directions that are one
 _DIP = 0.05  # of the weaker one's power: a gap that parts two objects, though it passes
 _FAR = 1024  # cells: as far as a pulse's sidelobes are looked for
 _SIDELOBE = 0.02  # the most power that they have, beyond twice the guard
@@ -24,6 +23,7 @@ class Candidates(NamedTuple):
     cell: np.ndarray
     clutter: np.ndarray
     look: np.ndarray
+    blind: np.ndarray  # it could lie in any direction
     place: np.ndarray
     strength: np.ndarray
     order: np.ndarray
@@ -51,13 +51,9 @@ def _aligned(found: Candidates, a: int, b: int, aperture: Aperture, pulses: int)
     reach = SAME + max(found.order[a], found.order[b]) / math.pi
     if bins_apart(found.look[a, 0], found.look[b, 0], pulses) > reach:
         return False
-    inner, energy = 0j, 0.0
-    for m in range(len(aperture.gains)):
-        cycles, weight = 0.0, aperture.gains[m].real ** 2 + aperture.gains[m].imag ** 2
-        for axis in range(aperture.places.shape[1]):
-            cycles += (found.look[a, 1 + axis] - found.look[b, 1 + axis]) * aperture.places[m, axis]
-        inner, energy = inner + weight * turn(cycles), energy + weight
-    return inner.real**2 + inner.imag**2 > _ALIGNED * energy**2
+    if found.blind[a] or found.blind[b]:
+        return True
+    return pattern(aperture, found.look[a], found.look[b]) > ALIGNED
 
 
 @inline

@@ -33,15 +33,14 @@ from .inquiry import (
     filter_of,
     map_crossing,
     next_peak,
-    refit_across,
     scan,
     strongest_clutter,
     whitened_near,
 )
+from .lobes import fit_peak, is_blind
 from .planes import (
     Aperture,
     Lattice,
-    look_of,
     plane_gains,
 )
 from .residue import Residue, explain, new_residue, overlaps, time_of, turn
@@ -52,7 +51,7 @@ from .rivals import (
     output_of,
     spread,
 )
-from .tones import Tone, fit_tone
+from .tones import Tone
 from .tuning import (
     GROUP,
     MOST,
@@ -83,6 +82,7 @@ class Objects(NamedTuple):
     order: np.ndarray  # of its modulation
     profile: np.ndarray  # (..., 2 * REACH + 1): its filter's output along range, over the noise
     masked: np.ndarray  # its own sidelobes had trained the model
+    blind: np.ndarray  # the filter leaves nothing to tell its direction by
 
 
 @kernel
@@ -189,10 +189,7 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
             continue
         if evidence.burst and is_burst(powers, powers[place] / evidence.burst):
             break
-        look_of(inquiry.lattice, place, look)
-        tone, rest = fit_tone(residue, aperture, look, arena)
-        if inquiry.lattice.offsets[-1] and abs(look[0]) > (inquiry.cube.pulses - 1) / 2:
-            tone, rest = refit_across(inquiry, residue, tone, look, powers, rest)
+        tone, place, rest = fit_peak(inquiry, residue, powers, place, look, arena)
         if spread(residue, sources, count, look[0], tone.power, rest):
             continue
         if mismatch(residue, aperture, sources, count, look[0], tone, rest):
@@ -211,6 +208,7 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
         fixed, stands = judge(
             inquiry, residue, near, tone, weights, look, place, margin, refused > 1, rest
         )
+        blind = stands and is_blind(inquiry, residue, tone, look, powers, place, rest)
         room = explain(residue, tone.white, tone.shares, rest)
         if stands and is_smeared(inquiry, residue, tone.power, place, powers, floors, rest):
             continue
@@ -232,7 +230,7 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
                     out.kind[k, count], shown, masked, weights = TARGET, 0.0, True, matched
         if out.kind[k, count]:
             out.place[k, count], out.statistic[k, count] = passing if passing >= 0 else place, shown
-            out.masked[k, count] = masked
+            out.masked[k, count], out.blind[k, count] = masked, blind
             _record(inquiry, tone, weights, look, out, k, count, rest)
         count, refused = count + 1, refused + (not stands)
         if not room:

@@ -25,7 +25,8 @@ from .planes import Aperture
 from .residue import Residue, deflate, overlaps, time_of, turn
 from .tuning import NOTCH, VALLEY
 
-_STEPS, _LONGEST = 8, 0.25  # steps, and the length of one in cells of resolution
+_STEPS = 8
+_LONGEST, _SHORT = 0.25, 0.1  # cells of resolution: a step, and one over which s is nearly linear
 _SLOPE = math.pi**2 / 3  # the energy of a slope of s, against that of s, in white noise
 
 
@@ -44,7 +45,7 @@ class Tone(NamedTuple):
 
 
 @kernel
-def _steer(aperture: Aperture, look: np.ndarray, times: Complex, spaces: Complex) -> None:
+def steer(aperture: Aperture, look: np.ndarray, times: Complex, spaces: Complex) -> None:
     """Fill the factors of the look's steering vector and its slopes.
 
     The slope in Doppler leaves out the channels' delays, which are little beside the CPI.
@@ -112,7 +113,7 @@ def fit_tone(
     system, arena = new_complex(arena, size, 2 * size + 1)
     amplitude, gain, power, shares, rest = 0j, 1.0, 0.0, inner, arena
     for _step in range(_STEPS):
-        _steer(aperture, look, times, spaces)
+        steer(aperture, look, times, spaces)
         whiten_separable(residue.whitener, times, spaces, white, arena)
         shares, rest = overlaps(residue, white, arena)
         row_products(white, white, whole)
@@ -133,7 +134,8 @@ def fit_tone(
         rise = 0.0
         for a in range(size):
             rise += get(system, a, size).real ** 2 / 2
-        if rise < 0.01 * power and rise * rise < 0.1 * power:
+        settled = longest < _SHORT or rise < 0.1  # where the peak is flat, a small rise goes far
+        if settled and rise < 0.01 * power and rise * rise < 0.1 * power:
             break
     root = columns_of(system, size + 1, 2 * size + 1)
     return Tone(times, spaces, white, shares, whole, root, amplitude, gain, power), rest

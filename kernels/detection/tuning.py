@@ -32,6 +32,8 @@ USUAL = 10.0
 SCATTER = 1.5
 # Noise lifts the median of `BESIDE` cells past this once in 20 times. Only the rest is a rival.
 QUIET = 2.0
+# Clutter as strong as the noise raises a sample's power so many times, when both are loaded.
+GROUND = 1.5
 # A fixed echo has no Doppler, but for this many bins that a real oscillator drifts.
 STILL = 0.1
 
@@ -39,5 +41,8 @@ STILL = 0.1
 # as `PRIOR` observations beside the cell's own. They pass for a second target with odds `MISTAKEN`.
 MISMATCH, PRIOR, MISTAKEN = 0.004, 2.0, 0.003
 MOST_MISMATCH = 0.2  # of a target's power: a second at its Doppler is no error of a usual array
+ALIGNED = 0.2  # the squared correlation of two directions that are one, or are lobes of one
+SCALLOP = 0.5  # of a peak: the least that its highest bin shows, with two to a cell on three axes
+DECISIVE = 4.6  # of the statistic, by which one direction must fit better: odds of 100 to 1
 SAME = 0.75  # of the resolution: nearer looks are one
 HIGHEST_ORDER = 24  # of a target's modulation, which spreads it over order / π bins on each side

@@ -37,6 +37,7 @@ from .rivals import (
 from .tones import Tone, curvatures, fit_tone, lowest_gain, runs_on
 from .tuning import (
     FLOOR,
+    GROUND,
     LEAK,
     MOST_LEAK,
     NOTCH,
@@ -102,16 +103,21 @@ def is_still(inquiry: Inquiry, tone: Tone, doppler: float) -> bool:
 def motionless_kind(inquiry: Inquiry) -> int:
     """What a tone with no Doppler is, by where the model's notches lie.
 
-    A moving radar's lie away from zero Doppler in most directions, and a standing one's on it.
+    A moving radar's lie away from zero Doppler in most directions, and a standing one's on it. A
+    mover in a few training cells makes a notch too, but leaves a typical cell with noise alone.
     """
+    model, power = inquiry.model, 0.0
+    for m in range(inquiry.cube.channels):  # the first pivots are the samples' own powers
+        power = max(power, get(model.whitener.upper, m, m).real ** -2)
     lattice, count, kind = inquiry.lattice, len(inquiry.lattice.directions), MOTIONLESS
     for direction in range(count):
         place = deepest(inquiry.gains, lattice, direction)
         if notch_depth(inquiry.gains, lattice, place) < NOTCH:
             doppler = lattice.doppler[place // count]
-            if bins_apart(doppler, 0.0, inquiry.cube.pulses) > doppler_stretch(inquiry) / 3:
+            if bins_apart(doppler, 0.0, inquiry.cube.pulses) <= doppler_stretch(inquiry) / 3:
+                kind = CLUTTER
+            elif power > GROUND * model.noise:
                 return TARGET
-            kind = CLUTTER
     return kind
 
 

@@ -1,6 +1,7 @@
 """The plan from raw samples to hits."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -43,6 +44,10 @@ def test_it_equals_detect_after_the_range_fft(real, down):
     assert (hit.range_m, hit.speed_mps) == pytest.approx(expected, abs=0.05)
     tapered = fb.Detector(raw.shape, fmcw=True, radar=radar, taper=("kaiser", 6))(raw)
     assert tapered == fb.detect(fb.range_fft(raw, ("kaiser", 6), radar=radar), radar=radar)
+    if not down:
+        unknown = replace(radar, slope=None, samples=None)
+        (bare,) = fb.Detector(raw.shape, 1e-8, fmcw=True, radar=unknown)(raw)
+        assert bare == replace(hit, range_m=None, range_std_m=None)
 
 
 def test_threads_may_share_one():

@@ -112,6 +112,7 @@ def test_runs_and_merging(name, guard):
         cell,
         rng.random(80) < 0.3,
         rng.uniform(-1, 1, (80, 4)) * [4, 1.5, 1, 1],
+        rng.random(80) < 0.1,
         rng.integers(5, size=80),
         10 ** rng.uniform(0, 4, 80),
         rng.choice([0, 0, 4], 80),

@@ -78,7 +78,7 @@ def is_part(weak, strong, aperture, statistic, pulses, guard):
     a, b = (steering(aperture, 1, np.r_[0, x.look[1 : 1 + axes]]) for x in (weak, strong))
     turn = np.angle(np.exp(2j * np.pi * (weak.look[0] - strong.look[0]) / pulses))
     same_doppler = abs(turn) * pulses / (2 * np.pi) <= 0.75 + max(weak.order, strong.order) / np.pi
-    same_direction = abs(np.vdot(a, b) / np.vdot(a, a)) ** 2 > 0.2
+    same_direction = weak.blind or strong.blind or abs(np.vdot(a, b) / np.vdot(a, a)) ** 2 > 0.2
     if not (gap and ratio < 1 and same_doppler and same_direction):
         return False
     if gap == 1:
