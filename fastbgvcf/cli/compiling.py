@@ -15,18 +15,24 @@ from fastbgvcf.kernels.machine.internals import CONFIG
 NO_CACHE = "set NUMBA_CACHE_DIR to a folder that you can write to"
 
 
-def later_stages(detecting: bool) -> None:
-    """Reach the default method's kernels that come after screening and the choice of a span."""
+def reach_filter() -> None:
+    """Run the default method's filter, without the screening and the choice that come before it."""
     cube, method = fb.simulate().cube, fb.methods.BGVCF(screen=False, span=3, blend=0)
-    fb.process(cube, np.ones(cube[0].size), method, threads=1)
-    if detecting:
-        fb.detect(cube, method=method, threads=1)
+    fb.process(cube, np.ones(cube[0].size), method, repair=False, threads=1)
+
+
+def reach_hits() -> None:
+    """Run the stages from a map to hits, after a filter that needs no kernel."""
+    cube = np.random.default_rng(0).standard_normal((48, 8, 8)).view(complex)
+    cube[20] += 100
+    fb.detect(cube, method=fb.methods.Custom(lambda _: np.eye(32)), repair=False, threads=1)
+    fb.compress(cube, cube[:4, 0, 0])
 
 
 class _Watcher(event.Listener):
     def __init__(self, command: str, flags: Mapping[str, object]) -> None:
         self._command, self._flags, self._seen = command, flags, False
-        self.helper: subprocess.Popen[bytes] | None = None
+        self.helpers: list[subprocess.Popen[bytes]] = []
 
     def on_start(self, start: event.Event) -> None:
         if self._seen:
@@ -40,34 +46,34 @@ class _Watcher(event.Listener):
                 "Compiling the kernels that this command needs, which can take a minute. They are "
                 "kept, but other work may need others: `fastbgvcf warmup` compiles them all."
             )
-        self._start_helper()
+        self._start_helpers()
 
     def on_end(self, end: event.Event) -> None:
         pass
 
-    def _start_helper(self) -> None:
-        """Numba compiles on one core, so a second process puts the later stages in the cache."""
+    def _start_helpers(self) -> None:
+        """Numba compiles on one core, so other processes put the later stages in the cache."""
         wanted = self._command != "info" and self._flags.get("method", "bgvcf") == "bgvcf"
-        spare = CONFIG.NUMBA_NUM_THREADS > 1 and self._flags.get("threads") != 1
-        if wanted and spare and sys.executable and not getattr(sys, "frozen", False):
-            code = (
-                f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; "
-                f"from {__name__} import later_stages; later_stages({self._command != 'process'})"
-            )
+        spare = (CONFIG.NUMBA_NUM_THREADS - 1) * (self._flags.get("threads") != 1)
+        if not (wanted and sys.executable) or getattr(sys, "frozen", False):
+            return
+        tasks = [reach_filter] if self._command == "process" else [reach_hits, reach_filter]
+        start = f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; import {__name__} as own"
+        for k in range(min(spare, len(tasks))):
+            calls = [f"own.{task.__name__}()" for task in tasks[k::spare]]
             with contextlib.suppress(OSError):  # whatever it leaves undone, this process does
-                quiet = subprocess.DEVNULL
-                line = [sys.executable, "-c", code]
-                self.helper = subprocess.Popen(line, stdin=quiet, stdout=quiet, stderr=quiet)
+                line, quiet = [sys.executable, "-c", "; ".join([start, *calls])], subprocess.DEVNULL
+                self.helpers.append(subprocess.Popen(line, stdin=quiet, stdout=quiet, stderr=quiet))
 
 
 @contextlib.contextmanager
 def watched(command: str, flags: Mapping[str, object]) -> Iterator[None]:
-    """If a kernel must be compiled inside, say so once, and put a second core to work."""
+    """If a kernel must be compiled inside, say so once, and put other cores to work."""
     watcher = _Watcher(command, flags)
     try:
         with event.install_listener("numba:compile", watcher):
             yield
     finally:
-        if watcher.helper:
-            watcher.helper.kill()
-            watcher.helper.wait()
+        for helper in watcher.helpers:
+            helper.kill()
+            helper.wait()

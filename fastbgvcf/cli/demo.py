@@ -8,7 +8,7 @@ import numpy as np
 
 from fastbgvcf import metrics
 from fastbgvcf.cli import pictures, terminal
-from fastbgvcf.detection import Hit, detect, search
+from fastbgvcf.detection import Detector, Hit
 from fastbgvcf.errors import InputError
 from fastbgvcf.radar import Radar
 from fastbgvcf.simulation import Discrete, Flaws, Scene, Target, Waveform, simulate
@@ -95,7 +95,8 @@ def _find_targets(picture: Path | None) -> None:
     print(f"\nRaw echoes of a chirp from patchy terrain and {len(scene.discretes)} buildings:")
     print(f"{_size(scene)}.\n", flush=True)
     cube, radar = simulate(scene).cube, scene.radar
-    hits = detect(cube, radar=radar)
+    search, objects = Detector(cube.shape, radar=radar)._run(cube, None, None)
+    hits = [hit for hit in objects if not hit.clutter]
     result = metrics.score(hits, scene)
     rows = [
         [*_place(radar, target.cell, target), f"{target.snr_db:g}", "|", *_measured(radar, hit)]
@@ -109,7 +110,7 @@ def _find_targets(picture: Path | None) -> None:
     )
     print(f"\nFound {result.found} of {len(rows)} targets. False hits: {len(result.ghosts)}.")
     if picture:
-        panels = pictures.range_doppler(cube, search(cube), hits, radar, scene.targets)
+        panels = pictures.range_doppler(cube, search.map, hits, radar, scene.targets)
         pictures.save_figure(panels.figure("Moving targets over terrain, from the air"), picture)
         print(f"Drew {picture}")
 

@@ -87,17 +87,40 @@ def test_a_command_imports_no_other_and_loads_its_kernels_without_the_compiler(c
 
 
 @pytest.mark.parametrize(
-    ("flags", "helped"), [({}, True), ({"threads": 1}, False), ({"method": "lsmi"}, False)]
+    ("name", "flags", "cores", "helpers"),
+    [
+        ("detect", {}, 2, 1),
+        ("detect", {}, 8, 2),
+        ("process", {}, 8, 1),
+        ("detect", {}, 1, 0),
+        ("detect", {"threads": 1}, 2, 0),
+        ("detect", {"method": "lsmi"}, 2, 0),
+    ],
 )
-def test_a_second_process_helps_to_compile_the_default_method(flags, helped, monkeypatch):
+def test_other_processes_help_to_compile(name, flags, cores, helpers, monkeypatch):
     started, popen = [], subprocess.Popen
-    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
-    monkeypatch.setattr(
-        subprocess, "Popen", lambda *args, **more: started.append(popen(*args, **more))
-    )
-    with compiling.watched("detect", flags):
+
+    def finished(*args, **more):
+        started.append(popen(*args, **more))
+        started[-1].wait(PATIENCE)
+        return started[-1]
+
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", cores)
+    monkeypatch.setattr(subprocess, "Popen", finished)
+    with compiling.watched(name, flags):
         event.start_event("numba:compile", {"dispatcher": entry(lambda: 1)})
-    assert [process.wait(PATIENCE) for process in started] == [0] * helped
+    assert [process.returncode for process in started] == [0] * helpers
+
+
+def test_a_helper_goes_straight_to_its_own_stages(monkeypatch):
+    reached, bind = set(), Stage.bind
+    monkeypatch.setattr(Stage, "bind", lambda s, job: reached.add(s.__name__) or bind(s, job))
+    compiling.reach_filter()
+    assert reached == {"survey", "filter_groups"}
+    reached.clear()
+    compiling.reach_hits()
+    assert {"examine_groups", "merge_objects"} <= reached
+    assert not reached & {"weigh_pulses", "screen_stretches", "probe_costs", "filter_groups"}
 
 
 def test_every_kernel_that_a_warmup_compiles_is_kept(command):
