@@ -14,6 +14,7 @@ _ROUNDS = 12
 _WORTH = 0.02  # the share of the whitened energy that a correction must remove: 0.1 dB
 _CHANCE = 4  # and so many times the unit for each pulse that it removes of any noise
 _SMALL = 10  # times what is worth while: gains that cost under 1 dB
+_NEEDED = 0.5  # times what is worth while: less than is asked for, as strong echoes dilute it
 _WILD = 1.2  # nepers or radians: 10 dB, or 70 degrees
 _LEFT = 0.03  # of their worth, after one step: true gains leave a third of that
 
@@ -88,14 +89,22 @@ def pulse_gains(cube: np.ndarray, missing: np.ndarray | None, threads: int | Non
     if missing is not None:
         cube, seen = stretches.fill(cube, missing, threads), np.asarray(~missing.all(axis=(0, 2)))
         missing = np.concatenate([missing[a:b] for a, b in bounds])
+    whole = np.concatenate([cube[a:b] for a, b in bounds], dtype=complex)
     cube = np.concatenate([_without_copies(cube[a:b].astype(complex)) for a, b in bounds])
     edges = np.r_[0, np.cumsum(np.diff(bounds))]
     stretches = stretches._replace(bounds=np.stack([edges[:-1], edges[1:]], axis=1))
+
+    def step_from(x: np.ndarray) -> tuple[np.ndarray, float]:
+        return newton_step(stretches.weigh(x, missing, threads)[1])
+
     for count in range(_ROUNDS):
-        step, worth = newton_step(stretches.weigh(cube * corrections[:, None], missing, threads)[1])
+        step, worth = step_from(cube * corrections[:, None])
         if worth < 1 and not count:
-            break
+            return corrections
         corrections = _centred(corrections * (1 + step / max(1, 1.25 * abs(step).max())), seen)
         if worth < 0.25:
             break
-    return 1 / corrections
+    # Taking out the copies mixes the echoes of all cells, and gains can be made to fit that mixture
+    # alone. So the cells as they are must have needed them, and need them less now.
+    needed = step_from(whole)[1] > max(step_from(whole * corrections[:, None])[1], _NEEDED)
+    return 1 / corrections if needed else np.ones_like(corrections)

@@ -9,6 +9,7 @@ from fastbgvcf.array import Array
 from fastbgvcf.detection.geometry import Geometry, line
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.detection.sector import Sector
+from fastbgvcf.detection.sphere import locate
 from fastbgvcf.radar import LIGHT_SPEED, Radar
 from fastbgvcf.steering import wrapped
 
@@ -45,7 +46,10 @@ def _spaced_line(heard: tuple[bool, ...], spacing: float) -> Geometry:
 
 @functools.lru_cache(16)
 def _lattice(geometry: Geometry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    directions, neighbours = geometry.directions(None)
+    count = None
+    if len(geometry.axes) == 1:  # an odd number comes equally near both ends of a line
+        count = len(geometry.directions(None)[0]) + 1
+    directions, neighbours = geometry.directions(count)
     return directions, neighbours, geometry.responses(directions)
 
 
@@ -100,14 +104,16 @@ def find_bearings(
         spatial = wrapped(coordinates / search.grid.geometry.lengths / 2)
         coordinates = spatial / pitch * geometry.lengths
     covariance = covariance / np.outer(per_cosine, per_cosine)
-    if array is not None or search.map.dead or pitch > 0.5:
+    plain = array is None and not search.map.dead
+    farthest = abs(coordinates[:, 0]) / geometry.lengths[0] + 3 * np.sqrt(covariance[:, 0, 0])
+    if not plain or (farthest > 1 / pitch - 1).any():  # a line's alias lies 1 / pitch away
         more = _aliases(geometry, coordinates, power)
         hit, coordinates, shortfall = map(
             np.concatenate, zip((hit, coordinates, shortfall), more, strict=True)
         )
 
     reach = np.linalg.norm((coordinates / geometry.lengths)[:, :2], axis=1)
-    cosines, deviation, visible = geometry.locate(coordinates, covariance[hit])
+    cosines, known, deviation, visible = locate(geometry, coordinates, covariance[hit])
     spatial = pitch * cosines[:, 0]
     # A sector is read as stated, if a direction lies in it, and otherwise round the circle.
     rank = visible * (1 + 2 * sector.states(spatial)) + (array is None) * sector.sees(spatial)
@@ -121,7 +127,7 @@ def find_bearings(
     inside = blind | (sector.sees(spatial) if array is None else sector.states(spatial))
 
     real = visible[best] & ~blind & (spacing is not None)
-    u, v = (np.where(real & geometry.known[k], cosines[:, k], np.nan) for k in (0, 1))
+    u, v = (np.where(real & known[best, k], cosines[:, k], np.nan) for k in (0, 1))
     angle = np.degrees(np.arcsin(u))
     angle = np.where(cosines[:, 2] < -1e-9, np.copysign(180, u) - angle, angle)
     low, high = (np.arcsin((u + side * deviation[best]).clip(-1, 1)) for side in (-1, 1))

@@ -12,8 +12,7 @@ from fastbgvcf.kernels.detection.planes import Aperture
 from fastbgvcf.kernels.machine.matrix import PAD
 
 _FLAT = 1e-3  # wavelengths: an array no thicker than this has no extent that way
-_STEPS = 6  # of Newton's method, toward the sphere
-_ASTRAY = 0.25  # cells of resolution: as far as an array's errors move a fit
+_ASKEW = 0.02  # radians: an axis that is no farther off lies along u, v or w
 _DENSE = 12  # points on the sphere for each direction of the search, to choose it from
 
 
@@ -59,19 +58,19 @@ class Geometry:
         return self.gains * np.exp(2j * np.pi * cycles)
 
     @functools.cached_property
-    def _normal(self) -> np.ndarray:
+    def normal(self) -> np.ndarray:
         """The part of broadside that the axes do not span, or else the part of up."""
         for toward in np.eye(3)[::-1]:
             normal = toward - self.axes[:2].T @ (self.axes[:2] @ toward)
-            if np.linalg.norm(normal) > _FLAT:
+            if np.linalg.norm(normal) > _ASKEW:
                 break
         return normal / np.linalg.norm(normal)
 
     @functools.cached_property
     def known(self) -> np.ndarray:
         """Whether the array gives u, v and w. Of a plane's two sides, it is taken to face front."""
-        spanned = np.linalg.norm(self.axes, axis=0) > 1 - _FLAT**2
-        facing = len(self.axes) == 2 and np.linalg.norm(self.axes[:, 2]) < 1 - _FLAT**2
+        spanned = np.linalg.norm(self.axes, axis=0) > math.cos(_ASKEW)
+        facing = len(self.axes) == 2 and np.linalg.norm(self.axes[:, 2]) < math.cos(_ASKEW)
         return spanned | facing
 
     def cosines(self, coordinates: np.ndarray, errors: np.ndarray | float = 0.0) -> np.ndarray:
@@ -83,37 +82,10 @@ class Geometry:
         plane = along[..., :2] @ self.axes[:2]
         height = np.sqrt((1 - np.sum(plane**2, axis=-1)).clip(0))
         if len(self.axes) == 3:
-            measured = along[..., 2] * (self.axes[2] @ self._normal)
+            measured = along[..., 2] * (self.axes[2] @ self.normal)
             sure = 3 * np.asarray(errors) / self.lengths[2]
             height = np.where(measured < -sure, -height, height)
-        return plane + height[..., None] * self._normal
-
-    def locate(
-        self, coordinates: np.ndarray, covariance: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of fits: their (hits, 3) `cosines`, the deviation of u, and whether a direction has them.
-
-        `covariance` is that of the cosines on the axes.
-        """
-        along, errors = coordinates / self.lengths, np.sqrt(np.diagonal(covariance, 0, 1, 2))
-        cosines = self.cosines(coordinates, errors[:, -1] * self.lengths[-1])
-        if len(self.axes) < 3:
-            height = (cosines @ self._normal).clip(_FLAT)[:, None]
-            slopes = self.axes[:, 0] - self._normal[0] * along / height
-            variance = np.einsum("hi,hij,hj->h", slopes, covariance, slopes)
-            slack = np.minimum(2 * errors.max(axis=1), 0.05)
-            return cosines, np.sqrt(variance), np.linalg.norm(along, axis=1) <= 1 + slack
-        # Three cosines were fitted freely. The likeliest point of the sphere is found from theirs.
-        unit = cosines @ self.axes.T
-        for _ in range(_STEPS):
-            pull = np.einsum("hij,hj->hi", covariance, unit)
-            spread = np.sum(pull * unit, axis=1, keepdims=True)
-            unit = along + pull * (1 - np.sum(unit * along, axis=1, keepdims=True)) / spread
-            unit /= np.linalg.norm(unit, axis=1, keepdims=True)
-        variance = covariance @ self.axes[:, 0] @ self.axes[:, 0]
-        variance -= (pull @ self.axes[:, 0]) ** 2 / spread[:, 0]
-        near = abs(unit - along) <= _ASTRAY / self.lengths + 3 * errors
-        return unit @ self.axes, np.sqrt(variance.clip(0)), near.all(axis=1)
+        return plane + height[..., None] * self.normal
 
     def directions(self, count: int | None) -> tuple[np.ndarray, np.ndarray]:
         """The coordinates to search, and each one's neighbours, itself included.

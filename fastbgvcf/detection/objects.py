@@ -12,7 +12,7 @@ from fastbgvcf.detection.cfar import Cfar, Crossings, has_wide_planes, reference
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.kernels.conditioning.models import HELD_OUT
 from fastbgvcf.kernels.detection.inquiry import Evidence
-from fastbgvcf.kernels.detection.merging import Candidates, find_runs, merge_objects
+from fastbgvcf.kernels.detection.merging import Candidates, Ranges, find_runs, merge_objects
 from fastbgvcf.kernels.detection.objects import Objects, examine_groups
 from fastbgvcf.kernels.detection.peaks import find_peaks
 from fastbgvcf.kernels.detection.tuning import GROUP, MOST, REACH, STILL
@@ -25,6 +25,7 @@ _STANDING = 8  # times the power two bins away: clutter that is no wider than on
 _FLANK = 1e-3  # of an echo's power: how far down its extent reaches, where the map is blind to it
 _NULLED = 4  # times the map's statistic, under the local model: more than two models differ by
 _STRONG = 1e3  # a statistic, under which no echo's sidelobes pass the noise
+_WRAP = 8  # cells over which a usual taper's sidelobes matter, round the end of a range FFT
 _BATCH = 4096  # cells that are examined in one call
 _PIECES = 6  # of that call, at the least
 
@@ -164,7 +165,9 @@ def _merged(
     )
     merged, pulses = np.empty(len(cell), np.bool_), cells.cube.pulses
     run(find_runs, len(cell), (threshold, found), flops=100, threads=1)
-    arguments = found, search.grid.aperture, statistic, pulses, guard, merged
+    transformed = cells.level[0] == 0 and cells.level[1:2].any()  # `range_fft` blanks cell 0 alone
+    ranges = Ranges(statistic, guard, _WRAP if transformed else 0)
+    arguments = found, search.grid.aperture, ranges, pulses, merged
     run(merge_objects, len(cell), arguments, flops=1e4, threads=cells.threads, grain=256)
     if merged.all():
         return None

@@ -69,6 +69,7 @@ def remove_copies(
     (1, cells), gets each one's a.
     """
     length, channels = x.cols, model.whitener.channels
+    span = model.whitener.lower.rows // channels
     echo, rest = new_rows(arena, 1, length)
     energy, masked = _weigh(model, x, echo, rest)
     if not masked:
@@ -79,6 +80,9 @@ def remove_copies(
     left, rest = new_complex(rest, length, training.cols)
     scale(1.0, training, left)
     clear(copies)
+    # The probe finds nothing in what is left, not even noise. The more of the CPI a run holds, the
+    # more that shows as a direction without power, which the loading must fill.
+    least = model.noise * (span * channels / length) ** 2
     cleaned, start, end = model, energy, rest
     for _ in range(_ROUNDS):
         adjoint_rows(cleaned.whitener, echo, probe, end)
@@ -89,7 +93,7 @@ def remove_copies(
         add_product(-1.0, x, found, left)
         for q in range(training.cols):
             put(copies, 0, q, get(copies, 0, q) + get(found, 0, q))
-        cleaned, end = fit_local(left, channels, model.whitener.lower.rows // channels, live, rest)
+        cleaned, end = fit_local(left, channels, span, live, least, rest)
         before = energy
         energy, _ = _weigh(cleaned, x, echo, end)
         if energy < _RISING * before:
@@ -127,7 +131,7 @@ def find_copies(
         training, rest = gather(cube, cells[:count], arena)
         x, rest = gather_rows(cube, suspects[k : k + 1], rest)
         found, rest = new_complex(rest, 1, count)
-        model, rest = fit_local(training, cube.channels, span, live, rest)
+        model, rest = fit_local(training, cube.channels, span, live, 0.0, rest)
         model, is_echo, rest = remove_copies(x, training, model, live, found, rest)
         if is_echo:
             whiten_rows(model.whitener, x, x, rest)

@@ -157,9 +157,9 @@ def _tested_column(k: int, count: int) -> int:
 
 @kernel
 def fit_local(
-    x: Complex, channels: int, span: int, live: float, arena: Arena
+    x: Complex, channels: int, span: int, live: float, least: float, arena: Arena
 ) -> tuple[Model, Arena]:
-    """The model of the (n, cells) snapshots `x`, loaded with their noise power.
+    """The model of the (n, cells) snapshots `x`, loaded with their noise power, or with `least`.
 
     `live` is the share of the channels that are not dead.
     """
@@ -172,7 +172,7 @@ def fit_local(
     for i in range(HELD_OUT * pulses * (len(held) > 0)):
         held[_tested_column(i // pulses, x.cols) * pulses + i % pulses] = 1.0
     run_covariance(x, channels, held, covariance, rest)
-    noise = _noise_power(covariance, channels, arena)
+    noise = max(_noise_power(covariance, channels, arena), least)
     add_diagonal(covariance, noise)
     whitener, arena = new_whitener(covariance, channels, arena)
     lower = whitener.lower

@@ -31,6 +31,14 @@ class Candidates(NamedTuple):
     last: np.ndarray
 
 
+class Ranges(NamedTuple):
+    """The map, and how its cells lie."""
+
+    statistic: np.ndarray
+    guard: int
+    wrap: int  # cells round an end that sidelobes reach, if the cells are a Fourier transform's
+
+
 @stage
 def find_runs(
     first: int, stop: int, buffer: np.ndarray, threshold: np.ndarray, found: Candidates
@@ -57,36 +65,43 @@ def _aligned(found: Candidates, a: int, b: int, aperture: Aperture, pulses: int)
 
 
 @inline
-def _is_mirrored(statistic: np.ndarray, cell: int, centre: int, place: int) -> bool:
+def _is_mirrored(ranges: Ranges, cell: int, centre: int, place: int) -> bool:
     """A compressed pulse is symmetric, so a sidelobe has a twin."""
-    twin, highest = 2 * centre - cell, 0.0
-    if not 0 < twin < len(statistic) - 1:
+    statistic, twin, highest = ranges.statistic, 2 * centre - cell, 0.0
+    if not -ranges.wrap < twin < len(statistic) - 1 + ranges.wrap:
         return False
     for other in range(twin - 1, twin + 2):
-        highest = max(highest, statistic[other, place])
+        highest = max(highest, statistic[other % len(statistic), place])
     return highest > _MIRRORED * statistic[cell, place]
 
 
 @kernel
-def _belongs(found: Candidates, k: int, other: int, statistic: np.ndarray, guard: int) -> bool:
-    """Whether object `k`, by its range and strength alone, could be part of a stronger one."""
-    cell, gap = found.cell[k], abs(found.cell[k] - found.cell[other])
-    ratio = found.strength[k] / found.strength[other]
+def _belongs(found: Candidates, k: int, other: int, centre: int, ranges: Ranges) -> bool:
+    """Whether object `k`, by its range and strength alone, could be part of a stronger one.
+
+    `centre` is that one's cell, counted on past an end of the cube if it is reached that way.
+    """
+    cell, gap, direct = found.cell[k], abs(found.cell[k] - centre), centre == found.cell[other]
+    ratio, statistic, guard = (
+        found.strength[k] / found.strength[other],
+        ranges.statistic,
+        ranges.guard,
+    )
     if gap == 0 or ratio > 1 or (ratio == 1 and k < other):
         return False
-    if gap == 1:
+    if gap == 1 and direct:
         return True
     if found.clutter[other] and not found.clutter[k]:  # whose own sidelobes are clutter too
         return False
-    if found.first[k] <= found.last[other] and found.first[other] <= found.last[k]:
+    if direct and found.first[k] <= found.last[other] and found.first[other] <= found.last[k]:
         low, place = statistic[cell, found.place[k]], found.place[k]
-        for between in range(min(cell, found.cell[other]), max(cell, found.cell[other])):
+        for between in range(min(cell, centre), max(cell, centre)):
             low = min(low, statistic[between, place])
         if low > _DIP * statistic[cell, place]:
             return True
     if gap <= 2 * guard:  # the guards span the main lobe
-        return ratio < (guard / max(2 * gap, guard)) ** 2
-    return ratio < _SIDELOBE and _is_mirrored(statistic, cell, found.cell[other], found.place[k])
+        return ratio < (guard / max(2 * max(gap, 2), guard)) ** 2
+    return ratio < _SIDELOBE and _is_mirrored(ranges, cell, centre, found.place[k])
 
 
 @stage
@@ -96,20 +111,19 @@ def merge_objects(
     buffer: np.ndarray,
     found: Candidates,
     aperture: Aperture,
-    statistic: np.ndarray,
+    ranges: Ranges,
     pulses: int,
-    guard: int,
     merged: np.ndarray,
 ) -> None:
     """`merged[k]`: whether object k is the flank, the length or a range sidelobe of a stronger."""
+    count = len(merged)
     for k in range(first, stop):
         merged[k] = False
         for side in range(-1, 2, 2):
-            other = k + side
-            while not merged[k] and 0 <= other < len(merged):
-                if abs(found.cell[other] - found.cell[k]) > _FAR:
+            for step in range(1, count):
+                laps, other = divmod(k + side * step, count)
+                centre = found.cell[other] + laps * len(ranges.statistic)
+                if merged[k] or abs(centre - found.cell[k]) > (ranges.wrap if laps else _FAR):
                     break
-                merged[k] = _belongs(found, k, other, statistic, guard) and _aligned(
-                    found, k, other, aperture, pulses
-                )
-                other += side
+                if _belongs(found, k, other, centre, ranges):
+                    merged[k] = _aligned(found, k, other, aperture, pulses)

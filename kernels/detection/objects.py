@@ -270,7 +270,7 @@ def examine_groups(
             cells[q] = windows.usable[cells[q]]
         training, shared = gather(cube, cells[:count], arena)
         copies, shared = new_complex(shared, 1, count)
-        model, shared = fit_local(training, cube.channels, span, live, shared)
+        model, shared = fit_local(training, cube.channels, span, live, 0.0, shared)
         plane_gains(model.whitener, lattice, cube.pulses, gains, shared)
         for k in range(bounds[group], bounds[group + 1]):
             for slot in range(MOST):

@@ -36,6 +36,8 @@ QUIET = 2.0
 GROUND = 1.5
 # A fixed echo has no Doppler, but for this many bins that a real oscillator drifts.
 STILL = 0.1
+# However large its error, no echo is taken for fixed beyond this many cycles per pulse.
+MOST_STILL = 0.1
 
 # A usual array's errors leave this share of a target's energy in each other direction. That counts
 # as `PRIOR` observations beside the cell's own. They pass for a second target with odds `MISTAKEN`.

@@ -40,6 +40,7 @@ from .tuning import (
     GROUND,
     LEAK,
     MOST_LEAK,
+    MOST_STILL,
     NOTCH,
     OPENED,
     OPENED_ON_RIDGE,
@@ -96,7 +97,8 @@ def is_still(inquiry: Inquiry, tone: Tone, doppler: float) -> bool:
     variance, pulses = 0.0, inquiry.cube.pulses
     for a in range(tone.root.rows):
         variance += get(tone.root, a, 0).real ** 2
-    return pulses > 3 and bins_apart(doppler, 0.0, pulses) < STILL + 3 * math.sqrt(variance)
+    reach = min(STILL + 3 * math.sqrt(variance), MOST_STILL * pulses)
+    return pulses > 1 and bins_apart(doppler, 0.0, pulses) < reach
 
 
 @kernel
@@ -148,7 +150,9 @@ def judge(
         floor = min(foot, lowest_gain(tone.gram, stretch, arena)) / gain
     shallow = False  # the notch of weak clutter, which is the deepest at its angle all the same
     ripple = min(SHALLOW, math.exp(-RIPPLE / math.sqrt(inquiry.trained * stretch)))
-    if not floor and foot < ripple * best:
+    # Before a radar at rest, the notches beside a mover's own are those of the ground.
+    clear = evidence.at_rest and bins_apart(look[0], 0.0, inquiry.cube.pulses) > stretch / 2
+    if not floor and not clear and foot < ripple * best:
         gains, lattice = inquiry.gains, inquiry.lattice
         shallow = foot <= gains[deepest(gains, lattice, place)]
         shallow = shallow and depth_beside(gains, lattice, place) < ripple

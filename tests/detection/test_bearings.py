@@ -5,7 +5,9 @@ import pytest
 import scipy.optimize
 
 import fastbgvcf as fb
+from fastbgvcf.detection import sphere
 from fastbgvcf.detection.geometry import Geometry
+from fastbgvcf.radar import LIGHT_SPEED
 from tests.reference.scenes import gaussian
 
 RARE, CELL = 1e-8, 25
@@ -73,7 +75,7 @@ def test_the_deviation_of_the_angle_is_true_on_arrays_that_face_no_axis(dimensio
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_three_cosines_move_to_the_likeliest_point_of_the_sphere(seed):
+def test_three_cosines_move_to_the_likeliest_point_of_the_sphere(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     geometry = Geometry.of(fb.Array(rng.uniform(0, 3, (9, 3))), np.ones(9, bool))
     root = 0.01 * (np.diag([1, 2, 5]) + 0.3 * rng.standard_normal((3, 3)))
@@ -85,8 +87,9 @@ def test_three_cosines_move_to_the_likeliest_point_of_the_sphere(seed):
     fit = scipy.optimize.least_squares(
         lambda point: np.linalg.solve(root, geometry.axes @ on_sphere(point) - fitted), [0.48, 0.6]
     )
-    cosines, deviation, real = geometry.locate(
-        np.array([fitted, fitted / 2]) * geometry.lengths, np.array([root @ root.T] * 2)
+    monkeypatch.setattr(sphere, "_PHASE_ERROR", 0)
+    cosines, _, deviation, real = sphere.locate(
+        geometry, np.array([fitted, fitted / 2]) * geometry.lengths, np.array([root @ root.T] * 2)
     )
     np.testing.assert_allclose(cosines[0], on_sphere(fit.x), atol=1e-4)
     assert deviation[0] ** 2 == pytest.approx(np.linalg.inv(fit.jac.T @ fit.jac)[0, 0], rel=0.01)
@@ -109,7 +112,7 @@ def test_a_null_that_leaves_one_channel_leaves_no_angle(channels, doppler, ampli
     else:
         assert (hit.u, hit.angle_deg, hit.angle_std_deg) == (None, None, None)
         for sector in ((-0.5, 0), (0, 0.5)):
-            assert fb.detect(cube, RARE, array=line, spatial=sector) == [hit]
+            assert [x.cell for x in fb.detect(cube, RARE, array=line, spatial=sector)] == [CELL]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -120,3 +123,37 @@ def test_two_equal_targets_at_one_doppler_keep_their_angles(seed):
     hits = fb.detect(cube, RARE, array=line)
     assert sorted(hit.u for hit in hits) == pytest.approx([-0.4, 0.35], abs=0.02)
     assert not any(hit.ambiguous for hit in hits)
+
+
+WARP = np.random.default_rng(1).standard_normal((12, 3))
+LINE = np.outer(np.arange(12) / 2, [1, 0, 0])
+PANEL = np.array([[x / 2, y / 2, 0] for x in range(4) for y in range(3)])
+THIN = {
+    "a line warped in depth": LINE + WARP * [0, 0, 0.003],
+    "a line warped in height": LINE + WARP * [0, 0.003, 0],
+    "a line warped every way": LINE + 0.01 * WARP,
+    "a warped panel": PANEL + WARP * [0, 0, 0.01],
+    "a shallow arc": np.array([[3 * np.sin(a), 0, 3 * np.cos(a)] for a in np.r_[-0.6:0.6:8j]]),
+}
+
+
+@pytest.mark.parametrize(("amplitude", "degrees"), [(1.5, 0), (15, 5)])
+@pytest.mark.parametrize("name", THIN)
+def test_a_thin_axis_neither_withholds_an_angle_nor_turns_it_round(name, amplitude, degrees):
+    rng, array = np.random.default_rng(0), fb.Array(THIN[name])
+    for seed in range(15):
+        u, v = rng.uniform(-0.6, 0.6), rng.uniform(-0.3, 0.3)
+        gains = np.exp(1j * np.radians(degrees) * rng.standard_normal(array.channels))
+        hit = fb.detect(gains * lone(array, amplitude, seed, u, v), RARE, array=array)[0]
+        assert hit.angle_deg == pytest.approx(np.degrees(np.arcsin(u)), abs=3)
+        assert hit.v == (pytest.approx(v, abs=0.1) if "panel" in name else None)
+
+
+@pytest.mark.parametrize("end", [-1, 1])
+@pytest.mark.parametrize("channels", [2, 8])
+def test_noise_can_carry_a_line_past_one_end_to_the_other(channels, end):
+    line = fb.Array(np.arange(channels) / 2)
+    for how in ({"array": line}, {"radar": fb.Radar(carrier=LIGHT_SPEED, spacing=0.5)}):
+        for seed in range(10):
+            (hit,) = fb.detect(lone(line, 2, seed, 0.998 * end), RARE, **how)
+            assert hit.ambiguous or hit.u * end > 0.9

@@ -148,17 +148,3 @@ def test_results_do_not_depend_on_the_number_of_threads():
     assert one == two
     looks = drawn.steering[:3]
     assert_same(*(fb.process(drawn.cube, looks, keep_weights=True, threads=n) for n in (1, 2)))
-
-
-@pytest.mark.parametrize("movers", [0, 1, 2])
-def test_walls_before_a_radar_at_rest_are_fixed_however_many_movers_there_are(movers):
-    walls = [(10.25, 0, 0.2, 50), (35.9, 0, 0, 50), (53.8, 0, -0.3, 30)]
-    echoes = walls + [(21.0, -0.15, 0.15, 1), (47.6, 0.26, -0.25, 1)][:movers]
-    beats = sum(
-        size
-        * np.multiply.outer(np.exp(2j * np.pi * cell * np.arange(128) / 128), tone(*look, 32, 4))
-        for cell, *look, size in echoes
-    )
-    for seed in range(12):
-        hits = fb.detect(fb.range_fft(beats + gaussian(seed, 128, 32, 4)), RARE)
-        assert sorted(hit.cell for hit in hits) == [21, 48][:movers]

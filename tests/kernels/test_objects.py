@@ -9,7 +9,7 @@ from fastbgvcf.detection import objects
 from fastbgvcf.detection.cfar import Cfar
 from fastbgvcf.detection.grid import make_grid
 from fastbgvcf.detection.maps import Searcher
-from fastbgvcf.kernels.detection.merging import Candidates, find_runs, merge_objects
+from fastbgvcf.kernels.detection.merging import Candidates, Ranges, find_runs, merge_objects
 from fastbgvcf.kernels.detection.peaks import find_peaks
 from fastbgvcf.kernels.detection.tuning import REACH
 from tests.compare import assert_close
@@ -102,9 +102,9 @@ def test_peaks(name):
     assert 0 < peaked.sum() < passes.any(axis=(1, 2)).sum()
 
 
-@pytest.mark.parametrize("guard", [0, 2, 5])
+@pytest.mark.parametrize(("guard", "wrap"), [(0, 0), (2, 0), (5, 0), (2, 20), (5, 8)])
 @pytest.mark.parametrize("name", NAMES[:3])
-def test_runs_and_merging(name, guard):
+def test_runs_and_merging(name, guard, wrap):
     aperture, rng = make_grid(8, (True,) * 6, ARRAYS[name], None).aperture, np.random.default_rng(0)
     statistic = (10 ** rng.uniform(0, 3, (120, 5))).astype(np.float32)
     passes, cell = statistic > 8, np.sort(rng.integers(120, size=80))
@@ -124,7 +124,8 @@ def test_runs_and_merging(name, guard):
     for row in rows:
         assert (row.first, row.last) == twin.run_through(passes[:, row.place], row.cell)
     merged = np.empty(80, bool)
-    run(merge_objects, 80, (found, aperture, statistic, 8, guard, merged), flops=1, threads=1)
-    expected = [any(twin.is_part(a, b, aperture, statistic, 8, guard) for b in rows) for a in rows]
+    ranges, setting = Ranges(statistic, guard, wrap), (aperture, statistic, 8, guard, wrap)
+    run(merge_objects, 80, (found, aperture, ranges, 8, merged), flops=1, threads=1)
+    expected = [any(twin.is_part(a, b, *setting) for b in rows) for a in rows]
     assert merged.tolist() == expected
     assert 10 < merged.sum() < 70

@@ -84,7 +84,7 @@ class Local(NamedTuple):
         return white - self.noise * self.whitener @ self.whitener.conj().T @ white
 
 
-def fit_local(cells, span, live=1.0):
+def fit_local(cells, span, live=1.0, least=0.0):
     """A loaded model, calibrated on eight cells, which do not train it if it has enough others."""
     count, pulses, channels = cells.shape
     broken, few = np.zeros((count, pulses), bool), min(count, 8)
@@ -96,7 +96,7 @@ def fit_local(cells, span, live=1.0):
     central = slice(span // 2 * channels, (span // 2 + 1) * channels)
     heard = np.diag(covariance).real[central] > 2e-13 * np.trace(covariance).real
     errors = 1 / np.diag(np.linalg.inv(covariance)).real[central][heard]
-    loading = 0.75 * (middle(errors) if len(errors) > 2 else errors.min())
+    loading = max(0.75 * (middle(errors) if len(errors) > 2 else errors.min()), least)
     whitener = model.whitener(covariance + loading * np.eye(len(covariance)), pulses, channels)
     white = whitener @ cells[tested].reshape(few, -1).T
     solved = whitener.conj().T @ white
@@ -123,11 +123,12 @@ def remove_copies(x, cells, span, live=1.0):
     if not masked:
         return None
     energy, left = start, cells.reshape(len(cells), -1)
+    least = local.noise * (span / cells.shape[1]) ** 2
     for _ in range(8):
         probe = local.whitener.conj().T @ part
         found = left @ probe.conj() / np.vdot(probe, x).real
         left, copies, before = left - np.outer(found, x), copies + found, energy
-        local = fit_local(left.reshape(cells.shape), span, live)
+        local = fit_local(left.reshape(cells.shape), span, live, least)
         energy, part, _ = _echo(local, x)
         if energy < 1.25 * before:
             break

@@ -71,9 +71,21 @@ def run_through(passes, cell):
     return gaps[gaps < cell].max() + 1, gaps[gaps > cell].min() - 1
 
 
-def is_part(weak, strong, aperture, statistic, pulses, guard):
+def is_part(weak, strong, aperture, statistic, pulses, guard, wrap):
     """Whether an object is the flank, the length or a range sidelobe of a stronger one."""
-    gap, ratio = abs(weak.cell - strong.cell), weak.strength / strong.strength
+    centres = strong.cell + len(statistic) * np.arange(-1, 2)
+    return any(
+        _is_part(weak, strong, centre, aperture, statistic, pulses, guard, wrap)
+        for centre in centres[(centres == strong.cell) | (abs(centres - weak.cell) <= wrap)]
+    )
+
+
+def _is_part(weak, strong, centre, aperture, statistic, pulses, guard, wrap):
+    gap, ratio, direct = (
+        abs(weak.cell - centre),
+        weak.strength / strong.strength,
+        centre == strong.cell,
+    )
     axes = aperture.places.shape[1]
     a, b = (steering(aperture, 1, np.r_[0, x.look[1 : 1 + axes]]) for x in (weak, strong))
     turn = np.angle(np.exp(2j * np.pi * (weak.look[0] - strong.look[0]) / pulses))
@@ -81,16 +93,16 @@ def is_part(weak, strong, aperture, statistic, pulses, guard):
     same_direction = weak.blind or strong.blind or abs(np.vdot(a, b) / np.vdot(a, a)) ** 2 > 0.2
     if not (gap and ratio < 1 and same_doppler and same_direction):
         return False
-    if gap == 1:
+    if gap == 1 and direct:
         return True
     if strong.clutter and not weak.clutter:
         return False
-    profile, twin = statistic[:, weak.place], 2 * strong.cell - weak.cell
+    profile, twin = statistic[:, weak.place], 2 * centre - weak.cell
     between = profile[min(weak.cell, strong.cell) : max(weak.cell, strong.cell)]
     touching = weak.first <= strong.last and strong.first <= weak.last
-    if touching and between.min() > 0.05 * profile[weak.cell]:
+    if direct and touching and between.min() > 0.05 * profile[weak.cell]:
         return True
     if gap <= 2 * guard:
-        return ratio < (guard / (2 * gap)) ** 2
-    inside = 0 < twin < len(profile) - 1
-    return ratio < 0.02 and inside and profile[twin - 1 : twin + 2].max() > 0.2 * profile[weak.cell]
+        return ratio < (guard / (2 * max(gap, 2))) ** 2
+    mirrored = profile.take(range(twin - 1, twin + 2), mode="wrap").max() > 0.2 * profile[weak.cell]
+    return ratio < 0.02 and -wrap < twin < len(profile) - 1 + wrap and mirrored
