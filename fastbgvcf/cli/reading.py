@@ -99,12 +99,17 @@ class Cpi:
         return cube if self.replica is None else compress(cube, self.replica, taper=self.taper)
 
     def _examine(self, cube: np.ndarray) -> None:
-        if self.band is not None:
+        if self.band is not None and self.replica is not None:
             width = self.band[1] - self.band[0]
             other = "positive" if self.band[0] else "symmetric"
-            if symptoms.favours_band(cube, _band(width, other), self.band):
+            band = _band(width, other)
+            # A band as wide as the sample rate fills the spectrum wherever it starts.
+            shift = np.exp(2j * np.pi * (band[0] - self.band[0]) * np.arange(len(self.replica)))
+            if symptoms.favours_band(cube, band, self.band) or symptoms.favours_pulse(
+                cube, shift * self.replica, self.replica
+            ):
                 warn(
-                    "the echoes lie beside the chirp's band, which moves every target in range; "
+                    "the echoes sweep another band than the chirp, which moves targets in range; "
                     f"try --chirp-interval {other}"
                 )
         elif self.replica is None and symptoms.looks_like_beats(cube):
@@ -123,6 +128,8 @@ class Reader:
             raise InputError("--fmcw must be the sweep's slope in Hz/s, such as 30e12, not 0")
         if args.chirp_interval and not args.chirp:
             raise InputError("--chirp-interval needs --chirp")
+        if args.array is not None and args.spacing is not None:
+            warn("--spacing is for a uniform line, and is not used with --array")
         self._taper, self._replica = None if args.taper is None else _taper(args.taper), None
         if args.replica is not None:
             self._replica = load_replica(args.replica, max_bytes=args.max_bytes)

@@ -62,11 +62,14 @@ def _part(cells: Cells, rows: np.ndarray, channels: np.ndarray) -> np.ndarray:
 
 
 def _without_faint_channels(cells: Cells) -> Cells:
-    """A channel 40 dB under the others has failed, and is silenced."""
+    """A channel that varies 40 dB less than the others has failed or is stuck, and is silenced."""
     if len(cells.live) < 2 or not len(cells.usable):
         return cells
-    sizes = abs(cells.sample()[:, :: max(cells.cube.pulses // 4, 1)]).sum(axis=(0, 1), dtype=float)
-    heard = sizes >= math.sqrt(FAINT) * np.sort(sizes[cells.live])[len(cells.live) // 2]
+    sample = cells.sample()[:, :: max(cells.cube.pulses // 4, 1)]
+    sizes = abs(sample[1:] - sample[:-1]).sum(axis=(0, 1), dtype=float)
+    if not len(varying := np.sort(sizes[sizes > 0])):
+        return cells
+    heard = sizes >= math.sqrt(FAINT) * varying[len(varying) // 2]
     if np.count_nonzero(heard[cells.live]) == len(cells.live):
         return cells
     cube = np.where(heard, cells.snapshots.reshape(len(cells), -1, len(heard)), 0)

@@ -82,6 +82,11 @@ def survey_cells(
                 f"{name} must be finite, got {cube[cell, pulse, channel]} in cell {cell} "
                 f"(pulse {pulse}, channel {channel}){mend}"
             )
+        if spoiled == count and 0 < (heard := np.isfinite(cube).any(axis=(0, 1))).sum() < channels:
+            cube = np.where(heard, cube, 0)  # a channel without one number is dead, not every cell
+            return survey_cells(
+                cube, name=name, exclude=exclude, skip_invalid=True, threads=threads
+            )
         level[invalid] = 0
     checks.magnitude(name, float(level.max()))
     unusable = level < 1e-10 * checks.SMALLEST

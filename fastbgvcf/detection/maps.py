@@ -36,7 +36,7 @@ class Map:
     flagged, fallback, gains : As in `Sweep`.
     v : None, unless the `array` has height or depth. The last axis then lists directions, and this
         is each one's upward cosine.
-    dead : The channels that were left out, as they are silent or 40 dB under the others.
+    dead : The channels that were left out, as they are silent, stuck or 40 dB under the others.
 
     Examples
     --------

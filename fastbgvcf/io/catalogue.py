@@ -95,7 +95,7 @@ class Catalogue:
             }:
                 raise InputError("this is a result file, not a recording")
             options.refuse(contents.format, "verify")
-            if sample and (sample.order != "iq" or sample.part.kind == "f"):
+            if sample and sample.order == "iq" and sample.part.kind == "f":
                 options.refuse(contents.format, "dtype")
             found = variables.signals(contents)
             size = None if shape is None else math.prod(shape)

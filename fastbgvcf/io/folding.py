@@ -14,6 +14,7 @@ from fastbgvcf.errors import InputError
 from fastbgvcf.io.axes import Axes, default_axes, name_axes
 from fastbgvcf.io.contents import Index, Stored, dimensions, option
 from fastbgvcf.io.fetching import Unpacked
+from fastbgvcf.io.samples import SampleType
 
 Shape = tuple[int, ...]
 
@@ -80,6 +81,11 @@ def fold(
     return tuple(_folded(part, sizes, cpi) for part in parts), names
 
 
+def as_interleaved(stored: Stored, sample: SampleType) -> Stored:
+    """A flat array of words in a stream's order, as I Q I Q."""
+    return dataclasses.replace(stored, fetch=partial(_fetch_interleaved, stored, sample))
+
+
 def without(stored: Stored, spare: list[int]) -> Stored:
     """An array without some axes of length 1."""
     if not spare:
@@ -117,6 +123,13 @@ def _fetch(stored: Stored, shape: Shape, index: Index) -> np.ndarray:
     start = operator.index(cpi) * run  # type: ignore[arg-type]
     block = stored.fetch((*[slice(None)] * axis, slice(start, start + run)))
     return block.reshape(shape[: len(before)] + shape[len(index) :])
+
+
+def _fetch_interleaved(stored: Stored, sample: SampleType, index: Index) -> np.ndarray:
+    block = np.asarray(stored.fetch(index))
+    if block.size % len(sample.order):
+        raise InputError("IIQQ samples come in twos, so a CPI must hold an even number")
+    return sample.interleave(block).reshape(block.shape)
 
 
 def _fetch_without(stored: Stored, spare: list[int], index: Index) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastbgvcf.array import Array
 from fastbgvcf.errors import InputError
-from fastbgvcf.io.contents import option
+from fastbgvcf.io.contents import option, warn
 from fastbgvcf.radar import LIGHT_SPEED, Radar
 
 
@@ -30,4 +30,9 @@ class ElementTable:
             if radar.prf is None:
                 raise InputError(f"delays in seconds need the PRF; give {option('prf')}")
             delays = delays * radar.prf
+        if np.ptp(delays) > 2:
+            warn(
+                f"the channels' delays span {np.ptp(delays):g} pulse intervals, where transmitters "
+                "that take turns span under 1; name their unit, as in delay_us, or check the PRF"
+            )
         return Array(positions, delays, self.gains)

@@ -36,6 +36,11 @@ class SampleType:
         """The word that stands for no signal."""
         return 2 ** (self.bits - 1) if self.part.kind == "u" else 0
 
+    def interleave(self, words: np.ndarray) -> np.ndarray:
+        """A stream's words, flat and in the order I Q I Q."""
+        pairs = words.reshape(-1, 2, len(self.order) // 2).swapaxes(1, 2)
+        return (pairs[..., ::-1] if self.order.startswith("q") else pairs).ravel()
+
 
 def parse_dtype(dtype: DTypeLike) -> SampleType:
     """Read "int16", "uint12", ">i2", "float32-be", "int16-iiqq", "ci16_le" or a NumPy type."""

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fastbgvcf.compression import compress
+
 _PULSES, _CHANNELS = 32, 4  # the most that are examined
 _SKIRT = np.arange(3, 11)  # bins from a line: past the taper's main lobe, and still near
 
@@ -67,6 +69,13 @@ def favours_band(cube: np.ndarray, other: tuple[float, float], own: tuple[float,
     theirs, ours = ((frequency - low) % 1 < high - low for low, high in (other, own))
     theirs, ours = power[theirs & ~ours], power[ours & ~theirs]
     return min(len(theirs), len(ours)) >= 4 and np.median(theirs) > 2 * np.median(ours)
+
+
+def favours_pulse(cube: np.ndarray, other: np.ndarray, own: np.ndarray) -> bool:
+    """Whether `other` compresses the strongest echo far better than `own`, which is as long."""
+    block = _excerpt(cube)
+    theirs, ours = (np.sum(abs(compress(block, x)) ** 2, axis=(1, 2)).max() for x in (other, own))
+    return bool(theirs > 2 * ours)
 
 
 def _excerpt(cube: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Finding the cube among a file's arrays."""
 
+import math
 import re
 
 from fastbgvcf.errors import InputError
 from fastbgvcf.io.axes import Axes, labelled_axes, name_axes, spare_axes, spare_labelled
-from fastbgvcf.io.contents import Contents, Stored, dimensions, option
+from fastbgvcf.io.contents import Contents, Stored, dimensions, option, warn
 from fastbgvcf.io.cpis import Source
-from fastbgvcf.io.folding import fold, without
+from fastbgvcf.io.folding import as_interleaved, fold, stated_axes, without
 from fastbgvcf.io.samples import SampleType
 
 Signals = dict[str, tuple[Stored, ...]]
@@ -93,8 +94,24 @@ def source(
     """Fold a chosen array, or drop its spare axes, and name the axes that it then has."""
     label, first = name if name == "array" else f"variable {name!r}", parts[0]
     real = len(parts) == 1 and first.is_real
+    flat, order = real and first.is_vector, sample.order if sample else "iq"
+    if order != "iq" and not (flat and shape and "iq" not in (axes or ())):
+        raise InputError(
+            f"the -{order} of {option('dtype')} does not apply to {label}: it is for a flat array "
+            f"of real words, with {option('shape')} and no 'iq' axis; leave it out"
+        )
+    if sample and shape and order not in ("iq", "real"):
+        words = as_interleaved(first, sample)
+        parts, names = fold(label, (words,), (*shape, 2), real, (*stated_axes(shape, axes), "iq"))
+        return Source(label, parts, names, sample)
     if shape is not None:
         parts, names = fold(label, parts, shape, real, axes)
+        if flat and order == "iq" and "iq" not in names and first.size // math.prod(shape) % 2 == 0:
+            warn(
+                f"{label} is read as real samples; if I and Q take turns in it, end "
+                f"{option('shape')} with 2 and {option('axes')} with 'iq', and if not, say so with "
+                f"{option('dtype')}, as in int16-real"
+            )
         return Source(label, parts, names, sample)
     if len({part.labels for part in parts if part.labels}) > 1 and axes is None:
         raise InputError(f"the I and Q of {label} have different dimensions; give {option('axes')}")

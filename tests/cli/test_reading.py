@@ -159,6 +159,23 @@ def test_matlabs_chirp(command):
     assert "--chirp-interval positive" in warnings_of("raw.mat", flags)[0]
 
 
+@pytest.mark.parametrize(("sent", "other"), [("positive", "symmetric"), ("symmetric", "positive")])
+def test_the_wrong_interval_is_noticed_when_the_chirp_fills_the_band(tmp_path, sent, other):
+    cube = noise(200, 8, 4)
+    cube[70:120] += 3 * fb.chirp(50e-6, 1e6, 1e6, interval=sent)[:, None, None]
+    np.save(path := tmp_path / "full.npy", cube)
+    flags = "--sample-rate 1e6 --chirp 50e-6 1e6 --chirp-interval"
+    assert warnings_of(path, f"{flags} {sent}") == []
+    assert f"--chirp-interval {sent}" in warnings_of(path, f"{flags} {other}")[0]
+
+
+def test_doubtful_flags_about_the_array_are_named(command, cubes):
+    np.savetxt("turns.csv", np.c_[np.arange(6) / 2, [0, 0, 0, 50, 50, 50]], header="x delay")
+    done = command("detect a.npy --array turns.csv --spacing 0.01")
+    assert "span 50 pulse intervals" in done.err
+    assert "--spacing is for a uniform line" in done.err
+
+
 def test_a_cpi_carries_its_array_and_time(tmp_path):
     points = [{"point": [0, y, 0]} for y in (0, 0.015)]
     captures = [{"datetime": "1970-01-02T00:00:00Z", "spatial:element_geometry": points}]

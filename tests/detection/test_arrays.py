@@ -145,6 +145,18 @@ def test_dead_channels_can_leave_aliases(dead, ambiguous, array):
     assert (hit.u, hit.ambiguous) == (pytest.approx(0.6, abs=0.02), False)
 
 
+@pytest.mark.parametrize("dead", [(1, 3), (0, 1, 3)], ids=str)
+@pytest.mark.parametrize("value", [5 + 2j, -2048 - 2048j, np.nan])
+def test_a_channel_that_is_stuck_or_holds_no_number_is_dead(value, dead):
+    cube, how = lone(tone(0.2, 0.1, 12, 4)), {"radar": spaced(0.5), "skip_invalid": True}
+    cube[..., dead] = 0
+    (silent,) = fb.detect(cube, RARE, **how)
+    cube[..., dead] = value
+    assert fb.search(cube, skip_invalid=True).dead == dead
+    assert fb.detect(cube, RARE, **how) == [silent]
+    assert silent.ambiguous
+
+
 def test_one_live_channel_gives_no_angle():
     cube = lone(tone(0.2, 0.3, 12, 4))
     cube[..., 1:] = 0

@@ -34,6 +34,22 @@ def test_flat_i_and_q(save):
     refused(path, "real, not I/Q", shape=CUBE.shape)
 
 
+@pytest.mark.parametrize(
+    ("order", "places"), [("qi", [1, 0, 3, 2]), ("iiqq", [0, 2, 1, 3]), ("qqii", [1, 3, 0, 2])]
+)
+def test_flat_words_in_a_streams_order(save, order, places):
+    path = save(x=interleaved(CPIS, "i2").reshape(-1, 4)[:, places].ravel())
+    assert_array_equal(list(load(path, shape=CUBE.shape, dtype=f"int16-{order}").cpis), CPIS)
+
+
+def test_flat_words_that_could_be_i_and_q_are_not_real_in_silence(save):
+    path = save(x=CPIS.real.astype("i2").ravel())
+    how = {"shape": CUBE.shape, "axes": "range,pulse,channel"}
+    with pytest.warns(UserWarning, match="read as real samples.*int16-real"):
+        assert_array_equal(list(load(path, **how).cpis), CPIS.real)
+    assert_array_equal(list(load(path, dtype="int16-real", **how).cpis), CPIS.real)
+
+
 def test_cpis_that_are_interleaved(save):
     path = save(x=np.moveaxis(CPIS, 0, -1).ravel())
     assert_array_equal(

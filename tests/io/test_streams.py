@@ -71,7 +71,7 @@ def test_iiqq_tone_keeps_its_sign(tmp_path):
     [
         ({"shape": None}, "need --shape"),
         ({"dtype": None}, "and --dtype"),
-        ({"shape": (12, 5, 2)}, "720 bytes.*480.*keep its first 480"),
+        ({"shape": (12, 5, 2)}, "720 bytes.*480.*put 1 first in"),
         ({"shape": (10**9, 64, 8)}, "truncated"),
         ({"shape": "12,five,3"}, "whole numbers"),
         ({"shape": (12, 0, 3)}, "whole numbers"),
@@ -194,3 +194,13 @@ def test_sigmf_is_described_without_a_shape(tmp_path):
     assert "60 x 3  complex int16" in describe(
         write_sigmf(tmp_path / "x", STREAM, "ci16_le", "<i2")
     )
+
+
+def test_a_stated_count_of_cpis_leaves_out_a_last_one_that_is_cut_short(tmp_path):
+    path, axes = tmp_path / "x.bin", "cpi,range,pulse,channel"
+    interleaved(CPIS, "<i2").ravel()[:-10].tofile(path)
+    refused(path, "put 3 first in .*'cpi' first", shape=CUBE.shape, dtype="int16")
+    refused(path, "truncated", shape=(2, *CUBE.shape), axes=axes, dtype="int16")
+    with pytest.warns(UserWarning, match="last 700 bytes"):
+        recording = load(path, shape=(3, *CUBE.shape), axes=axes, dtype="int16")
+    assert_array_equal(list(recording.cpis), CPIS[:3])

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastbgvcf.errors import InputError
 from fastbgvcf.io.axes import Axes
-from fastbgvcf.io.contents import Index, Stored, dimensions, option
+from fastbgvcf.io.contents import Index, Stored, dimensions, option, warn
 from fastbgvcf.io.cpis import Source
 from fastbgvcf.io.fetching import Mapped
 from fastbgvcf.io.folding import stated_axes
@@ -19,13 +19,17 @@ def fit(shape: tuple[int, ...], axes: Axes, sample: int, size: int) -> tuple[tup
     """Check a shape against `size` bytes, and add a CPI axis where they hold it several times."""
     needed = math.prod(shape) * sample
     count, rest = divmod(size, needed)
-    if rest or not count or (count > 1 and "cpi" in axes):
-        cure = f"; if only its last CPI is cut short, keep its first {count * needed:,} bytes"
+    if count == 1 and axes[0] == "cpi" and 0 < rest < needed // shape[0]:
+        warn(f"the last {rest:,} bytes are less than a CPI, and are left out")
+    elif rest or not count or (count > 1 and "cpi" in axes):
+        cure = (
+            f"; if only its last CPI is cut short, put {count} first in {option('shape')} and "
+            f"'cpi' first in {option('axes')}"
+        )
         raise InputError(
             f"{size:,} bytes of samples do not fit {dimensions(shape)}, which takes {needed:,}; "
             f"the file is truncated, or {option('shape')} or the sample type is wrong"
-            + cure
-            * bool(count and rest)
+            + (cure if count and "cpi" not in axes else "")
         )
     return ((count, *shape), ("cpi", *axes)) if count > 1 else (shape, axes)
 
@@ -59,6 +63,4 @@ def source(path: Path, shape: tuple[int, ...], axes: Axes | None, sample: Sample
 
 def _as_iq(mapped: Mapped, sample: SampleType, index: Index) -> np.ndarray:
     block = np.ascontiguousarray(mapped(index))
-    values = block.view(sample.part).reshape(-1, 2, len(sample.order) // 2).swapaxes(1, 2)
-    values = values[..., ::-1] if sample.order.startswith("q") else values
-    return values.ravel().view(block.dtype).reshape(block.shape)
+    return sample.interleave(block.view(sample.part)).view(block.dtype).reshape(block.shape)
