@@ -12,7 +12,7 @@ from .inquiry import Inquiry, highest
 from .planes import Aperture, Lattice, look_of
 from .residue import Residue, energies_along, explained, overlaps, turn
 from .tones import Tone, fit_tone, steer
-from .tuning import ALIGNED, DECISIVE, SCALLOP
+from .tuning import ALIGNED, DECISIVE, SAME, SCALLOP
 
 
 @kernel
@@ -61,7 +61,8 @@ def _fit_lobes(
         if high and _is_top(lattice, powers, start, direction):
             look_of(lattice, here, other)
             other[0] = doppler
-            if pattern(aperture, look, other) > ALIGNED:
+            apart = max(abs(other[1] - look[1]), abs(other[2] - look[2]), abs(other[3] - look[3]))
+            if apart > SAME and pattern(aperture, look, other) > ALIGNED:
                 lobe, rest = fit_tone(residue, aperture, other, arena)
                 if lobe.power > tone.power:
                     tone, place, arena = lobe, here, rest

@@ -210,7 +210,7 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
         )
         blind = stands and is_blind(inquiry, residue, tone, look, powers, place, rest)
         room = explain(residue, tone.white, tone.shares, rest)
-        if stands and is_smeared(inquiry, residue, tone.power, place, powers, floors, rest):
+        if stands and is_smeared(inquiry, residue, tone.power, look, place, powers, floors, rest):
             continue
         _add_source(inquiry, residue, tone, look[0], sources, count, rest)
         if stands and (passing >= 0 or inquiry.is_echo):

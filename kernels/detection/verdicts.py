@@ -19,6 +19,7 @@ from .inquiry import (
     highest,
     scan,
 )
+from .lobes import pattern
 from .planes import (
     deepest,
     depth_beside,
@@ -70,6 +71,7 @@ def is_smeared(
     inquiry: Inquiry,
     residue: Residue,
     power: float,
+    look: np.ndarray,
     place: int,
     powers: np.ndarray,
     floors: np.ndarray,
@@ -87,8 +89,18 @@ def is_smeared(
         return False
     z, arena = new_rows(arena, 1, residue.left.cols)
     scan(inquiry, residue, z, powers, arena)
-    floors[place % count] = factor * (doppler_floor(powers, place, count, arena) - QUIET)
-    return power < floors[place % count]
+    floor = factor * (doppler_floor(powers, place, count, arena) - QUIET)
+    if power >= floor:
+        floors[place % count] = floor
+        return False
+    # Other beams see the floor through the array's pattern. Each peak taken out would lower it.
+    other, arena = new_values(arena, len(look))
+    look_of(inquiry.lattice, place, other)
+    floor /= pattern(inquiry.aperture, look, other)
+    for direction in range(count):
+        look_of(inquiry.lattice, direction, other)
+        floors[direction] = max(floors[direction], floor * pattern(inquiry.aperture, look, other))
+    return True
 
 
 @kernel

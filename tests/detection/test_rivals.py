@@ -148,3 +148,14 @@ def test_results_do_not_depend_on_the_number_of_threads():
     assert one == two
     looks = drawn.steering[:3]
     assert_same(*(fb.process(drawn.cube, looks, keep_weights=True, threads=n) for n in (1, 2)))
+
+
+@pytest.mark.parametrize("spatial", [0.1, 0.125, 0.14])
+def test_phase_noise_on_an_echo_gives_no_ghost_in_the_beams_beside_it(spatial):
+    for seed in range(8):
+        cube, noise = gaussian(seed, 60, 64, 8), 0.01 * gaussian(seed + 50, 64, 1).real
+        cube[30] += 500 * np.exp(1j * noise) * tone(0.27, spatial, 64, 8)
+        assert [hit.cell for hit in fb.detect(cube, RARE)] == [30]
+        # A weak target off the beam stands over the little of that noise which reaches it.
+        cube[30] += 0.6 * tone(-0.2, spatial - 0.5, 64, 8)
+        assert [round(hit.doppler, 1) for hit in fb.detect(cube, RARE)] == [0.3, -0.2]
