@@ -140,10 +140,18 @@ def _gemm(threads: int) -> Call:
 
 def scaling(sample: Sample) -> Table:
     cube, long = sample.cube, np.tile(sample.cube, (10, 1, 1))
-    work = {"`process`": partial(fb.process, steering=LOOK), "`detect`": fb.detect}
+    stated = fb.methods.BGVCF(
+        span=3, blend=0.95
+    )  # what the default chooses for the Mountain-Top cube
+    work = {
+        "`process`": partial(fb.process, steering=LOOK),
+        "`process`, span and blend stated": partial(fb.process, steering=LOOK, method=stated),
+        "`detect`": fb.detect,
+        "`detect`, span and blend stated": partial(fb.detect, method=stated),
+    }
     changes = (cube, 1), (cube, 2), (long, 2)
     calls = [partial(call, data, threads=k) for call in work.values() for data, k in changes]
-    *best, gemm_one, gemm_two = race(*calls, _gemm(1), _gemm(2), seconds=10)
+    *best, gemm_one, gemm_two = race(*calls, _gemm(1), _gemm(2), seconds=20)
     rows: Table = [["work", "speed of two threads over one", "time for ten times the cells"]]
     for name, (one, two, tenfold) in zip(work, np.reshape(best, (-1, 3)), strict=True):
         rows.append([name, times(one / two), times(tenfold / two)])
