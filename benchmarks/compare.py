@@ -140,9 +140,7 @@ def _gemm(threads: int) -> Call:
 
 def scaling(sample: Sample) -> Table:
     cube, long = sample.cube, np.tile(sample.cube, (10, 1, 1))
-    stated = fb.methods.BGVCF(
-        span=3, blend=0.95
-    )  # what the default chooses for the Mountain-Top cube
+    stated = fb.methods.BGVCF(span=3, blend=0.95)  # the default's choice for Mountain-Top
     work = {
         "`process`": partial(fb.process, steering=LOOK),
         "`process`, span and blend stated": partial(fb.process, steering=LOOK, method=stated),

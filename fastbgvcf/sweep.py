@@ -38,7 +38,6 @@ class Window(NamedTuple):
     def of(cls, count: int, train: int | None, guard: int, stride: int, method: Method) -> Window:
         guard, stride = checks.integer("guard", guard, 0), checks.integer("stride", stride, 1)
         room = count - 2 * guard - stride if method._adapts else checks.MAX_TRAIN
-        short = train is None and _FEWEST <= room < _TRAIN
         if train is None and room < _FEWEST:
             raise InputError(
                 f"cube has {count} range cells, but guard={guard}, stride={stride} and the "
@@ -46,8 +45,9 @@ class Window(NamedTuple):
                 f"{_FEWEST + 2 * guard + stride}; lower train or guard, or check that range is "
                 "the first axis"
             )
+        short = train is None and room < _TRAIN
         if train is None:
-            train = room if short else _TRAIN
+            train = min(room, _TRAIN)
         if checks.integer("train", train, 1, checks.MAX_TRAIN) > room:
             raise InputError(
                 f"cube has {count} range cells, but train={train}, guard={guard} and "

@@ -90,9 +90,9 @@ def pulse_gains(cube: np.ndarray, missing: np.ndarray | None, threads: int | Non
         cube, seen = stretches.fill(cube, missing, threads), np.asarray(~missing.all(axis=(0, 2)))
         missing = np.concatenate([missing[a:b] for a, b in bounds])
     whole = np.concatenate([cube[a:b] for a, b in bounds], dtype=complex)
-    cube = np.concatenate([_without_copies(cube[a:b].astype(complex)) for a, b in bounds])
     edges = np.r_[0, np.cumsum(np.diff(bounds))]
     stretches = stretches._replace(bounds=np.stack([edges[:-1], edges[1:]], axis=1))
+    cube = np.concatenate([_without_copies(whole[a:b]) for a, b in stretches.bounds])
 
     def step_from(x: np.ndarray) -> tuple[np.ndarray, float]:
         return newton_step(stretches.weigh(x, missing, threads)[1])

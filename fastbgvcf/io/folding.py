@@ -127,8 +127,7 @@ def _fetch(stored: Stored, shape: Shape, index: Index) -> np.ndarray:
 
 def _fetch_interleaved(stored: Stored, sample: SampleType, index: Index) -> np.ndarray:
     block = np.asarray(stored.fetch(index))
-    if block.size % len(sample.order):
-        raise InputError("IIQQ samples come in twos, so a CPI must hold an even number")
+    sample.check_whole(block.size)
     return sample.interleave(block).reshape(block.shape)
 
 

@@ -36,6 +36,11 @@ class SampleType:
         """The word that stands for no signal."""
         return 2 ** (self.bits - 1) if self.part.kind == "u" else 0
 
+    def check_whole(self, words: int) -> None:
+        """Refuse a CPI of so many words, if it would end between an I and its Q."""
+        if words % len(self.order):
+            raise InputError("IIQQ samples come in twos, so a CPI must hold an even number")
+
     def interleave(self, words: np.ndarray) -> np.ndarray:
         """A stream's words, flat and in the order I Q I Q."""
         pairs = words.reshape(-1, 2, len(self.order) // 2).swapaxes(1, 2)

@@ -82,11 +82,8 @@ def _belongs(found: Candidates, k: int, other: int, centre: int, ranges: Ranges)
     `centre` is that one's cell, counted on past an end of the cube if it is reached that way.
     """
     cell, gap, direct = found.cell[k], abs(found.cell[k] - centre), centre == found.cell[other]
-    ratio, statistic, guard = (
-        found.strength[k] / found.strength[other],
-        ranges.statistic,
-        ranges.guard,
-    )
+    ratio = found.strength[k] / found.strength[other]
+    statistic, guard = ranges.statistic, ranges.guard
     if gap == 0 or ratio > 1 or (ratio == 1 and k < other):
         return False
     if gap == 1 and direct:

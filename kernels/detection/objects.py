@@ -208,12 +208,13 @@ def _examine(inquiry: Inquiry, x: Complex, out: Objects, k: int, arena: Arena) -
         fixed, stands = judge(
             inquiry, residue, near, tone, weights, look, place, margin, refused > 1, rest
         )
-        blind = stands and is_blind(inquiry, residue, tone, look, powers, place, rest)
+        listed = stands and (passing >= 0 or inquiry.is_echo)
+        blind = listed and is_blind(inquiry, residue, tone, look, powers, place, rest)
         room = explain(residue, tone.white, tone.shares, rest)
         if stands and is_smeared(inquiry, residue, tone.power, look, place, powers, floors, rest):
             continue
         _add_source(inquiry, residue, tone, look[0], sources, count, rest)
-        if stands and (passing >= 0 or inquiry.is_echo):
+        if listed:
             still = is_still(inquiry, tone, look[0])
             out.kind[k, count] = motionless_kind(inquiry) if still else TARGET
         elif margin > 1 and not stands and (not has_clutter or (fixed and passing >= 0)):

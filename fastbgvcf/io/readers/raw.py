@@ -52,9 +52,8 @@ def source(path: Path, shape: tuple[int, ...], axes: Axes | None, sample: Sample
     mapped = Mapped(path, 0, shape, dtype)
     stored = Stored(shape, dtype, mapped)
     if sample.order not in ("iq", "real"):
-        run = len(sample.order) // 2
-        if math.prod(shape[axes.index("cpi") + 1 :] if "cpi" in axes else shape) % run:
-            raise InputError("IIQQ samples come in twos, so a CPI must hold an even number")
+        cpi = shape[axes.index("cpi") + 1 :] if "cpi" in axes else shape
+        sample.check_whole(2 * math.prod(cpi))
         stored = Stored(shape, dtype, partial(_as_iq, mapped, sample))
     ending = "big" if sample.part.str[0] == ">" else "little"
     order = {"iq": " I/Q", "qi": " Q/I", "real": ""}.get(sample.order, f" {sample.order.upper()}")
