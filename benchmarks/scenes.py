@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 import fastbgvcf as fb
+from fastbgvcf.radar.steering import wrapped
 from fastbgvcf.simulation import Discrete, Flaws, Jammer, Scene, Simulation, Target, Waveform
-from fastbgvcf.steering import wrapped
 
 _CHIRP = Waveform(duration=10e-6, sample_rate=6e6)
 _AIRBORNE = Scene(

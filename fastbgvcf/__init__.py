@@ -1,27 +1,29 @@
 """Radar space-time adaptive processing by the BGVCF method."""
 
 import pkgutil
+import sys
 
 # An editable install keeps `kernels/` beside this folder; extending the path lets Python find it.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 from fastbgvcf import methods, metrics, plots, simulation
 from fastbgvcf._version import __version__
-from fastbgvcf.array import Array
-from fastbgvcf.compression import chirp, compress
-from fastbgvcf.descent import vcf_descent, vcf_gradient
+from fastbgvcf.compression.fmcw import range_fft
+from fastbgvcf.compression.pulsed import chirp, compress
+from fastbgvcf.core.errors import InputError
+from fastbgvcf.core.moved import keep_old_paths
 from fastbgvcf.detection import Detector, Hit, Map, detect, search
-from fastbgvcf.errors import InputError
-from fastbgvcf.estimates import Screening, clutter_covariance, clutter_subspace, screen
-from fastbgvcf.fmcw import range_fft
+from fastbgvcf.filtering.result import Fallback, Sweep
+from fastbgvcf.filtering.sweep import Processor, process
 from fastbgvcf.io import Recording, load
 from fastbgvcf.methods.base import Method, Subspace
-from fastbgvcf.radar import Radar
-from fastbgvcf.result import Fallback, Sweep
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.steering import steering_vector
 from fastbgvcf.simulation import Scene, Simulation, simulate
-from fastbgvcf.stages import brauer_radius, burg, thpd_matrix, toeplitz_lags, vcf
-from fastbgvcf.steering import steering_vector
-from fastbgvcf.sweep import Processor, process
+from fastbgvcf.stages.chain import brauer_radius, burg, thpd_matrix, toeplitz_lags, vcf
+from fastbgvcf.stages.descent import vcf_descent, vcf_gradient
+from fastbgvcf.stages.estimates import Screening, clutter_covariance, clutter_subspace, screen
 
 __all__ = [
     "Array",
@@ -64,3 +66,5 @@ __all__ = [
     "vcf_descent",
     "vcf_gradient",
 ]
+
+keep_old_paths(sys.modules[__name__])

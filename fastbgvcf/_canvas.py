@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastbgvcf._scales import Scale
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.io import printable
 
 if TYPE_CHECKING:

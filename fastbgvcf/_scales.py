@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf.array import Array
-from fastbgvcf.errors import InputError
-from fastbgvcf.radar import LIGHT_SPEED, Radar
+from fastbgvcf.core.errors import InputError
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
 
 CELL = "Range cell"
 DOPPLER, SPEED = "Doppler (cycles per pulse)", "Closing speed (m/s)"

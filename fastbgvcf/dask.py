@@ -18,13 +18,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastbgvcf import _version, compression, detection, fmcw
+from fastbgvcf import _version, detection
+from fastbgvcf.compression import fmcw
+from fastbgvcf.compression import pulsed as compression
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.core.errors import InputError, import_extra
+from fastbgvcf.filtering.result import Sweep
+from fastbgvcf.filtering.sweep import Processor
 from fastbgvcf.io import Recording
-from fastbgvcf.radar import Radar
-from fastbgvcf.result import Sweep
-from fastbgvcf.sweep import Processor
+from fastbgvcf.radar.parameters import Radar
 
 if TYPE_CHECKING:
     import dask.array as da

@@ -16,15 +16,15 @@ from fastbgvcf import _canvas as canvas
 from fastbgvcf import _scales as scales
 from fastbgvcf._canvas import Curves
 from fastbgvcf._scales import Scale
-from fastbgvcf.array import Array
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection import Hit
-from fastbgvcf.errors import InputError
-from fastbgvcf.estimates import Screening
 from fastbgvcf.metrics import decibels
-from fastbgvcf.radar import Radar
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.steering import wrapped
 from fastbgvcf.simulation import Target
-from fastbgvcf.steering import wrapped
+from fastbgvcf.stages.estimates import Screening
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

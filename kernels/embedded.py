@@ -13,14 +13,14 @@ from numba.extending import overload
 from .algebra.linalg import clear, squared_norm
 from .brauer import brauer_lanes
 from .burg import burg_lanes
-from .descent import descent_of, descent_words, gradient_of
+from .clutter.estimate import fit_model
+from .clutter.subspace import Options
+from .clutter.whitening import whiten, whiten_adjoint
 from .machine.jit import entry, kernel
 from .machine.matrix import PAD, Arena, Complex, new_complex, new_values, open_arena
 from .machine.samples import Cube, Either
 from .machine.simd import get, put
-from .spacetime.estimate import fit_model
-from .spacetime.subspace import Options
-from .spacetime.whitening import whiten, whiten_adjoint
+from .stages.descent import descent_of, descent_words, gradient_of
 from .toeplitz import levinson_lanes
 from .vcf import vcf_pair
 

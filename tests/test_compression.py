@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fastbgvcf.compression import chirp, compress
-from fastbgvcf.errors import InputError
+from fastbgvcf.compression.pulsed import chirp, compress
+from fastbgvcf.core.errors import InputError
 from tests.io.files import samples
 
 PULSE = chirp(10e-6, 5e5, 1e6)

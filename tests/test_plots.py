@@ -9,9 +9,9 @@ import pytest
 
 from fastbgvcf import Array, Hit, InputError, Radar, plots
 from fastbgvcf.cli.pictures import new_figure
-from fastbgvcf.estimates import Screening
-from fastbgvcf.radar import LIGHT_SPEED
+from fastbgvcf.radar.parameters import LIGHT_SPEED
 from fastbgvcf.simulation import Target
+from fastbgvcf.stages.estimates import Screening
 
 X = np.array([-0.25, 0, 0.25])
 # A wavelength of 1 m, 100 m/s for a cycle per pulse, and cells of 1 km from 5 km.

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import fastbgvcf as fb
 from fastbgvcf.core import runtime
 from fastbgvcf.core.cells import survey_cells
-from fastbgvcf.core.looks import Looks
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.filtering.looks import Looks
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods import BGVCF, PublishedBGVCF, resolve
 from fastbgvcf.methods.base import Job
 from tests.cubes import METHODS, assert_same, assert_sound, gaussian, look, ridge

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf.steering import wrapped
+from fastbgvcf.radar.steering import wrapped
 from tests.compare import assert_close
 
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from fastbgvcf._version import __version__
 from fastbgvcf.cli import cautions, compiling, terminal
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 
 # Each is a module with a one-line docstring, `add_arguments(parser)` and `run(args)`: the status.
 _COMMANDS = "demo", "process", "detect", "info", "reproduce", "warmup"

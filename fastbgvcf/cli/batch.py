@@ -17,9 +17,9 @@ from fastbgvcf.cli.pieces import Arrays, Outcome, Piece, Task, reason
 from fastbgvcf.cli.reading import Cpi, Reader, add_file_flags, add_radar_flags
 from fastbgvcf.cli.workers import Halted, workers
 from fastbgvcf.core import runtime
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
+from fastbgvcf.filtering.result import Fallback
 from fastbgvcf.io.formats import absolute
-from fastbgvcf.result import Fallback
 
 __all__ = ["Arrays", "Batch", "Task", "add_batch_flags", "fallback_note"]
 

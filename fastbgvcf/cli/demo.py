@@ -8,11 +8,11 @@ import numpy as np
 
 from fastbgvcf import metrics
 from fastbgvcf.cli import pictures, terminal
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection import Detector, Hit
-from fastbgvcf.errors import InputError
-from fastbgvcf.radar import Radar
+from fastbgvcf.filtering.sweep import process
+from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.simulation import Discrete, Flaws, Scene, Target, Waveform, simulate
-from fastbgvcf.sweep import process
 
 _TRAIN = 50
 _FLIGHT = Scene(

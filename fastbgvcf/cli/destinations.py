@@ -12,7 +12,7 @@ import numpy as np
 
 from fastbgvcf._version import __version__
 from fastbgvcf.cli import terminal, unfinished
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import check_destination, read_options, save_result
 from fastbgvcf.io.contents import reading
 from fastbgvcf.io.formats import absolute

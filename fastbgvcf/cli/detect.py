@@ -15,14 +15,14 @@ from fastbgvcf.cli.filtering import Filter
 from fastbgvcf.cli.pictures import Picture
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection import Detector, Hit, Map
 from fastbgvcf.detection.cfar import KINDS, Cfar
 from fastbgvcf.detection.sector import Sector
-from fastbgvcf.errors import InputError
+from fastbgvcf.filtering.result import Sweep
+from fastbgvcf.filtering.sweep import process
 from fastbgvcf.io import csv_text
 from fastbgvcf.io.formats import absolute
-from fastbgvcf.result import Sweep
-from fastbgvcf.sweep import process
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

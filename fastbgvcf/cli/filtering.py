@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import check_threads
-from fastbgvcf.errors import InputError
+from fastbgvcf.filtering.sweep import Window
 from fastbgvcf.methods import BY_NAME, resolve
 from fastbgvcf.methods.base import Method
-from fastbgvcf.sweep import Window
 
 
 def add_filter_flags(parser: argparse.ArgumentParser) -> None:

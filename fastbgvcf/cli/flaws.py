@@ -6,9 +6,9 @@ import numpy as np
 
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.pieces import Arrays
-from fastbgvcf.conditioning.repair import Repair
-from fastbgvcf.radar import Radar
-from fastbgvcf.result import Fallback
+from fastbgvcf.filtering.result import Fallback
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.repair.mending import Repair
 
 LISTS = ("dead_channels", "mended_pulses", "gain_spread")  # a file's are its CPIs', end to end
 

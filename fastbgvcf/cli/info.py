@@ -5,7 +5,7 @@ import argparse
 from fastbgvcf.cli import cautions, terminal
 from fastbgvcf.cli.reading import LAYOUT, add_file_flags
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import describe, printable
 
 

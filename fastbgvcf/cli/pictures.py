@@ -18,17 +18,17 @@ import numpy as np
 from fastbgvcf import _canvas as canvas
 from fastbgvcf import _scales as scales
 from fastbgvcf import plots
-from fastbgvcf.array import Array
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.detection import Hit, Map
-from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.filtering.result import Sweep
 from fastbgvcf.io import atomic_write, check_destination, printable
 from fastbgvcf.io.contents import FilePath
 from fastbgvcf.metrics import decibels
-from fastbgvcf.radar import Radar
-from fastbgvcf.result import Sweep
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.steering import steering_vector, tones
 from fastbgvcf.simulation import Target
-from fastbgvcf.steering import steering_vector, tones
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

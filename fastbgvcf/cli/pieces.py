@@ -10,7 +10,7 @@ import numpy as np
 from fastbgvcf.cli import cautions
 from fastbgvcf.cli.filtering import Filter
 from fastbgvcf.cli.reading import Cpi
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,10 +12,10 @@ from fastbgvcf.cli.filtering import Filter
 from fastbgvcf.cli.pictures import Picture
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
+from fastbgvcf.filtering.sweep import Processor, process
 from fastbgvcf.io import printable
-from fastbgvcf.steering import steering_vector
-from fastbgvcf.sweep import Processor, process
+from fastbgvcf.radar.steering import steering_vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

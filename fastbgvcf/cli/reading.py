@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf.array import Array
-from fastbgvcf.compression import compress
+from fastbgvcf.compression.fmcw import range_fft
+from fastbgvcf.compression.pulsed import compress
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
-from fastbgvcf.fmcw import range_fft
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import MAX_BYTES, formats, load_replica, symptoms
 from fastbgvcf.io.catalogue import Catalogue, Facts, ReadOptions
 from fastbgvcf.io.contents import reading, warn
 from fastbgvcf.io.positions import read_geometry
-from fastbgvcf.radar import Radar
-from fastbgvcf.waveforms import INTERVALS, chirp
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.waveforms import INTERVALS, chirp
 
 LAYOUT = tuple(field.name for field in dataclasses.fields(ReadOptions))
 _RADAR = {

@@ -11,7 +11,7 @@ import numpy as np
 import fastbgvcf as fb
 from fastbgvcf.cli import compiling, terminal
 from fastbgvcf.core.runtime import either
-from fastbgvcf.kernels.conditioning.survey import survey
+from fastbgvcf.kernels.core.survey import survey
 from fastbgvcf.kernels.machine.internals import CONFIG
 from fastbgvcf.kernels.machine.launch import share
 from fastbgvcf.methods import BGVCF, BY_NAME

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 from fastbgvcf._version import __version__
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.pieces import Outcome, Piece
-from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.kernels.machine.internals import global_compiler_lock
 
 if TYPE_CHECKING:

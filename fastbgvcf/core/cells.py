@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import either, run
-from fastbgvcf.errors import InputError
-from fastbgvcf.kernels import status
-from fastbgvcf.kernels.conditioning.survey import survey
+from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core.survey import survey
 from fastbgvcf.kernels.machine.samples import Cube
 
 _FEW = 2**15  # samples, which are surveyed sooner than another thread wakes

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 
 MAX_CELLS = 2**24
 MAX_PULSES = 4096

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbgvcf.array import Array
 from fastbgvcf.detection.geometry import Geometry, line
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.detection.sector import Sector
 from fastbgvcf.detection.sphere import locate
-from fastbgvcf.radar import LIGHT_SPEED, Radar
-from fastbgvcf.steering import wrapped
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
+from fastbgvcf.radar.steering import wrapped
 
 # A direction is expected to fit worse by so much of the statistic. Noise scatters that gap by the
 # root of twice itself, and so reverses one of this size once in a hundred times.

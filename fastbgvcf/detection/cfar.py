@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import run
 from fastbgvcf.detection.maps import Search
-from fastbgvcf.errors import InputError
 from fastbgvcf.kernels.detection.cfar import Law, Levels, Verdicts, cfar_cells, measure_cells
 
 KINDS = ("os", "ca")

@@ -8,9 +8,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf.array import Array
-from fastbgvcf.compression import Compressor
+from fastbgvcf.compression.fmcw import range_fft
+from fastbgvcf.compression.pulsed import Compressor
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection.bearings import spacing_of
 from fastbgvcf.detection.cfar import Cfar
 from fastbgvcf.detection.followers import with_followers
@@ -18,11 +19,10 @@ from fastbgvcf.detection.hits import Hit, list_hits
 from fastbgvcf.detection.maps import Search, Searcher
 from fastbgvcf.detection.objects import find_objects
 from fastbgvcf.detection.sector import Sector
-from fastbgvcf.errors import InputError
-from fastbgvcf.fmcw import range_fft
 from fastbgvcf.methods.base import Method
-from fastbgvcf.radar import Radar
-from fastbgvcf.waveforms import window
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.waveforms import window
 
 # Cells for each independent one: too many, as from a usual taper, and a sign of too many in a map.
 _THICK, _THIN, _SMOOTH = 4.0, 1.7, 2.0

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fastbgvcf.conditioning.sidelobes import find_followers
 from fastbgvcf.detection.cfar import Cfar
 from fastbgvcf.detection.maps import Search, Searcher
 from fastbgvcf.detection.objects import Found, find_objects
 from fastbgvcf.kernels.detection.objects import Objects
 from fastbgvcf.kernels.detection.tuning import REACH
 from fastbgvcf.kernels.detection.verdicts import TARGET
+from fastbgvcf.repair.sidelobes import find_followers
 
 _HIDING = 1e4  # a statistic: the sidelobes of a weaker echo are hardly over the noise
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf.array import Array
 from fastbgvcf.core import checks
 from fastbgvcf.kernels.detection.planes import Aperture
 from fastbgvcf.kernels.machine.matrix import PAD
+from fastbgvcf.radar.array import Array
 
 _FLAT = 1e-3  # wavelengths: an array no thicker than this has no extent that way
 _ASKEW = 0.02  # radians: an axis that is no farther off lies along u, v or w

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf.array import Array
 from fastbgvcf.core import checks
-from fastbgvcf.core.looks import Looks
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection.geometry import Geometry, evenly, line
-from fastbgvcf.errors import InputError
+from fastbgvcf.filtering.looks import Looks
 from fastbgvcf.kernels.detection.planes import Aperture, Lattice
 from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.steering import tones
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.steering import tones
 
 _MOST_BINS = 2**16  # on one axis
 _BANDS = 8  # for each pulse interval between the channels' delays: the mismatch is under 0.2 dB

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf.array import Array
 from fastbgvcf.detection.bearings import find_bearings
 from fastbgvcf.detection.maps import Search
 from fastbgvcf.detection.objects import Found
@@ -14,8 +13,9 @@ from fastbgvcf.detection.ranging import range_offsets
 from fastbgvcf.detection.sector import Sector
 from fastbgvcf.kernels.detection.tuning import REACH
 from fastbgvcf.kernels.detection.verdicts import CLUTTER
-from fastbgvcf.radar import Radar
-from fastbgvcf.steering import wrapped
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.steering import wrapped
 
 
 @dataclass(frozen=True)

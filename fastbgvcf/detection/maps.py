@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf.array import Array, check_array
-from fastbgvcf.conditioning.echoes import refilter_echoes, strong_cells
-from fastbgvcf.conditioning.repair import Repair, repair_cells
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells, survey_cells
 from fastbgvcf.core.runtime import check_threads, run
 from fastbgvcf.detection.grid import Grid, check_bins, make_grid
 from fastbgvcf.detection.ranging import range_correlations
+from fastbgvcf.filtering.sweep import Window
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.detection.cfar import count_close
-from fastbgvcf.kernels.windows import Windows
 from fastbgvcf.methods import BGVCF, resolve
 from fastbgvcf.methods.base import Job, Method
-from fastbgvcf.sweep import Window
+from fastbgvcf.radar.array import Array, check_array
+from fastbgvcf.repair.echoes import refilter_echoes, strong_cells
+from fastbgvcf.repair.mending import Repair, repair_cells
 
 
 @dataclass(frozen=True, eq=False)

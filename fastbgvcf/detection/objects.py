@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbgvcf.conditioning.echoes import SIZE
-from fastbgvcf.conditioning.stretches import ample_cells, model_span
 from fastbgvcf.core.runtime import run
 from fastbgvcf.detection.cfar import Cfar, Crossings, has_wide_planes, reference_cells
 from fastbgvcf.detection.maps import Search
-from fastbgvcf.kernels.conditioning.models import HELD_OUT
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.detection.inquiry import Evidence
 from fastbgvcf.kernels.detection.merging import Candidates, Ranges, find_runs, merge_objects
 from fastbgvcf.kernels.detection.objects import Objects, examine_groups
 from fastbgvcf.kernels.detection.peaks import find_peaks
 from fastbgvcf.kernels.detection.tuning import GROUP, MOST, REACH, STILL
 from fastbgvcf.kernels.detection.verdicts import CLUTTER, MOTIONLESS
-from fastbgvcf.kernels.windows import Windows
-from fastbgvcf.steering import tones
+from fastbgvcf.kernels.repair.models import HELD_OUT
+from fastbgvcf.radar.steering import tones
+from fastbgvcf.repair.echoes import SIZE
+from fastbgvcf.repair.stretches import ample_cells, model_span
 
 _PLANE_SLACK = 10  # the test within a plane passes this many times `pfa`, so it seldom decides
 _STANDING = 8  # times the power two bins away: clutter that is no wider than one tone

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 
 _WIDEST = 16.0  # cycles per element, on a line whose elements are so many wavelengths apart
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastbgvcf import metrics, plots
-from fastbgvcf.compression import compress
-from fastbgvcf.errors import InputError
+from fastbgvcf.compression.pulsed import compress
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.experiments.rows import Row, Update, boundary_row, curves_row, spectrum_row
+from fastbgvcf.filtering.sweep import process
 from fastbgvcf.io import load
 from fastbgvcf.methods import BY_NAME
-from fastbgvcf.steering import steering_vector
-from fastbgvcf.sweep import process
+from fastbgvcf.radar.steering import steering_vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

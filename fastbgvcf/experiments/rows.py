@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastbgvcf import metrics, plots
-from fastbgvcf.estimates import screen
-from fastbgvcf.steering import steering_vector
+from fastbgvcf.radar.steering import steering_vector
+from fastbgvcf.stages.estimates import screen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,6 @@ import numpy as np
 
 from fastbgvcf import metrics, plots
 from fastbgvcf.core.cells import survey_cells
-from fastbgvcf.estimates import clutter_covariance
 from fastbgvcf.experiments.rows import (
     FREQUENCIES,
     Row,
@@ -19,8 +18,9 @@ from fastbgvcf.experiments.rows import (
 )
 from fastbgvcf.methods import BY_NAME, EFA, MAP
 from fastbgvcf.methods.base import Method
+from fastbgvcf.radar.steering import steering_vector
 from fastbgvcf.simulation import Scene, Simulation, simulate
-from fastbgvcf.steering import steering_vector
+from fastbgvcf.stages.estimates import clutter_covariance
 
 TRIALS = 10
 _PAPER = Scene()

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastbgvcf.array import Array
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import formats, variables
 from fastbgvcf.io.axes import parse_axes
 from fastbgvcf.io.contents import Contents, option, printable, warn
@@ -22,7 +21,8 @@ from fastbgvcf.io.geometry import ElementTable
 from fastbgvcf.io.parameters import Statements
 from fastbgvcf.io.readers import mountaintop, raw, sigmf, sigmf_files
 from fastbgvcf.io.samples import parse_dtype
-from fastbgvcf.radar import Radar
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 
 MAX_BYTES = 8 * 2**30
 """The default limit on what is read into memory at once."""

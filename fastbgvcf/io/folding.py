@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.axes import Axes, default_axes, name_axes
 from fastbgvcf.io.contents import Index, Stored, dimensions, option
 from fastbgvcf.io.fetching import Unpacked

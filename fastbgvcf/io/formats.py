@@ -4,7 +4,7 @@ import os
 from numbers import Real
 from pathlib import Path
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import Contents, FilePath, check_whole, option
 from fastbgvcf.io.readers import hdf5, mat, npy, sigmf_files
 

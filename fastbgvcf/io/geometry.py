@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf.array import Array
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import option, warn
-from fastbgvcf.radar import LIGHT_SPEED, Radar
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import Parameter
 from fastbgvcf.io.samples import components
 

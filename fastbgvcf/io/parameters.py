@@ -12,7 +12,7 @@ from fastbgvcf.io.contents import Contents, Parameter, plain, warn
 from fastbgvcf.io.cpis import Source
 from fastbgvcf.io.times import posix_time, time_unit
 from fastbgvcf.io.units import HERTZ, METRES, SECONDS, WAVELENGTHS, Units, squash
-from fastbgvcf.radar import LIGHT_SPEED, Radar
+from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
 
 # Names without underscores, their units, and the values believed of one that has no unit.
 _QUANTITIES: dict[str, tuple[str, Units, float, float]] = {

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbgvcf.array import Array
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import formats
 from fastbgvcf.io.contents import (
     MAX_BYTES,
@@ -24,7 +23,8 @@ from fastbgvcf.io.geometry import ElementTable
 from fastbgvcf.io.readers.sigmf_files import SigmfContents
 from fastbgvcf.io.readers.table import TextTable, number, read_table
 from fastbgvcf.io.units import METRES, SECONDS, WAVELENGTHS, squash
-from fastbgvcf.radar import Radar
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
 
 _LONGEST_TEXT = 2**20
 _PLACE = "(?:element|antenna|array)?(?:positions?|pos|coordinates?|coords?|locations?)"

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastbgvcf.array import Array
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import formats, variables
 from fastbgvcf.io.catalogue import Catalogue, ReadOptions
 from fastbgvcf.io.contents import MAX_BYTES, FilePath, Parameter, check_size, reading
 from fastbgvcf.io.readers.sigmf_files import SigmfContents
 from fastbgvcf.io.samples import to_complex
-from fastbgvcf.radar import Radar
+from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.parameters import Radar
 
 
 @dataclass(frozen=True, eq=False)

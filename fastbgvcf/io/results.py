@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf._version import __version__
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import FilePath, printable, reading
 from fastbgvcf.io.formats import absolute
 from fastbgvcf.io.readers.npy import scan_npz

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import iq_fields, option, warn
 
 _ORDERS = ("iq", "qi", "iiqq", "qqii", "real")

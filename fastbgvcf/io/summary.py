@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields, replace
 from textwrap import shorten
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import formats
 from fastbgvcf.io.catalogue import Catalogue, ReadOptions
 from fastbgvcf.io.contents import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastbgvcf.compression import compress
+from fastbgvcf.compression.pulsed import compress
 
 _PULSES, _CHANNELS = 32, 4  # the most that are examined
 _SKIRT = np.arange(3, 11)  # bins from a line: past the taper's main lobe, and still near

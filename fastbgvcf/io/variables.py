@@ -3,7 +3,7 @@
 import math
 import re
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.axes import Axes, labelled_axes, name_axes, spare_axes, spare_labelled
 from fastbgvcf.io.contents import Contents, Stored, dimensions, option, warn
 from fastbgvcf.io.cpis import Source

@@ -1,6 +1,6 @@
 """The methods. Pass a name as `method`, or one of these frozen dataclasses to set its options."""
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.methods.base import Method
 from fastbgvcf.methods.classical import GIP, LSMI, MAP, RMT, SMI, Matched
 from fastbgvcf.methods.custom import Custom

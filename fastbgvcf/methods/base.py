@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.core.looks import Looks
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.filtering.looks import Looks
+from fastbgvcf.kernels.core.windows import Windows
 
 Inverse = Callable[[np.ndarray], np.ndarray]  # R⁻¹ times some complex128 columns
 

@@ -8,8 +8,8 @@ import numpy as np
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import progress
-from fastbgvcf.kernels import status
-from fastbgvcf.kernels.windows import Windows, window_table
+from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core.windows import Windows, window_table
 from fastbgvcf.methods.base import Inverse, Job, Method, Settled, whole_window
 
 _BATCH_BYTES = 2**23

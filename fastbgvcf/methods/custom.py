@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.core.errors import InputError
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods.batched import BatchedMethod, Solver
 
 _SINGULAR = 4 * np.finfo(float).eps  # the reciprocal condition number at which no digit is left

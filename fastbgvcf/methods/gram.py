@@ -4,10 +4,10 @@ import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import run
-from fastbgvcf.kernels.gram import gram_words, solve_loaded
+from fastbgvcf.kernels.clutter.rank import FLOOR
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.kernels.spacetime.rank import FLOOR
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.kernels.methods.gram import gram_words, solve_loaded
 from fastbgvcf.methods.batched import Solver, window_batches
 from fastbgvcf.methods.spacetime import sizing
 from fastbgvcf.methods.training import window_noise

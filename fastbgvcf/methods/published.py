@@ -10,14 +10,14 @@ import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.layout import aligned
 from fastbgvcf.core.runtime import run
-from fastbgvcf.errors import InputError
-from fastbgvcf.kernels import status
+from fastbgvcf.kernels.clutter.rank import FLOOR
+from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.kernels.published import Bases, decompose_cells, fit_windows, published_words
-from fastbgvcf.kernels.spacetime.rank import FLOOR
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.kernels.methods.published import Bases, decompose_cells, fit_windows, published_words
 from fastbgvcf.methods.base import Inverse, Job, Settled, Subspace, whole_window
 from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, window_batches
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.core.errors import InputError
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods.batched import adjoint
 from fastbgvcf.methods.training import TrainedMethod, Training
-from fastbgvcf.steering import tones
+from fastbgvcf.radar.steering import tones
 
 _LARGEST_BLOCK = 2048  # adaptive dimensions
 _ROUNDING = 1e-14  # of a covariance, against its trace

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import run
-from fastbgvcf.kernels.spacetime.estimate import noise_powers
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.kernels.clutter.estimate import noise_powers
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods.batched import BatchedMethod, Solver
 from fastbgvcf.methods.spacetime import sizing
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.simulation import flaws
 from fastbgvcf.simulation.chance import normal, streams_of
 from fastbgvcf.simulation.echoes import RawEchoes

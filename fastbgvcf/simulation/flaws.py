@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.simulation.chance import normal
 from fastbgvcf.simulation.sources import check_level
 

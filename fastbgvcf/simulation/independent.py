@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from fastbgvcf.core import checks
+from fastbgvcf.radar.steering import tones
 from fastbgvcf.simulation.chance import Streams, normal
 from fastbgvcf.simulation.scene import Scene
-from fastbgvcf.steering import tones
 
 _BATCH = 2**20  # complex numbers in a temporary array
 

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf.array import Array, check_array
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
-from fastbgvcf.radar import LIGHT_SPEED, Radar
+from fastbgvcf.core.errors import InputError
+from fastbgvcf.radar.array import Array, check_array
+from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
+from fastbgvcf.radar.steering import tones
 from fastbgvcf.simulation.flaws import Flaws
 from fastbgvcf.simulation.sources import Discrete, Jammer, Target, check_level
 from fastbgvcf.simulation.waveform import BeatReceiver, PulsedReceiver, Receiver, Waveform
-from fastbgvcf.steering import tones
 
 _MOST_PATCHES = 2**16  # over all the range rings
 _MOST_JAMMERS = 1024

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection import Hit
-from fastbgvcf.errors import InputError
+from fastbgvcf.radar.steering import wrapped
 from fastbgvcf.simulation.scene import Arrivals, Scene
 from fastbgvcf.simulation.sources import Target
-from fastbgvcf.steering import wrapped
 
 _RANGE_REACH = 1.5  # resolution cells: the main lobe of a tapered pulse
 _BEAM_EDGE = 2 / np.pi  # a long line array's response, half way to its first null

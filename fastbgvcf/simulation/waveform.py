@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastbgvcf.compression import compress
+from fastbgvcf.compression.fmcw import range_fft
+from fastbgvcf.compression.pulsed import compress
 from fastbgvcf.core import checks
-from fastbgvcf.errors import InputError
-from fastbgvcf.fmcw import range_fft
-from fastbgvcf.radar import Radar
-from fastbgvcf.waveforms import chirp, window
+from fastbgvcf.core.errors import InputError
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.waveforms import chirp, window
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.order import median, order_statistic
+from ..core.windows import Windows, find_window
 from ..machine.jit import inline, kernel, stage, unrolled
 from ..machine.matrix import new_indices, new_values, open_arena
-from ..windows import Windows, find_window
 
 _QUARTILE = -math.log(0.75)  # of an exponential power, over its mean
 _TRIES = 16  # at a quartile; each that misses moves the next by a factor of two or more

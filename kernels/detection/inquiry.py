@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import status
 from ..algebra.linalg import add_scaled, scale, set_diagonal
-from ..conditioning.models import Model
-from ..conditioning.thin import adjoint_rows, whiten_rows
+from ..clutter.smoothing import gather_rows
+from ..clutter.whitening import Whitener
+from ..core import status
 from ..machine.jit import inline, kernel, unrolled
 from ..machine.matrix import (
     Arena,
@@ -19,8 +19,8 @@ from ..machine.matrix import (
     new_values,
 )
 from ..machine.samples import Cube
-from ..spacetime.smoothing import gather_rows
-from ..spacetime.whitening import Whitener
+from ..repair.models import Model
+from ..repair.thin import adjoint_rows, whiten_rows
 from .planes import (
     Aperture,
     Lattice,

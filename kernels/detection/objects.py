@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import clear, scale
-from ..conditioning.echoes import remove_copies
-from ..conditioning.models import fit_local, gather
-from ..conditioning.thin import adjoint_rows, whiten_rows
+from ..clutter.smoothing import gather_rows
+from ..core.windows import Windows, find_window
 from ..machine.jit import kernel, stage
 from ..machine.matrix import (
     Arena,
@@ -25,8 +24,9 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from ..spacetime.smoothing import gather_rows
-from ..windows import Windows, find_window
+from ..repair.echoes import remove_copies
+from ..repair.models import fit_local, gather
+from ..repair.thin import adjoint_rows, whiten_rows
 from .inquiry import (
     Evidence,
     Inquiry,

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import TINY, clear, product
+from ..clutter.whitening import Whitener
+from ..filtering.grid import grid_values
 from ..machine.jit import inline, kernel, unrolled
 from ..machine.matrix import (
     Arena,
@@ -22,8 +24,6 @@ from ..machine.matrix import (
     view_complex,
 )
 from ..machine.simd import conj, get, load, mad, store, width, zeros
-from ..spacetime.grid import grid_values
-from ..spacetime.whitening import Whitener
 
 
 class Aperture(NamedTuple):

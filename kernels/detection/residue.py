@@ -19,7 +19,7 @@ from ..algebra.linalg import (
     substitute,
     trace,
 )
-from ..conditioning.thin import whiten_rows, whiten_separable
+from ..clutter.whitening import Whitener
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     Arena,
@@ -33,7 +33,7 @@ from ..machine.matrix import (
     rows_of,
 )
 from ..machine.simd import get, put
-from ..spacetime.whitening import Whitener
+from ..repair.thin import whiten_rows, whiten_separable
 from .planes import Aperture
 
 _DEPENDENT = 1e-7  # what is left of a vector's energy when the others span it

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import status
 from ..algebra.linalg import (
     add_product,
     add_scaled,
@@ -18,7 +17,7 @@ from ..algebra.linalg import (
     squared_norm,
 )
 from ..algebra.order import median, order_statistic
-from ..conditioning.models import Model, keep_filled
+from ..core import status
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     Arena,
@@ -31,6 +30,7 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube, read_row
 from ..machine.simd import get, load, mad, total, width, zeros
+from ..repair.models import Model, keep_filled
 from .planes import Aperture
 from .residue import (
     Residue,

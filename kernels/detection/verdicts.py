@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..conditioning.models import Model
 from ..machine.jit import kernel, unrolled
 from ..machine.matrix import (
     Arena,
@@ -13,6 +12,7 @@ from ..machine.matrix import (
     new_values,
 )
 from ..machine.simd import get
+from ..repair.models import Model
 from .inquiry import (
     Inquiry,
     doppler_stretch,

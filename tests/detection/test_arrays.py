@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf.radar import LIGHT_SPEED
+from fastbgvcf.radar.parameters import LIGHT_SPEED
 from fastbgvcf.simulation import Scene, Target, simulate
 from tests.compare import assert_close
 from tests.reference.scenes import gaussian, tone

@@ -7,7 +7,7 @@ import scipy.optimize
 import fastbgvcf as fb
 from fastbgvcf.detection import sphere
 from fastbgvcf.detection.geometry import Geometry
-from fastbgvcf.radar import LIGHT_SPEED
+from fastbgvcf.radar.parameters import LIGHT_SPEED
 from tests.reference.scenes import gaussian
 
 RARE, CELL = 1e-8, 25

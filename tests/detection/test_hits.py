@@ -3,8 +3,8 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.methods import BY_NAME
+from fastbgvcf.radar.steering import wrapped
 from fastbgvcf.simulation import Jammer, Scene, Target, simulate
-from fastbgvcf.steering import wrapped
 from tests.reference.scenes import gaussian, tone
 
 RARE = 1e-8

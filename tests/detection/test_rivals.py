@@ -7,8 +7,8 @@ import pytest
 
 import fastbgvcf as fb
 from benchmarks.scenes import draw, scene, tally
+from fastbgvcf.radar.steering import wrapped
 from fastbgvcf.simulation import Discrete, Flaws, Scene, Target, simulate
-from fastbgvcf.steering import wrapped
 from tests.cubes import assert_same
 from tests.reference.scenes import clutter, gaussian, tone
 

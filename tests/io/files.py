@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import load
 
 

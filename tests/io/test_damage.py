@@ -12,7 +12,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import cpis, describe, load, load_array, load_replica, variables
 from fastbgvcf.io.readers import hdf5
 from tests.io.files import CPIS, CUBE, WRITERS, open_hdf5, refused, write_hdf5, write_sigmf

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastbgvcf.io import describe, load
-from fastbgvcf.radar import LIGHT_SPEED, Radar
+from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
 from tests.io.files import CPIS, CUBE, interleaved, open_hdf5, refused
 
 h5py = pytest.importorskip("h5py")

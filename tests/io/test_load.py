@@ -8,7 +8,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from fastbgvcf.io import describe, load, load_replica, save_result
-from fastbgvcf.radar import Radar
+from fastbgvcf.radar.parameters import Radar
 from tests.io.files import (
     CPIS,
     CUBE,

@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fastbgvcf.compression import compress
+from fastbgvcf.compression.pulsed import compress
 from fastbgvcf.io import load
 from tests.io.files import CPIS, refused
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fastbgvcf.io import load_array
-from fastbgvcf.radar import LIGHT_SPEED
+from fastbgvcf.radar.parameters import LIGHT_SPEED
 from tests.io.files import refused
 
 PLANE = np.array([[0, 0], [0.5, 0], [2, -0.25], [3, 1.5]])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import atomic_write, check_destination, csv_text, read_options, save_result
 from tests.io.files import CUBE, write_sigmf
 

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastbgvcf.io import describe, load
-from fastbgvcf.radar import LIGHT_SPEED
+from fastbgvcf.radar.parameters import LIGHT_SPEED
 from tests.io.files import CPIS, refused, write_sigmf
 
 STREAM = CPIS.swapaxes(1, 2).reshape(-1, 3)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastbgvcf.io import describe, load
-from fastbgvcf.radar import Radar
+from fastbgvcf.radar.parameters import Radar
 from tests.io.files import CPIS, CUBE, interleaved, refused, write_sigmf
 
 STREAM = CUBE.transpose(1, 0, 2).reshape(-1, 3)

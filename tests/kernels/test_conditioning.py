@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.conditioning.stretches import Stretches
 from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.core.runtime import run
-from fastbgvcf.kernels.conditioning.echoes import find_copies
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.kernels.core.windows import Windows
+from fastbgvcf.kernels.repair.echoes import find_copies
+from fastbgvcf.repair.stretches import Stretches
 from tests.compare import assert_close
 from tests.reference import conditioning as twin
 from tests.reference.scenes import clutter, gaussian, tone

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 
-from fastbgvcf.kernels.published import real_form
+from fastbgvcf.kernels.methods.published import real_form
 from tests.compare import assert_close
 from tests.reference.scenes import gaussian
 from tests.reference.stages import fitted_lags

@@ -3,9 +3,9 @@ import pytest
 
 from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.core.runtime import run
-from fastbgvcf.kernels.spacetime.selection import probe_costs
-from fastbgvcf.kernels.spacetime.subspace import Options
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.kernels.clutter.selection import probe_costs
+from fastbgvcf.kernels.clutter.subspace import Options
+from fastbgvcf.kernels.core.windows import Windows
 from tests.compare import assert_close
 from tests.reference import choice, windows
 from tests.reference.scenes import clutter

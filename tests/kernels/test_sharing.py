@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.spacetime.sharing import Members, find_members, new_levels, node_of
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.kernels.core.windows import Windows
+from fastbgvcf.kernels.filtering.sharing import Members, find_members, new_levels, node_of
 from tests.reference import windows
 
 USABLE, FLAGGED = np.flatnonzero(np.arange(120) % 11 != 4), np.arange(120) % 7 == 3

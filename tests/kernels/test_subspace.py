@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.spacetime.smoothing import mean_covariance
-from fastbgvcf.kernels.spacetime.subspace import (
+from fastbgvcf.kernels.clutter.smoothing import mean_covariance
+from fastbgvcf.kernels.clutter.subspace import (
     Anchor,
     Options,
     constrain,

@@ -3,10 +3,10 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.kernels.clutter.rank import Clutter
 from fastbgvcf.kernels.machine.jit import kernel
-from fastbgvcf.kernels.spacetime.rank import Clutter
-from fastbgvcf.kernels.spacetime.screening import read_levelled
-from fastbgvcf.kernels.spacetime.suspects import find_suspects
+from fastbgvcf.kernels.screening.outliers import find_suspects
+from fastbgvcf.kernels.screening.segments import read_levelled
 from tests.kernels.cubes import hold
 from tests.reference import model, screening
 from tests.reference.scenes import clutter, gaussian, with_targets

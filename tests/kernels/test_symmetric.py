@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.symmetric import leading_pairs, leading_words
+from fastbgvcf.kernels.algebra.symmetric import leading_pairs, leading_words
 from tests.compare import assert_close
 from tests.reference.scenes import gaussian
 

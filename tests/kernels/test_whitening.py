@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.spacetime.whitening import (
+from fastbgvcf.kernels.clutter.whitening import (
     log_determinant,
     new_whitener,
     whiten,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastbgvcf import Fallback
-from fastbgvcf.kernels.windows import Windows, find_training, window_table
+from fastbgvcf.kernels.core.windows import Windows, find_training, window_table
 from tests.reference import windows as twin
 
 COUNT = 61

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from . import model, windows
-from .screening import upper_median
+from tests.reference import model, windows
+from tests.reference.screening import upper_median
 
 BLENDS = np.array([0, 0.95, 0.995, 0.9995, 0.99995])
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from . import model, windows
-from .screening import pilot_span
+from tests.reference import model, windows
+from tests.reference.screening import pilot_span
 
 
 def noise_power(cells):

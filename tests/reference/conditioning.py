@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import model
+from tests.reference import model
 
 
 def middle(values):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .stages import descending_eigh
+from tests.reference.stages import descending_eigh
 
 
 class Fit(NamedTuple):

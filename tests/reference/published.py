@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 from scipy.special import logsumexp
 
-from . import stages, windows
+from tests.reference import stages, windows
 
 SINE_FLOOR = 1e-5
 

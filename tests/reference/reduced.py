@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal.windows import chebwin
 
-from .classical import noise_power
+from tests.reference.classical import noise_power
 
 
 def _loaded(z, cells, loading_db):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import model, stages
+from tests.reference import model, stages
 
 
 def upper_median(values):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import choice, model, screening, windows
+from tests.reference import choice, model, screening, windows
 
 
 class Options(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf.radar import LIGHT_SPEED
+from fastbgvcf.radar.parameters import LIGHT_SPEED
 from fastbgvcf.simulation import Discrete, Flaws, Jammer, Scene, Target, Waveform, simulate
 
 CHIRP = Waveform(duration=5.12e-6, sample_rate=12.5e6, taper=None)

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.io.contents import (
     LONGEST_LIST,
     Contents,

@@ -15,7 +15,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import Contents, Index, Stored, check_size, check_whole, plain
 from fastbgvcf.io.fetching import Unpacked
 

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import Contents, Index, Stored
 from fastbgvcf.io.cpis import Source
 from fastbgvcf.io.parameters import for_cpi
-from fastbgvcf.radar import Radar
-from fastbgvcf.waveforms import chirp
+from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.waveforms import chirp
 
 # Properties of the radar. Only some files state the spacing, and none the other two as numbers.
 _SAMPLE_RATE = 1e6

@@ -9,7 +9,7 @@ from typing import IO, Literal
 
 import numpy as np
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import Contents, Index, Stored, check_whole
 from fastbgvcf.io.fetching import Mapped, Unpacked
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.axes import Axes
 from fastbgvcf.io.contents import Index, Stored, dimensions, option, warn
 from fastbgvcf.io.cpis import Source

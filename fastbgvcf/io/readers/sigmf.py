@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.axes import Axes
 from fastbgvcf.io.contents import Index, Stored, check_size, dimensions, option, warn
 from fastbgvcf.io.cpis import Source
@@ -16,7 +16,7 @@ from fastbgvcf.io.geometry import ElementTable
 from fastbgvcf.io.readers.sigmf_files import Dataset, SigmfContents, companions, whole_number
 from fastbgvcf.io.readers.timeline import Timeline
 from fastbgvcf.io.samples import SampleType, components
-from fastbgvcf.radar import Radar
+from fastbgvcf.radar.parameters import Radar
 
 __all__ = ["Folded", "companions"]
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbgvcf.errors import InputError, import_extra
+from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.io.contents import Contents, Stored, check_size, check_whole, option, warn
 from fastbgvcf.io.fetching import Mapped, Unpacked
 from fastbgvcf.io.readers import raw

@@ -7,11 +7,11 @@ is one pulse, or whole CPIs, and the jumps are the pauses between them.
 import bisect
 import itertools
 
-from fastbgvcf.errors import InputError
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.io.contents import warn
 from fastbgvcf.io.readers.sigmf_files import Capture
 from fastbgvcf.io.times import posix_time
-from fastbgvcf.radar import Radar
+from fastbgvcf.radar.parameters import Radar
 
 
 class Timeline:

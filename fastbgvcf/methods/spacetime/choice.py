@@ -4,10 +4,10 @@ import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import run
-from fastbgvcf.kernels.spacetime import tuning
-from fastbgvcf.kernels.spacetime.selection import probe_costs
-from fastbgvcf.kernels.spacetime.subspace import Options
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.kernels.clutter import tuning
+from fastbgvcf.kernels.clutter.selection import probe_costs
+from fastbgvcf.kernels.clutter.subspace import Options
+from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods.spacetime import sizing
 
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import portion, run
-from fastbgvcf.core.structure import PLAIN
-from fastbgvcf.errors import InputError
-from fastbgvcf.kernels.spacetime import tuning
-from fastbgvcf.kernels.spacetime.estimate import estimate_model, solve_looks
-from fastbgvcf.kernels.spacetime.filtering import filter_groups
-from fastbgvcf.kernels.spacetime.looks import Results, sheet_of
-from fastbgvcf.kernels.spacetime.screening import Findings
-from fastbgvcf.kernels.spacetime.subspace import Options
-from fastbgvcf.kernels.windows import Windows
+from fastbgvcf.filtering.structure import PLAIN
+from fastbgvcf.kernels.clutter import tuning
+from fastbgvcf.kernels.clutter.estimate import estimate_model, solve_looks
+from fastbgvcf.kernels.clutter.subspace import Options
+from fastbgvcf.kernels.core.windows import Windows
+from fastbgvcf.kernels.filtering.groups import filter_groups
+from fastbgvcf.kernels.filtering.looks import Results, sheet_of
+from fastbgvcf.kernels.screening.segments import Findings
 from fastbgvcf.methods.base import Inverse, Job, Method, Settled, Subspace, whole_window
 from fastbgvcf.methods.spacetime import sizing
 from fastbgvcf.methods.spacetime.choice import choose

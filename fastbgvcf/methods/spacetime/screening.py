@@ -4,10 +4,10 @@ import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import run
+from fastbgvcf.kernels.clutter import tuning
+from fastbgvcf.kernels.clutter.subspace import Options
 from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.kernels.spacetime import tuning
-from fastbgvcf.kernels.spacetime.screening import Findings, screen_stretches
-from fastbgvcf.kernels.spacetime.subspace import Options
+from fastbgvcf.kernels.screening.segments import Findings, screen_stretches
 from fastbgvcf.methods.spacetime import sizing
 
 _BATCH = 2 * PAD  # cells that fill the lanes in single precision

@@ -1,7 +1,7 @@
 """The spans of the space-time form, and the work of its fits."""
 
+from fastbgvcf.kernels.clutter import tuning
 from fastbgvcf.kernels.machine.samples import Cube
-from fastbgvcf.kernels.spacetime import tuning
 
 
 def pilot_span(cube: Cube) -> int:

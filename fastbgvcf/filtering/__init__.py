@@ -1,0 +1,1 @@
+"""The filter: every range cell of a cube, toward some steering vectors."""

@@ -1,0 +1,185 @@
+"""A cube with its pulses calibrated and its missing samples filled, and the way back from it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastbgvcf.core.cells import Cells
+from fastbgvcf.kernels.clutter.rank import FAINT
+from fastbgvcf.kernels.core import status
+from fastbgvcf.repair import gains, losses
+from fastbgvcf.repair.stretches import STRETCH, Stretches
+
+_CHANNELS = 8  # that judge the pulses: enough to cancel the clutter, and one vector wide
+_SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
+_BATCH = 2048  # cells of that look at a time
+_FILL_SIZE = 48  # dimensions of the model that predicts missing samples
+_FEWEST_PULSES = 4
+_MOST_UNSENT = 3  # pulses that are not zeros, and fit no cell
+
+
+@dataclass(frozen=True)
+class Repair:
+    """What was done to the cells as given.
+
+    Attributes
+    ----------
+    given, cells : Before and after, but for the dead channels, which are silent in both. They
+        share their status, and are the same if nothing else was done.
+    gains : (pulses,), by which the pulses were divided.
+    missing : Boolean (cells, pulses, channels): the samples that were filled; or None.
+    """
+
+    given: Cells
+    cells: Cells
+    gains: np.ndarray
+    missing: np.ndarray | None = None
+
+    def refer(self, weights: np.ndarray) -> np.ndarray:
+        """From (cells, looks, n) filters of the mended cells, those of the cells as given."""
+        given, looks = self.given, weights.shape[1]
+        shape = len(given), looks, given.cube.pulses, given.cube.channels
+        weights = weights.astype(complex).reshape(shape)
+        if self.missing is not None:
+            rows = _sound(given)
+            cube, missing = _part(given, rows, given.live), self.missing[rows][..., given.live]
+            own = np.ascontiguousarray(weights[rows][..., given.live])
+            Stretches.over(cube.shape, _FILL_SIZE, missing).fill(
+                cube / self.gains[:, None], missing, given.threads, own.reshape(len(own), looks, -1)
+            )
+            weights[np.ix_(rows, np.arange(looks), np.arange(shape[2]), given.live)] = own
+        return (weights / self.gains.conj()[:, None]).reshape(len(given), looks, -1)
+
+
+def _sound(cells: Cells) -> np.ndarray:
+    return (cells.status & (status.SKIPPED | status.BLANK) == 0).nonzero()[0]
+
+
+def _part(cells: Cells, rows: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    cube = cells.snapshots[rows].reshape(len(rows), cells.cube.pulses, cells.cube.channels)
+    return cube if len(channels) == cube.shape[2] else cube.take(channels, axis=2)
+
+
+def _without_faint_channels(cells: Cells) -> Cells:
+    """A channel that varies 40 dB less than the others has failed or is stuck, and is silenced."""
+    if len(cells.live) < 2 or not len(cells.usable):
+        return cells
+    sample = cells.sample()[:, :: max(cells.cube.pulses // 4, 1)]
+    sizes = abs(sample[1:] - sample[:-1]).sum(axis=(0, 1), dtype=float)
+    if not len(varying := np.sort(sizes[sizes > 0])):
+        return cells
+    heard = sizes >= math.sqrt(FAINT) * varying[len(varying) // 2]
+    if np.count_nonzero(heard[cells.live]) == len(cells.live):
+        return cells
+    cube = np.where(heard, cells.snapshots.reshape(len(cells), -1, len(heard)), 0)
+    zeros = np.count_nonzero(cube == 0, axis=(1, 2))
+    return replace(cells.holding(cube), live=cells.live[heard[cells.live]], zeros=zeros)
+
+
+def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
+    """Whether some pulses seem spoiled, and whether their gains seem to differ."""
+    rows, uneven = _spaced(cells.usable), False
+    batches = -(-len(rows) // _BATCH)
+    for k in range(batches):
+        cube = _part(
+            cells, rows[k * len(rows) // batches : (k + 1) * len(rows) // batches], channels
+        )
+        stretches = Stretches.over(cube.shape, losses.SIZE, None)
+        misfits, systems = stretches.weigh(cube, None, cells.threads)
+        if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
+            return True, True
+        step, worth = gains.newton_step(systems)
+        uneven = uneven or gains.is_common(cube, stretches, step, worth, cells.threads)
+    return False, uneven
+
+
+def _spaced(rows: np.ndarray) -> np.ndarray:
+    return rows[:: min(max(len(rows) // STRETCH, 1), _SKIP)]
+
+
+def _diagnose(
+    cells: Cells, rows: np.ndarray, judges: np.ndarray, lost: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gains, and the spoiled (cells, pulses). Each would pass for the other, if let alone."""
+    cube, threads = _part(cells, rows, judges), cells.threads
+    sample = _spaced(np.flatnonzero(np.isin(rows, cells.usable)))
+    unsent = np.zeros(cube.shape[:2], np.bool_)
+
+    def estimate(spoiled: np.ndarray) -> np.ndarray:
+        missing = (lost | spoiled[..., None])[sample]
+        return gains.pulse_gains(cube[sample], missing if missing.any() else None, threads)
+
+    for _ in range(min(_MOST_UNSENT, cube.shape[1] // 4) + 1):
+        known = lost | unsent[..., None]
+        spoiled = first = losses.spoiled_pulses(cube, known, threads)
+        # A pulse that is spoiled in many cells may only have a gain of its own.
+        found = estimate(unsent | (first & (first.mean(axis=0) < 0.25)))
+        if (found != 1).any():
+            spoiled = losses.spoiled_pulses(cube / found[:, None], known, threads)
+        if gains.plausible(found) and spoiled.mean(axis=0).max() < 0.5:
+            break
+        unsent[:, losses.worst_pulse(cube, known, threads)] = True
+    else:
+        return np.ones_like(found), first | unsent
+    if (found != 1).any() and (spoiled | first).any():
+        found = estimate(unsent | spoiled)
+    return found, spoiled | unsent
+
+
+def repair_cells(cells: Cells, wanted: bool = True) -> Repair:
+    """Find and mend the flaws. The status of each cell that lacks samples says so."""
+    pulses = cells.cube.pulses
+    found = np.ones(pulses, complex)
+    if not wanted or not len(cells.live) or not len(rows := _sound(cells)):
+        return Repair(cells, cells, found)
+    cells = _without_faint_channels(cells)
+    lost, live = None, cells.live
+    if len(live) < cells.cube.channels:
+        cells.status[rows] |= status.MISSING
+    if np.count_nonzero(cells.zeros[rows] > pulses * (cells.cube.channels - len(live))):
+        lost = losses.lost_zeros(_part(cells, rows, live))
+        cells.status[rows[lost.any(axis=(1, 2))]] |= status.MISSING
+        hopeless = (1 - lost.mean(axis=(1, 2))) * pulses < max(_FEWEST_PULSES - 1, pulses / 4)
+        if 2 * hopeless.mean() > 1:  # too little is left to model
+            return Repair(cells, cells, found)
+        lost[hopeless] = False
+        lost = lost if lost.any() else None
+    if pulses < _FEWEST_PULSES or not len(cells.usable):
+        return Repair(cells, cells, found)
+
+    judges = live[:_CHANNELS]
+    if lost is None:
+        spoilt, uneven = _first_look(cells, judges)
+        if not (spoilt or uneven):
+            return Repair(cells, cells, found)
+        if not spoilt:
+            sample = _part(cells, _spaced(cells.usable), judges)
+            found = gains.pulse_gains(sample, None, cells.threads)
+        if not spoilt and gains.plausible(found):
+            return _mended(cells, rows, found, None)
+        lost = np.zeros((len(rows), pulses, len(live)), np.bool_)
+    found, spoiled = _diagnose(cells, rows, judges, lost[..., : len(judges)])
+    return _mended(cells, rows, found, lost | spoiled[..., None])
+
+
+def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray | None) -> Repair:
+    lost = lost if lost is not None and lost.any() else None
+    if lost is None and (found == 1).all():
+        return Repair(cells, cells, found)
+    shape, missing = (len(cells), cells.cube.pulses, cells.cube.channels), None
+    with np.errstate(invalid="ignore"):  # skipped cells
+        cube = cells.snapshots.reshape(shape) * (1 / found[:, None]).astype(cells.snapshots.dtype)
+    if lost is not None:
+        place, missing = np.ix_(rows, np.arange(shape[1]), cells.live), np.zeros(shape, np.bool_)
+        before = _part(cells, rows, cells.live) / found[:, None]
+        after = Stretches.over(before.shape, _FILL_SIZE, lost).fill(before, lost, cells.threads)
+        cube[place], missing[place] = after, lost
+        # A lost packet takes energy from a pulse, and another radar adds some.
+        added = np.sum(abs(before) ** 2 - abs(after) ** 2, axis=2)
+        known = ((before == 0) & lost).any(axis=(1, 2))
+        for pulse in np.flatnonzero(lost.any(axis=(0, 2))):
+            foreign = added[:, pulse].sum() > 0 and not known[lost[:, pulse].any(axis=1)].any()
+            flag = status.INTERFERENCE if foreign else status.MISSING
+            cells.status[rows[lost[:, pulse].any(axis=1)]] |= flag
+    return Repair(cells, cells.holding(cube), found, missing)

@@ -1,0 +1,107 @@
+"""Stretches of neighbouring cells, each of which shares one quick model of its clutter."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from fastbgvcf.core.runtime import either, run
+from fastbgvcf.kernels.machine.samples import Cube
+from fastbgvcf.kernels.repair.filling import fill_stretches
+from fastbgvcf.kernels.repair.pulses import weigh_pulses
+
+STRETCH = 32  # cells, at the least
+_AMPLE = 4  # runs for each dimension of a model: it then loses about 1 dB
+
+
+def model_span(cells: int, pulses: int, channels: int, size: int) -> int:
+    """The pulses in a run: for about `size` dimensions, or fewer if the cells cannot train them."""
+    span = min(max(size // channels, 3 if channels <= 32 else 2), 8, max(pulses // 2, 2), pulses)
+    while span > 2 and cells * (pulses - span + 1) < _AMPLE * span * channels:
+        span -= 1
+    return span
+
+
+def ample_cells(pulses: int, channels: int, span: int) -> int:
+    """How many cells train a model well."""
+    return -(-_AMPLE * span * channels // (pulses - span + 1))
+
+
+def whole_runs(lost: np.ndarray, span: int) -> np.ndarray:
+    """For each row of a boolean (cells, pulses), how many runs of `span` hold no lost pulse."""
+    return (~np.lib.stride_tricks.sliding_window_view(lost, span, axis=1).any(axis=2)).sum(axis=1)
+
+
+class Stretches(NamedTuple):
+    bounds: np.ndarray  # (stretches, 2): the first cell, and the one after the last
+    span: int
+
+    @classmethod
+    def over(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Stretches":
+        """Each has enough whole runs to train a model, and there are none if the cube has not."""
+        return _whole(shape, size) if missing is None else cls._cut(shape, size, missing)
+
+    @classmethod
+    def _cut(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Stretches":
+        count, pulses, channels = shape
+        span = model_span(count, pulses, channels, size)
+        runs = np.full(count, pulses - span + 1)
+        if missing is not None:
+            lost = np.asarray(missing.any(axis=2))
+            # A shorter span, unless nearly every cell keeps a third of its runs.
+            while span > 2 and np.mean(3 * whole_runs(lost, span) < pulses - span + 1) > 0.02:
+                span -= 1
+            runs = whole_runs(lost, span)
+        total, needed = np.cumsum(runs), _AMPLE * span * channels
+        if span < 2 or 2 * total[-1] < needed:
+            return cls(np.empty((0, 2), np.int64), span)
+        parts = max(1, int(total[-1] // max(needed, STRETCH * runs.mean())))
+        edges = np.searchsorted(total, np.arange(parts + 1) * total[-1] / parts, "right")
+        edges[0] = 0
+        return cls(np.stack([edges[:-1], edges[1:]], axis=1), span)
+
+    def _flops(self, shape: tuple[int, ...]) -> float:
+        cells = shape[0] / max(len(self.bounds), 1)
+        return 30 * cells * shape[1] * (self.span * shape[2]) ** 2
+
+    def weigh(
+        self, cube: np.ndarray, missing: np.ndarray | None, threads: int | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each pulse's misfit, (cells, pulses), and each stretch's system for the pulses' gains."""
+        count, pulses, _ = cube.shape
+        misfits = np.zeros((count, pulses))
+        systems = np.empty((len(self.bounds), pulses, self.span), complex)
+        mask = np.empty((0, 0), np.bool_) if missing is None else missing.reshape(count, -1)
+        job = _cube(cube), self.bounds, mask, np.empty((0, 0, 0), complex), misfits, systems
+        run(weigh_pulses, len(systems), job, flops=self._flops(cube.shape), threads=threads)
+        return misfits, systems
+
+    def fill(
+        self,
+        cube: np.ndarray,
+        missing: np.ndarray,
+        threads: int | None,
+        weights: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """A copy with the `missing` samples predicted from the rest.
+
+        `weights`, (cells, looks, n), are turned from filters of that copy to filters of the cube.
+        """
+        count = len(cube)
+        mask, filled = missing.reshape(count, -1), cube.astype(complex).reshape(count, -1)
+        lacking = np.r_[0, np.cumsum(mask.any(axis=1))]
+        bounds = self.bounds[lacking[self.bounds[:, 1]] > lacking[self.bounds[:, 0]]]
+        weights = np.empty((count, 0, 0), complex) if weights is None else weights
+        job = _cube(cube), bounds, self.span, mask, filled, weights
+        run(fill_stretches, len(bounds), job, flops=self._flops(cube.shape), threads=threads)
+        return filled.reshape(cube.shape)
+
+
+@functools.lru_cache(32)
+def _whole(shape: tuple[int, ...], size: int) -> Stretches:
+    """Those of a cube that lacks no sample, which a stream of CPIs asks for every time."""
+    return Stretches._cut(shape, size, None)
+
+
+def _cube(cube: np.ndarray) -> Cube:
+    return Cube(either(np.ascontiguousarray(cube).reshape(len(cube), -1)), *cube.shape[1:])

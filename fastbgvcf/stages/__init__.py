@@ -1,0 +1,5 @@
+"""The stages of the paper, each for use alone and batched over leading axes."""
+
+from fastbgvcf.stages.chain import brauer_radius, burg, thpd_matrix, toeplitz_lags, vcf
+
+__all__ = ["brauer_radius", "burg", "thpd_matrix", "toeplitz_lags", "vcf"]

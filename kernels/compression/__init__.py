@@ -1,0 +1,1 @@
+"""Range compression: from raw samples to range cells."""

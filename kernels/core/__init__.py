@@ -1,0 +1,1 @@
+"""What every stage shares: the survey of a cube, training windows and status bits."""

@@ -1,0 +1,1 @@
+"""The filter: a group's clutter model, applied toward the steering vectors."""

@@ -1,0 +1,1 @@
+"""The baselines, and the method as its paper prints it."""

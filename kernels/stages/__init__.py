@@ -1,0 +1,1 @@
+"""The paper's stages, for callers who use one alone."""
