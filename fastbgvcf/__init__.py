@@ -12,7 +12,7 @@ from fastbgvcf.compression.fmcw import range_fft
 from fastbgvcf.compression.pulsed import chirp, compress
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.moved import keep_old_paths
-from fastbgvcf.detection import Detector, Hit, Map, detect, search
+from fastbgvcf.detection import Detector, Ground, Hit, Map, Report, detect, search
 from fastbgvcf.filtering.result import Fallback, Sweep
 from fastbgvcf.filtering.sweep import Processor, process
 from fastbgvcf.io import Recording, load
@@ -29,6 +29,7 @@ __all__ = [
     "Array",
     "Detector",
     "Fallback",
+    "Ground",
     "Hit",
     "InputError",
     "Map",
@@ -36,6 +37,7 @@ __all__ = [
     "Processor",
     "Radar",
     "Recording",
+    "Report",
     "Scene",
     "Screening",
     "Simulation",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +19,9 @@ from fastbgvcf.detection.followers import with_followers
 from fastbgvcf.detection.hits import Hit, list_hits
 from fastbgvcf.detection.maps import Search, Searcher
 from fastbgvcf.detection.objects import find_objects
+from fastbgvcf.detection.options import Options, takes_options
+from fastbgvcf.detection.report import Report
 from fastbgvcf.detection.sector import Sector
-from fastbgvcf.methods.base import Method
-from fastbgvcf.radar.array import Array
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.waveforms import window
 
@@ -74,6 +75,7 @@ class Detector:
     [2, 2, 2]
     """
 
+    @takes_options
     def __init__(
         self,
         shape: tuple[int, int, int],
@@ -82,23 +84,27 @@ class Detector:
         replica: ArrayLike | None = None,
         fmcw: bool = False,
         taper: str | tuple | None = None,
-        cfar: str = "os",
-        references: int = 32,
-        cells: tuple[int, int] | None = None,
-        doppler: tuple[float, float] | None = None,
-        spatial: tuple[float, float] | None = None,
-        radar: Radar | None = None,
-        array: Array | None = None,
-        keep_clutter: bool = False,
-        method: str | Method = "bgvcf",
-        train: int | None = None,
-        guard: int = 2,
-        stride: int = 1,
-        bins: tuple[int, int] | None = None,
-        repair: bool = True,
-        skip_invalid: bool = False,
-        threads: int | None = None,
+        **options: Any,
     ) -> None:
+        o = Options(**options)
+        (
+            cfar,
+            references,
+            cells,
+            doppler,
+            spatial,
+            radar,
+            array,
+            keep_clutter,
+            method,
+            train,
+            guard,
+            stride,
+            bins,
+            repair,
+            skip_invalid,
+            threads,
+        ) = vars(o).values()
         self._cfar, self._sector = Cfar(pfa, cfar, references), Sector(cells, doppler, spatial)
         if not isinstance(radar, Radar | None):
             raise InputError(f"radar must be a Radar or None, got {type(radar).__name__}")
@@ -125,10 +131,41 @@ class Detector:
         self, samples: ArrayLike, *, exclude: ArrayLike | None = None, time: float | None = None
     ) -> list[Hit]:
         """The hits of one CPI, strongest first. `exclude` and `time` are as in `detect`."""
-        hits = self._run(self._cells(samples), exclude, time)[1]
-        return hits if self._keep_clutter else [hit for hit in hits if not hit.clutter]
+        return self.report(samples, exclude=exclude, time=time).hits
 
-    def _cells(self, samples: ArrayLike) -> np.ndarray:
+    def report(
+        self,
+        samples: ArrayLike,
+        *,
+        exclude: ArrayLike | None = None,
+        time: float | None = None,
+        keep_map: bool = False,
+    ) -> Report:
+        """The hits of one CPI, with its ground, its diagnostics and what was set aside.
+
+        Parameters
+        ----------
+        samples : Of the planned shape.
+        exclude, time : As in `detect`.
+        keep_map : Keep the statistic of every bin too, which takes memory.
+
+        Returns
+        -------
+        A `Report`.
+
+        Examples
+        --------
+        >>> cube = fb.simulate().cube
+        >>> fb.Detector(cube.shape).report(cube, keep_map=True).map.statistic.shape
+        (72, 24, 24)
+        """
+        search, found = self._run(self._range_cells(samples), exclude, time, keep_map)
+        hits = found if self._keep_clutter else [hit for hit in found if not hit.clutter]
+        clutter, seen = [hit for hit in found if hit.clutter], search.map
+        gains = search.repair.gains
+        return Report(hits, clutter, None, (), seen.fallback, gains, seen if keep_map else None)
+
+    def _range_cells(self, samples: ArrayLike) -> np.ndarray:
         samples = checks.planned_cube(samples, self._searcher.shape)
         if self._fmcw:
             return range_fft(samples, self._taper or "hann", radar=self._radar)
@@ -181,7 +218,7 @@ class Detector:
         checks.fits("a cube to warm up on", 16 * math.prod(shape), "plan for fewer cells")
         noise = np.random.default_rng(0).standard_normal((*shape, 2), np.float32)
         for precision in (np.complex64, np.complex128):
-            cube = self._cells(noise.view(np.complex64)[..., 0].astype(precision)).copy()
+            cube = self._range_cells(noise.view(np.complex64)[..., 0].astype(precision)).copy()
             cube[len(cube) // 2] += 100
             self._run(cube, None, None)
             cube[:, shape[1] // 2] *= shape[1] == 1  # a lost pulse
@@ -189,28 +226,14 @@ class Detector:
         return self
 
 
+@takes_options
 def detect(
     cube: ArrayLike,
     pfa: float = 1e-6,
     *,
-    cfar: str = "os",
-    references: int = 32,
-    cells: tuple[int, int] | None = None,
-    doppler: tuple[float, float] | None = None,
-    spatial: tuple[float, float] | None = None,
-    radar: Radar | None = None,
-    array: Array | None = None,
-    keep_clutter: bool = False,
     time: float | None = None,
-    method: str | Method = "bgvcf",
-    train: int | None = None,
-    guard: int = 2,
-    stride: int = 1,
-    bins: tuple[int, int] | None = None,
     exclude: ArrayLike | None = None,
-    repair: bool = True,
-    skip_invalid: bool = False,
-    threads: int | None = None,
+    **options: Any,
 ) -> list[Hit]:
     """Find the moving targets in a cube: one hit for each, strongest first.
 
@@ -240,24 +263,5 @@ def detect(
     [-0.1]
     """
     cube = checks.numbers("cube", cube)
-    detector = Detector(
-        checks.cube_shape("cube", cube.shape),
-        pfa,
-        cfar=cfar,
-        references=references,
-        cells=cells,
-        doppler=doppler,
-        spatial=spatial,
-        radar=radar,
-        array=array,
-        keep_clutter=keep_clutter,
-        method=method,
-        train=train,
-        guard=guard,
-        stride=stride,
-        bins=bins,
-        repair=repair,
-        skip_invalid=skip_invalid,
-        threads=threads,
-    )
-    return detector(cube, exclude=exclude, time=time)
+    plan = Detector(checks.cube_shape("cube", cube.shape), pfa, **vars(Options(**options)))
+    return plan(cube, exclude=exclude, time=time)

@@ -35,7 +35,10 @@ class Window(NamedTuple):
     short: bool
 
     @classmethod
-    def of(cls, count: int, train: int | None, guard: int, stride: int, method: Method) -> Window:
+    def of(
+        cls, count: int, train: int | None, guard: int, stride: int | None, method: Method
+    ) -> Window:
+        stride = 1 if stride is None else stride
         guard, stride = checks.integer("guard", guard, 0), checks.integer("stride", stride, 1)
         room = count - 2 * guard - stride if method._adapts else checks.MAX_TRAIN
         if train is None and room < _FEWEST:
@@ -90,7 +93,7 @@ class Processor:
         method: str | Method = "bgvcf",
         train: int | None = None,
         guard: int = 2,
-        stride: int = 1,
+        stride: int | None = None,
         keep_weights: bool = False,
         *,
         repair: bool = True,
@@ -256,7 +259,7 @@ def process(
     method: str | Method = "bgvcf",
     train: int | None = None,
     guard: int = 2,
-    stride: int = 1,
+    stride: int | None = None,
     keep_weights: bool = False,
     *,
     exclude: ArrayLike | None = None,
