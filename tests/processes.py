@@ -20,7 +20,8 @@ PATIENCE = 900  # seconds: only a hang takes this long, even where the kernels m
 
 def start(code, *, folder=ROOT, **variables):
     """A process that imports from `folder`. A variable set to None is removed."""
-    environment = {**os.environ, "PYTHONPATH": folder, **variables}
+    path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+    environment = {**os.environ, "PYTHONPATH": path, **variables}
     return subprocess.Popen(
         [sys.executable, "-c", textwrap.dedent(code)],
         cwd=folder,

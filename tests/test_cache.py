@@ -224,7 +224,7 @@ CHANGES = {
             "callconv.excinfo_t",
         )
     },
-    "store": (HIDE.format("numba.core.caching", "CompileResultCacheImpl"), UNCACHED),
+    "store": (HIDE.format("numba.misc.appdirs", "user_cache_dir"), UNCACHED),
     "dumps": (HIDE.format("numba.core.serialize", "dumps"), UNCACHED),
     "reduce": ("from numba.core import compiler; del compiler.CompileResult._reduce", UNCACHED),
     "magic": ("from numba.core import codegen; del codegen.CPUCodegen.magic_tuple", UNCACHED),

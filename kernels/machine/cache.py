@@ -1,8 +1,10 @@
 """The on-disk cache of compiled kernels.
 
-Numba's own notices a change in a function's file only; this one, in anything that it calls. Each
-file holds one compilation under its fingerprint and a checksum, and is put in place whole. So a
-reader needs no lock, and a stale or damaged file is never loaded.
+It replaces Numba's own, which notices a change in a function's file only, lets cold processes
+corrupt its index, and can hang on Windows where a folder may not be written. This one notices a
+change in anything that a kernel calls. Each file holds one compilation under its fingerprint and a
+checksum, and is put in place whole. So a reader needs no lock, and a stale or damaged file is never
+loaded.
 """
 
 import contextlib
@@ -29,7 +31,6 @@ from .fingerprint import Opaque, fingerprint
 from .internals import CONFIG, BaseContext, global_compiler_lock, types, warn_of_change
 
 if TYPE_CHECKING:
-    from numba.core.caching import CompileResultCacheImpl
     from numba.core.compiler import CompileResult
     from numba.core.dispatcher import Dispatcher
 
@@ -51,6 +52,29 @@ def _optional() -> Iterator[None]:
         warn_of_change("each process compiles the kernels for itself", error)
 
 
+def _writable(folder: Path) -> bool:
+    """By one try: on Windows `os.access` ignores access lists, and `tempfile` retries for hours."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (probe := folder / f"{uuid.uuid4().hex[:8]}.tmp").touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
+def _folders(source: Path) -> Iterator[Path]:
+    """Where a source file's kernels may be kept, in Numba's order."""
+    from numba.misc.appdirs import user_cache_dir
+
+    if CONFIG.CACHE_DIR:
+        yield Path(CONFIG.CACHE_DIR, "fastbgvcf")
+    if source.is_absolute() and source.is_file():
+        yield source.parent / "__pycache__"
+    if not source.name.startswith("<"):  # not typed at a prompt
+        yield Path(user_cache_dir("numba", appauthor=False), "fastbgvcf")
+
+
 class _Cache:
     """Stands in for a dispatcher's cache. It touches the disk only when a kernel is needed."""
 
@@ -59,16 +83,11 @@ class _Cache:
         self._places: dict[Arguments, tuple[Path, bytes]] = {}
 
     @functools.cached_property
-    def _store(self) -> "CompileResultCacheImpl | None":
-        with _optional(), contextlib.suppress(RuntimeError):  # there may be nowhere to write
-            from numba.core.caching import CompileResultCacheImpl
-
-            return CompileResultCacheImpl(self._kernel.py_func)
-        return None
-
-    @property
     def cache_path(self) -> str | None:
-        return self._store and self._store.locator.get_cache_path()
+        with _optional():
+            folders = _folders(Path(self._kernel.py_func.__code__.co_filename))
+            return next(map(str, filter(_writable, folders)), None)
+        return None
 
     def _place(self, arguments: Arguments) -> tuple[Path, bytes]:
         """The file of a compilation for this machine, and the fingerprint that it must bear."""
@@ -79,15 +98,17 @@ class _Cache:
             variant = (
                 arguments,
                 self._dispatcher.targetctx.codegen().magic_tuple(),
-                [getattr(CONFIG, name, None) for name in _SETTINGS],
+                [getattr(CONFIG, name, None) for name in (*_SETTINGS, "USING_SVML")],
                 [module.__version__ for module in (numba, llvmlite, np)],
                 sys.implementation.cache_tag,
                 getattr(sys, "abiflags", ""),
             )
-            tag = hashlib.sha256(repr(variant).encode()).hexdigest()[:16]
+            key, folder = fingerprint(self._kernel, arguments), Path(self.cache_path)
+            # Beside its source, a file replaces the last. Other folders serve many installations.
+            shared = b"" if folder.name == "__pycache__" else key
+            tag = hashlib.sha256(repr(variant).encode() + shared).hexdigest()[:16]
             name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-{tag}.nbc"
-            key = fingerprint(self._kernel, arguments)
-            self._places[arguments] = Path(self.cache_path, name), key
+            self._places[arguments] = folder / name, key
         return self._places[arguments]
 
     def _read(self, arguments: Arguments) -> bytes | None:
@@ -99,20 +120,21 @@ class _Cache:
         return None
 
     def load_overload(self, sig: Arguments, context: BaseContext) -> "CompileResult | None":
-        if isinstance(sig, tuple) and (payload := self._read(sig)) and self._store:
+        if isinstance(sig, tuple) and (payload := self._read(sig)):
             with _optional():
+                from numba.core import compiler
                 from numba.core.runtime import rtsys
 
                 rtsys.initialize(context)  # Numba would import all that it can compile, too
-                return self._store.rebuild(context, pickle.loads(payload))
+                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
     def save_overload(self, sig: Arguments, result: "CompileResult") -> None:
         with _optional():
             from numba.core.serialize import dumps
 
-            if isinstance(sig, tuple) and self._store and self._store.check_cachable(result):
-                (path, key), payload = self._place(sig), dumps(self._store.reduce(result))
+            if isinstance(sig, tuple) and not (result.lifted or result.library.has_dynamic_globals):
+                (path, key), payload = self._place(sig), dumps(result._reduce())
                 path.parent.mkdir(parents=True, exist_ok=True)
                 draft = path.with_suffix(f".{uuid.uuid4().hex[:8]}.tmp")
                 try:
@@ -140,7 +162,10 @@ class _Cache:
 
 
 def enable_cache(dispatcher: "Dispatcher", kernel: "Dispatcher | None" = None) -> None:
-    """As `cache=True`. A dispatcher that only wraps a `kernel` is stored and keyed as that one."""
+    """As `cache=True`. A dispatcher that only wraps a `kernel` is stored and keyed as that one.
+
+    It also wraps `compile`, as Numba has no hook at which one process could wait for another.
+    """
     with _optional():
         for name in ("load_overload", "save_overload"):
             getattr(dispatcher._cache, name)

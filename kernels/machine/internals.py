@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-VERSIONS = "Numba 0.60 to 0.68"
+VERSIONS = "Numba 0.60 to 0.68"  # as in pyproject.toml
 CONFIG: Any = numba.config  # it makes its attributes at run time
 
 try:

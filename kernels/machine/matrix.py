@@ -15,41 +15,10 @@ from llvmlite.ir import IRBuilder, Value
 from . import plain
 from .internals import BaseContext, Context, Signature, cgutils, populate_array, types
 from .jit import Typed, inline, kernel, primitive
+from .layout import PAD, Complex, Matrix, Real, Single
 
 Kind: TypeAlias = types.Type  # a primitive is called with its arguments' types
 Values = list[Value]
-
-PAD = 8  # doubles in a cache line, and in the widest vector
-
-
-class Matrix(NamedTuple):
-    address: int
-    rows: int
-    cols: int
-    row_step: int
-    col_step: int
-    imag_step: int
-    end: int  # of the allocation, for bounds checking
-
-    @property
-    def dtype(self) -> np.dtype:
-        """The type of the entries, for Python: a compiled kernel knows it from the class."""
-        return np.dtype(_DTYPES[type(self)])
-
-
-class Real(Matrix):
-    """A matrix of doubles."""
-
-
-class Complex(Matrix):
-    """A matrix of complex doubles."""
-
-
-class Single(Matrix):
-    """A matrix of complex singles. Its entries are read and written as doubles."""
-
-
-_DTYPES: dict[type, type] = {Real: np.float64, Complex: np.complex128, Single: np.complex64}
 
 
 class Arena(NamedTuple):

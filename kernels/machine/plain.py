@@ -3,15 +3,11 @@
 Lanes are a short array here, and every access to a matrix is checked against its bounds.
 """
 
-from __future__ import annotations
-
 import ctypes
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from .matrix import Matrix
+from .layout import WIDTH, Matrix
 
 Scalar = np.float64 | np.complex128
 
@@ -39,8 +35,6 @@ def array_at(address: int, length: int, dtype: Matrix | type | np.dtype) -> np.n
 
 
 def width(a: Matrix) -> int:
-    from .simd import WIDTH
-
     return 16 * WIDTH // a.dtype.itemsize
 
 

@@ -7,7 +7,7 @@ AVX-512 and keep sums in memory. The operations are generic LLVM, so they lower 
 
 from typing import TypeAlias
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from llvmlite.ir import IRBuilder, Value
 
 from . import plain
@@ -22,22 +22,11 @@ from .internals import (
     types,
 )
 from .jit import Typed, primitive
-from .matrix import Real, Single
+from .layout import WIDTH, Real, Single
 
 Kind: TypeAlias = types.Type  # a primitive is called with its arguments' types
 Values = list[Value]
 
-
-def _has_avx512() -> bool:
-    features = CONFIG.CPU_FEATURES
-    try:
-        features = binding.get_host_cpu_features().flatten() if features is None else features
-    except RuntimeError:  # LLVM cannot list them on every platform
-        return False
-    return "+avx512f" in features
-
-
-WIDTH = 8 if _has_avx512() else 4
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(32)
 

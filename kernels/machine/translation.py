@@ -46,6 +46,7 @@ class _Library(JITCodeLibrary):
         self._whole: _Library | None = None
 
     def add_linking_library(self, library: CodeLibrary) -> None:
+        """Only note the callee: Numba would copy its code in at once."""
         self._callees.append(library)
 
     def _get_module_for_linking(self) -> binding.ModuleRef:
@@ -67,12 +68,14 @@ class _Library(JITCodeLibrary):
         return JITCodeLibrary._get_module_for_linking(self._whole)
 
     def add_ir_module(self, ir_module: ir.Module) -> None:
+        """Numba has no option for `noinline` or `optsize`, without which LLVM copies kernels."""
         for function in ir_module.functions:
             if not function.is_declaration and function.name.startswith("_ZN"):  # the kernel
                 for hint in self._hints:
                     function.attributes.add(hint)
         super().add_ir_module(ir_module)
 
+    # These three skip the passes and the machine code, which the entry point makes once for all.
     def _optimize_functions(self, ll_module: binding.ModuleRef) -> None:
         ll_module.data_layout = self._codegen._data_layout
 
@@ -107,6 +110,8 @@ class Translation:
 
     @functools.cached_property
     def _numba_type_(self) -> types.Type:
+        """An intrinsic's type, since a dispatcher would compile the callee to machine code."""
+
         def typing(context: Context, *arguments: types.Type) -> tuple[Signature, Callable]:
             result = self.result(arguments)
 

@@ -47,10 +47,10 @@ def test_nothing_compiles_after_a_warmup(command, cubes, monkeypatch):
 def test_a_warmup_that_could_keep_nothing_is_refused(tmp_path):
     code = """
         import sys
-        from numba.core.caching import CompileResultCacheImpl
         from fastbgvcf.cli import main
+        from fastbgvcf.kernels.machine import cache
 
-        CompileResultCacheImpl._locator_classes = []  # as if no folder could be written to
+        cache._writable = lambda folder: False
         sys.stderr = sys.stdout
         print(main(["warmup"]))
     """
