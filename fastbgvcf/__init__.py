@@ -13,6 +13,7 @@ from fastbgvcf.compression.pulsed import chirp, compress
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.moved import keep_old_paths
 from fastbgvcf.detection import Detector, Ground, Hit, Map, Report, detect, search
+from fastbgvcf.diagnostics import DataWarning, Diagnostic
 from fastbgvcf.filtering.result import Fallback, Sweep
 from fastbgvcf.filtering.sweep import Processor, process
 from fastbgvcf.io import Recording, load
@@ -27,7 +28,9 @@ from fastbgvcf.stages.estimates import Screening, clutter_covariance, clutter_su
 
 __all__ = [
     "Array",
+    "DataWarning",
     "Detector",
+    "Diagnostic",
     "Fallback",
     "Ground",
     "Hit",

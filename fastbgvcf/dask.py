@@ -277,7 +277,7 @@ def process(
     plan = Processor(whole.shape[1:], steering, threads=threads, **options)
     work = functools.partial(_sweeps, plan, copy.deepcopy(exclude))
     sweeps = _blockwise(work, "process", whole.chunks[0], whole, (), object)
-    arrays = dict.fromkeys(field.name for field in fields(Sweep))
+    arrays = dict.fromkeys(field.name for field in fields(Sweep) if field.name != "diagnostics")
     for name, (form, dtype) in plan._layout(checks.complex_type(whole._meta)).items():
         array = sweeps.map_blocks(
             operator.itemgetter(name),

@@ -49,7 +49,7 @@ def assert_same(one, other):
 def assert_sound(sweep, cube, steering):
     """The results are finite, the filters have unit gain, and the output is theirs."""
     for name, array in vars(sweep).items():
-        assert array is None or np.isfinite(array).all(), name
+        assert not isinstance(array, np.ndarray) or np.isfinite(array).all(), name
     assert (sweep.statistic >= 0).all()
     count, size = len(cube), steering.shape[-1]
     w = sweep.weights.reshape(count, -1, size).astype(complex).conj()

@@ -49,7 +49,9 @@ class _Process(Task):
         plan = Processor(shape, look, keep_weights=self.keep_weights, **how.keywords())
         sweep, repair = plan._run(cube, how.mask(count), None)
         flaws.fallback(sweep.fallback, cpi.radar)
-        arrays = {name: array for name, array in vars(sweep).items() if array is not None}
+        arrays = {
+            name: array for name, array in vars(sweep).items() if isinstance(array, np.ndarray)
+        }
         dead = np.setdiff1d(range(channels), repair.given.live).tolist()
         arrays |= flaws.found(repair, dead) | {"cpi": np.array(cpi.number)}
         if not drawn:

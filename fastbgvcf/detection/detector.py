@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf.compression.fmcw import range_fft
-from fastbgvcf.compression.pulsed import Compressor
+from fastbgvcf.compression.frontend import Frontend
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection.bearings import spacing_of
@@ -22,8 +21,8 @@ from fastbgvcf.detection.objects import find_objects
 from fastbgvcf.detection.options import Options, takes_options
 from fastbgvcf.detection.report import Report
 from fastbgvcf.detection.sector import Sector
+from fastbgvcf.diagnostics import Diagnostic, warn_of
 from fastbgvcf.radar.parameters import Radar
-from fastbgvcf.radar.waveforms import window
 
 # Cells for each independent one: too many, as from a usual taper, and a sign of too many in a map.
 _THICK, _THIN, _SMOOTH = 4.0, 1.7, 2.0
@@ -115,17 +114,11 @@ class Detector:
         self._options = method, (train, guard, stride), bins, array, repair, skip_invalid, threads
         self._searcher = searcher = Searcher(shape, *self._options)
         self._sector.check(searcher.shape[0], None if array else spacing_of(self._radar))
-        self._fmcw, self._taper, self._compressor = checks.boolean("fmcw", fmcw), taper, None
-        if replica is not None and fmcw:
-            raise InputError("give replica for a pulsed radar or fmcw=True, but not both")
-        if replica is not None:
-            self._compressor = Compressor(replica, taper, searcher.shape[0])
-        elif fmcw:
-            window(taper, searcher.shape[0])
-            if self._radar.slope is None:  # an up-sweep of any slope gives speeds, but no ranges
-                self._radar = dataclasses.replace(self._radar, slope=1.0, sample_rate=None)
-        elif taper is not None:
-            raise InputError("taper needs a replica to compress with, or fmcw=True")
+        fmcw = checks.boolean("fmcw", fmcw)
+        mending = {"repair": repair, "skip_invalid": skip_invalid, "threads": threads}
+        self._frontend = Frontend(searcher.shape[0], replica, fmcw, taper, radar, **mending)
+        if fmcw and self._radar.slope is None:  # any up-sweep gives speeds, but no ranges
+            self._radar = dataclasses.replace(self._radar, slope=1.0, sample_rate=None)
 
     def __call__(
         self, samples: ArrayLike, *, exclude: ArrayLike | None = None, time: float | None = None
@@ -159,21 +152,18 @@ class Detector:
         >>> fb.Detector(cube.shape).report(cube, keep_map=True).map.statistic.shape
         (72, 24, 24)
         """
-        search, found = self._run(self._range_cells(samples), exclude, time, keep_map)
+        cube, diagnostics = self._range_cells(samples)
+        search, found = self._run(cube, exclude, time, keep_map)
+        warn_of(diagnostics := diagnostics + search.repair.diagnostics)
         hits = found if self._keep_clutter else [hit for hit in found if not hit.clutter]
         clutter, seen = [hit for hit in found if hit.clutter], search.map
         gains = search.repair.gains
-        return Report(hits, clutter, None, (), seen.fallback, gains, seen if keep_map else None)
-
-    def _range_cells(self, samples: ArrayLike) -> np.ndarray:
-        samples = checks.planned_cube(samples, self._searcher.shape)
-        if self._fmcw:
-            return range_fft(samples, self._taper or "hann", radar=self._radar)
-        return (
-            samples
-            if self._compressor is None
-            else self._compressor(samples, self._searcher.threads)
+        return Report(
+            hits, clutter, None, diagnostics, seen.fallback, gains, seen if keep_map else None
         )
+
+    def _range_cells(self, samples: ArrayLike) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+        return self._frontend(checks.planned_cube(samples, self._searcher.shape))
 
     def _run(
         self,
@@ -218,7 +208,7 @@ class Detector:
         checks.fits("a cube to warm up on", 16 * math.prod(shape), "plan for fewer cells")
         noise = np.random.default_rng(0).standard_normal((*shape, 2), np.float32)
         for precision in (np.complex64, np.complex128):
-            cube = self._range_cells(noise.view(np.complex64)[..., 0].astype(precision)).copy()
+            cube = self._range_cells(noise.view(np.complex64)[..., 0].astype(precision))[0].copy()
             cube[len(cube) // 2] += 100
             self._run(cube, None, None)
             cube[:, shape[1] // 2] *= shape[1] == 1  # a lost pulse

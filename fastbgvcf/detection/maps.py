@@ -19,7 +19,7 @@ from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.detection.cfar import count_close
 from fastbgvcf.methods import BGVCF, resolve
 from fastbgvcf.methods.base import Job, Method
-from fastbgvcf.radar.array import Array, check_array
+from fastbgvcf.radar.array import Array, check_array, uniform_line
 from fastbgvcf.repair.echoes import refilter_echoes, strong_cells
 from fastbgvcf.repair.mending import Repair, repair_cells
 
@@ -137,7 +137,8 @@ class Searcher:
         given = survey_cells(
             cube, exclude=exclude, skip_invalid=self._skip_invalid, threads=self.threads
         )
-        return self._search(repair_cells(given, self._repair), refilter)
+        array = self.array or uniform_line(self.shape[2])
+        return self._search(repair_cells(given, self._repair, array), refilter)
 
     def again(self, search: Search, snapshots: np.ndarray) -> Search:
         """A search of the same cells, with other samples in them."""

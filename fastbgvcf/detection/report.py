@@ -9,6 +9,7 @@ import numpy as np
 from fastbgvcf.clutter.ground import Ground
 from fastbgvcf.detection.hits import Hit
 from fastbgvcf.detection.maps import Map
+from fastbgvcf.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Report:
     hits: list[Hit]
     clutter: list[Hit]
     ground: Ground | None
-    diagnostics: tuple
+    diagnostics: tuple[Diagnostic, ...]
     fallback: np.ndarray
     gains: np.ndarray
     map: Map | None = None

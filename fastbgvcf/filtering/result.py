@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastbgvcf.diagnostics import Diagnostic
 from fastbgvcf.kernels.core import status
 
 
@@ -56,6 +57,7 @@ class Sweep:
     gains : complex128 (pulses,): each pulse's gain, as the clutter shows it. All are exactly 1
         unless others fit clearly better. The weights always apply to the cube as it was given, in
         which an echo from the look s is s times the gains; that is the s for which wᴴs = 1.
+    diagnostics : What was wrong with the samples, and what was mended.
 
     Examples
     --------
@@ -71,3 +73,4 @@ class Sweep:
     weights: np.ndarray | None
     fallback: np.ndarray
     gains: np.ndarray | None = None
+    diagnostics: tuple[Diagnostic, ...] = ()

@@ -13,6 +13,7 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells, survey_cells
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import check_threads
+from fastbgvcf.diagnostics import warn_of
 from fastbgvcf.filtering.looks import Looks
 from fastbgvcf.filtering.result import Sweep
 from fastbgvcf.kernels.core import status
@@ -138,7 +139,7 @@ class Processor:
             return Sweep(**{"radius": None, "weights": None, **arrays})  # type: ignore[arg-type]
         if not isinstance(out, Sweep):
             raise InputError(f"out must be a Sweep from this processor, got {type(out).__name__}")
-        for name in (field.name for field in fields(out)):
+        for name in (field.name for field in fields(out) if field.name != "diagnostics"):
             array, form = getattr(out, name), layout.get(name)
             if array is None and (form is None or name == "gains"):
                 continue
@@ -192,6 +193,8 @@ class Processor:
         sweep.fallback[:] = cells.status
         if sweep.gains is not None:
             sweep.gains[:] = repair.gains
+        object.__setattr__(sweep, "diagnostics", repair.diagnostics)  # `out` is overwritten
+        warn_of(repair.diagnostics)
         return sweep, repair
 
     def _filter(self, job: Job) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,12 @@ def _for_each(name: str, value: ArrayLike, channels: int, real: bool) -> np.ndar
             f"got shape {array.shape}"
         )
     return np.broadcast_to(array, channels)
+
+
+@functools.cache
+def uniform_line(channels: int) -> Array:
+    """At half a wavelength, where every spatial frequency has one direction."""
+    return Array(np.arange(channels) / 2)
 
 
 def check_array(array: Array | None, channels: int) -> None:

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastbgvcf.core.cells import Cells
+from fastbgvcf.diagnostics import Diagnostic
 from fastbgvcf.kernels.clutter.rank import FAINT
 from fastbgvcf.kernels.core import status
+from fastbgvcf.radar.array import Array
 from fastbgvcf.repair import gains, losses
 from fastbgvcf.repair.stretches import STRETCH, Stretches
 
@@ -29,12 +31,14 @@ class Repair:
         share their status, and are the same if nothing else was done.
     gains : (pulses,), by which the pulses were divided.
     missing : Boolean (cells, pulses, channels): the samples that were filled; or None.
+    diagnostics : The faults that were found.
     """
 
     given: Cells
     cells: Cells
     gains: np.ndarray
     missing: np.ndarray | None = None
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     def refer(self, weights: np.ndarray) -> np.ndarray:
         """From (cells, looks, n) filters of the mended cells, those of the cells as given."""
@@ -127,8 +131,11 @@ def _diagnose(
     return found, spoiled | unsent
 
 
-def repair_cells(cells: Cells, wanted: bool = True) -> Repair:
-    """Find and mend the flaws. The status of each cell that lacks samples says so."""
+def repair_cells(cells: Cells, wanted: bool = True, array: Array | None = None) -> Repair:
+    """Find and mend the flaws. The status of each cell that lacks samples says so.
+
+    Given the `array`, the strong echoes are also tested against its plane waves.
+    """
     pulses = cells.cube.pulses
     found = np.ones(pulses, complex)
     if not wanted or not len(cells.live) or not len(rows := _sound(cells)):
