@@ -34,6 +34,21 @@ _AIRBORNE = Scene(
     waveform=_CHIRP,
 )
 _MAST = {"speed": 0, "altitude": 15, "slant_range": 2500}
+_BEAM = {"beam_elements": 8, "crab_deg": 0, "cnr_db": 45}
+_CAR = {
+    "cells": 128,
+    "pulses": 64,
+    "carrier": 77e9,
+    "prf": 1e4,
+    "bandwidth": 3e8,
+    "waveform": Waveform(duration=1 / 3e8, sample_rate=3e8),
+    "speed": 8,
+    "altitude": 0.5,
+    "slant_range": 5,
+    "crab_deg": 90,
+    "clutter_motion": 0,
+    "cnr_db": -20,
+}
 
 
 @dataclass(frozen=True)
@@ -48,6 +63,9 @@ class Recipe:
     range_walk: float = 0  # cells
     discretes: int = 0  # each 5 to 20 dB over a cell's clutter
     parked_db: float | None = None  # of a discrete at each target's range
+    sparse_db: tuple[float, float] | None = None  # of 40 bright points on the ground
+    column: int = 1  # targets that follow each other, 3 to 8 cells apart
+    paced: bool = False  # a target keeps its distance, and `off_ridge` bounds its spatial frequency
 
 
 RECIPES = {
@@ -90,6 +108,17 @@ RECIPES = {
         snr_db=(-3, 30),
         discretes=15,
     ),
+    "beam": Recipe(_BEAM, snr_db=(5, 25), off_ridge=(0.04, 0.2)),
+    "paced": Recipe(_BEAM, snr_db=(15, 25), off_ridge=(0.05, 0.15), paced=True),
+    "pairs": Recipe(snr_db=(15, 25), column=2),
+    "slow pairs": Recipe(snr_db=(15, 25), off_ridge=(0.05, 0.15), column=2),
+    "columns": Recipe(snr_db=(5, 15), column=6),
+    "sparse": Recipe({"cnr_db": -20}, sparse_db=(5, 40)),
+    "street": Recipe(_CAR, targets=6, snr_db=(-5, 20), sparse_db=(-5, 30)),
+    "street paced": Recipe(
+        _CAR, targets=4, snr_db=(5, 20), off_ridge=(0, 0.15), sparse_db=(-5, 30), paced=True
+    ),
+    "sky": Recipe({"cnr_db": -40}, targets=40, snr_db=(0, 20)),
 }
 
 
@@ -101,33 +130,43 @@ def scene(name: str, seed: int = 0, **changes: object) -> Scene:
     """
     recipe, rng = RECIPES[name], np.random.default_rng([seed, 1])
     options: dict = {**recipe.changes, **changes}
-    options.setdefault(
-        "prf", _AIRBORNE.prf * options.get("carrier", _AIRBORNE.carrier) / _AIRBORNE.carrier
-    )
-    cells = options.get("cells", _AIRBORNE.cells)
+    usual = replace(_AIRBORNE, **recipe.changes)
+    if "prf" not in changes:
+        options["prf"] = usual.prf * options.get("carrier", usual.carrier) / usual.carrier
+    cells = options.get("cells", usual.cells)
     if "profile_db" in recipe.changes and "profile_db" not in changes:
         options["profile_db"] = options["profile_db"][np.arange(cells) * _AIRBORNE.cells // cells]
     empty = replace(_AIRBORNE, **options)
 
-    def places(count: int) -> list[float]:
-        return rng.uniform(5, cells - 6, -(-count * cells // _AIRBORNE.cells)).tolist()
+    def scaled(count: int) -> int:
+        return -(-count * cells // usual.cells)
 
-    targets = [_target(empty, recipe, cell, rng) for cell in places(recipe.targets)]
+    def places(count: int, room: int = 0) -> list[float]:
+        return rng.uniform(5, cells - 6 - room, scaled(count)).tolist()
+
+    leaders = places(recipe.targets // recipe.column, 8 * (recipe.column - 1))
+    targets = [_target(empty, recipe, cell, rng) for cell in leaders]
+    if recipe.column > 1:
+        columns = [x.column(recipe.column, seed=int(rng.integers(2**32))) for x in targets]
+        targets = [replace(x, snr_db=rng.uniform(*recipe.snr_db)) for own in columns for x in own]
     fixed = [(cell, empty.cnr_db + rng.uniform(5, 20)) for cell in places(recipe.discretes)]
     if recipe.parked_db is not None:
         fixed += [(target.cell, recipe.parked_db) for target in targets]
     discretes = [Discrete(cell=k, azimuth_deg=rng.uniform(-55, 55), cnr_db=db) for k, db in fixed]
+    if recipe.sparse_db:
+        discretes += empty.sparse_ground(scaled(40), recipe.sparse_db, int(rng.integers(2**32)))
     scattered: dict = {"targets": targets, "discretes": discretes}
     return replace(empty, **{key: value for key, value in scattered.items() if key not in changes})
 
 
 def _target(empty: Scene, recipe: Recipe, cell: float, rng: np.random.Generator) -> Target:
-    doppler, spatial, v = empty.ground(cell, rng.uniform(-40, 40))
+    reach = min(40, 70 / empty.beam_elements)  # degrees: within the main lobe
+    doppler, spatial, v = empty.ground(cell, empty.beam_deg + rng.uniform(-reach, reach))
     own, way = rng.uniform(*recipe.off_ridge), rng.choice([-1, 1], 2).tolist()
     return Target(
         cell=cell,
-        doppler=float(wrapped(doppler + way[0] * own)),
-        spatial=spatial,
+        doppler=0.0 if recipe.paced else float(wrapped(doppler + way[0] * own)),
+        spatial=way[0] * own if recipe.paced else spatial,
         v=v,
         snr_db=rng.uniform(*recipe.snr_db),
         doppler_walk=way[1] * recipe.doppler_walk / empty.pulses,

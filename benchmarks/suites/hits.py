@@ -8,7 +8,10 @@ sys.path.append(str(Path(__file__).parents[2]))
 
 from benchmarks.scenes import tally
 
-_SCENES = ["plain", "slow", "strong", "terrain", "at rest", "jitter", "lost packets", "everything"]
+_SCENES = [
+    *("plain", "slow", "strong", "terrain", "at rest", "jitter", "lost packets", "everything"),
+    *("beam", "paced", "pairs", "slow pairs", "columns", "sparse", "street", "street paced", "sky"),
+]
 
 
 def track_targets_missed(scene: str) -> float:

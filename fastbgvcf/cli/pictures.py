@@ -15,8 +15,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastbgvcf import _canvas as canvas
-from fastbgvcf import _scales as scales
 from fastbgvcf import plots
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError, import_extra
@@ -25,6 +23,7 @@ from fastbgvcf.filtering.result import Sweep
 from fastbgvcf.io import atomic_write, check_destination, printable
 from fastbgvcf.io.contents import FilePath
 from fastbgvcf.metrics import decibels
+from fastbgvcf.plots import canvas, scales
 from fastbgvcf.radar.array import Array
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.steering import steering_vector, tones

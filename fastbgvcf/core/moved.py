@@ -11,6 +11,7 @@ HOMES = {
     "estimates": "stages.estimates",
     "fmcw": "compression.fmcw",
     "result": "filtering.result",
+    "simulation.scoring": "metrics.scoring",
     "steering": "radar.steering",
     "sweep": "filtering.sweep",
     "waveforms": "radar.waveforms",
@@ -21,4 +22,5 @@ def keep_old_paths(package: ModuleType) -> None:
     for old, new in HOMES.items():
         module = importlib.import_module(f"{package.__name__}.{new}")
         sys.modules[f"{package.__name__}.{old}"] = module
-        setattr(package, old, module)
+        parent, _, name = f"{package.__name__}.{old}".rpartition(".")
+        setattr(sys.modules[parent], name, module)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError
 
 
 class Streams(NamedTuple):
@@ -24,9 +25,22 @@ class Streams(NamedTuple):
     packets: np.random.Generator
 
 
+def generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(checks.integer("seed", seed, 0, 2**128))
+
+
 def streams_of(seed: int) -> Streams:
-    root = np.random.default_rng(checks.integer("seed", seed, 0, 2**128))
-    return Streams(*root.spawn(len(Streams._fields)))
+    return Streams(*generator(seed).spawn(len(Streams._fields)))
+
+
+def between(
+    rng: np.random.Generator, name: str, bounds: tuple[float, float], count: int
+) -> np.ndarray:
+    """Uniform numbers within a caller's bounds."""
+    pair = checks.finite(name, checks.numbers(name, bounds, real=True))
+    if pair.shape != (2,) or pair[0] > pair[1]:
+        raise InputError(f"{name} must be a pair (least, most), got {bounds!r:.60}")
+    return rng.uniform(pair[0], pair[1], count)
 
 
 def normal(rng: np.random.Generator, *shape: int) -> np.ndarray:

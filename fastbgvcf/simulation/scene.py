@@ -15,7 +15,8 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.radar.array import Array, check_array
 from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
-from fastbgvcf.radar.steering import tones
+from fastbgvcf.radar.steering import tones, wrapped
+from fastbgvcf.simulation.chance import between, generator
 from fastbgvcf.simulation.flaws import Flaws
 from fastbgvcf.simulation.sources import Discrete, Jammer, Target, check_level
 from fastbgvcf.simulation.waveform import BeatReceiver, PulsedReceiver, Receiver, Waveform
@@ -65,6 +66,8 @@ class Scene:
     profile_db : One value for each cell, added to `cnr_db`: a coast, shadows or a trend.
     backlobe_db : Gives the elements a pattern: clutter power falls as cos² of the azimuth, and the
         half plane behind is seen too, at this level, such as -40. None lights the front evenly.
+    beam_elements, beam_deg : The transmit beam is that of so many elements, half a wavelength
+        apart, pointed at this azimuth. It shapes the clutter; all powers stay those received.
     terrain_db : Standard deviation of the ground's reflectivity, which varies smoothly over some
         tens of cells and degrees. It needs a `waveform`.
     array : Any other array than a uniform line. It must have `channels` positions.
@@ -103,6 +106,8 @@ class Scene:
     texture_shape: float | None = None
     profile_db: Sequence[float] | None = None
     backlobe_db: float | None = None
+    beam_elements: int = 1
+    beam_deg: float = 0.0
     terrain_db: float = 0.0
     array: Array | None = None
     waveform: Waveform | None = None
@@ -127,6 +132,8 @@ class Scene:
             checks.number("texture_shape", self.texture_shape, 1e-3, 1e9)
         if self.backlobe_db is not None:
             checks.number("backlobe_db", self.backlobe_db, -300, 0)
+        checks.integer("beam_elements", self.beam_elements, 1, checks.MAX_CHANNELS)
+        checks.number("beam_deg", self.beam_deg, -90, 90)
         checks.number("terrain_db", self.terrain_db, 0, 40)
         self._freeze_lists()
         self._check_hardware()
@@ -235,6 +242,35 @@ class Scene:
         doppler, spatial, v, _ = self._ground(azimuth, self._slant(checks.number("cell", cell)))
         return float(doppler), float(spatial), float(v) if self.array else 0.0
 
+    def sparse_ground(
+        self, count: int, cnr_db: tuple[float, float], seed: int = 0
+    ) -> tuple[Discrete, ...]:
+        """Ground that is a few bright points, such as posts and parked cars, for `discretes`.
+
+        Parameters
+        ----------
+        count : How many. They lie at random ranges on the ground, within 60° of broadside.
+        cnr_db : The least and the most power of one at the peak of the transmit beam.
+        seed : The same seed gives the same points.
+
+        Returns
+        -------
+        The points. Without a waveform they lie in whole cells.
+
+        Examples
+        --------
+        >>> points = fb.Scene().sparse_ground(20, cnr_db=(25, 60))
+        >>> scene = fb.Scene(cnr_db=-20, discretes=points)
+        """
+        rng, count = generator(seed), checks.integer("count", count, 0, checks.MAX_CELLS)
+        short = np.count_nonzero(self._slant(np.arange(self.cells)) < self.altitude)
+        cells = rng.uniform(min(int(short), self.cells - 1), self.cells - 1, count)
+        azimuth = rng.uniform(-60, 60, count)
+        gain_db = 10 * np.log10(self._beam(np.radians(azimuth)).clip(1e-10))
+        level = between(rng, "cnr_db", cnr_db, count) + gain_db
+        rows = np.c_[cells if self.waveform else cells.round(), azimuth, level].tolist()
+        return tuple(Discrete(cell=k, azimuth_deg=angle, cnr_db=db) for k, angle, db in rows)
+
     def prior_covariance(self) -> np.ndarray:
         """Clutter plus noise as the geometry and `cnr_db` alone predict them, for `methods.MAP`.
 
@@ -296,9 +332,16 @@ class Scene:
     def _pattern(self, azimuth: np.ndarray) -> np.ndarray:
         """The relative power of clutter from each azimuth."""
         if self.backlobe_db is None:
-            return np.ones_like(azimuth)
+            return self._beam(azimuth)
         ahead = np.cos(azimuth)
-        return ahead**2 * np.where(ahead < 0, 10 ** (self.backlobe_db / 10), 1)
+        return (
+            ahead**2 * np.where(ahead < 0, 10 ** (self.backlobe_db / 10), 1) * self._beam(azimuth)
+        )
+
+    def _beam(self, azimuth: np.ndarray) -> np.ndarray:
+        """The transmitter's power gain, which is 1 where it points."""
+        cycles = wrapped((np.sin(azimuth) - math.sin(math.radians(self.beam_deg))) / 2)
+        return (np.sinc(self.beam_elements * cycles) / np.sinc(cycles)) ** 2
 
     def _rings(self, cell: ArrayLike) -> np.ndarray:
         """(..., rings): the slant ranges that fold into cells."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
 
 from fastbgvcf.core import checks
+from fastbgvcf.simulation.chance import between, generator
 
 _LOUDEST = 120  # dB; a double-precision covariance loses the noise under much more
 
@@ -60,6 +63,36 @@ class Target:
     def cells(self) -> range:
         """The cells nearest to its scatterers."""
         return range(round(self.cell), round(self.cell) + self.extent)
+
+    def column(
+        self, count: int, gap: tuple[float, float] = (3, 8), spread: float = 0.008, seed: int = 0
+    ) -> tuple[Target, ...]:
+        """A column of vehicles that this one leads, each like the one before it.
+
+        Parameters
+        ----------
+        count : How many, with this one.
+        gap : The least and the most cells from one to the next. Equal whole numbers give whole
+            cells, as a scene without a waveform needs.
+        spread : Standard deviation of the step in `doppler` and `spatial` from one to the next.
+        seed : The same seed gives the same column.
+
+        Returns
+        -------
+        The targets, in the order of their ranges.
+
+        Examples
+        --------
+        >>> first = fb.simulation.Target(cell=30, doppler=0.25, spatial=0, snr_db=10)
+        >>> [target.cell for target in first.column(3, gap=(4, 4))]
+        [30, 34.0, 38.0]
+        """
+        rng, rest = generator(seed), checks.integer("count", count, 1, checks.MAX_CELLS) - 1
+        gaps = between(rng, "gap", gap, rest)
+        checks.number("the least gap", gap[0], 0)
+        steps = np.c_[gaps, rng.normal(0, checks.number("spread", spread, 0), (rest, 2))]
+        rows = (steps.cumsum(axis=0) + np.array([self.cell, self.doppler, self.spatial])).tolist()
+        return self, *(replace(self, cell=k, doppler=f, spatial=s) for k, f, s in rows)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -132,6 +132,14 @@ def test_a_cell_is_drawn_only_at_real_angles(ax):
     assert ax.lines[0].get_xydata()[0] == pytest.approx([30, 25])
 
 
+def test_the_ridge_wraps_without_a_line_across_the_image(ax):
+    ridge = [-0.25, 0, 0.125, 0.25], [0.2, 0.4, 0.6, 0.8]
+    plots.angle_doppler(np.ones((3, 3)), X, X, ridge=ridge, radar=RADAR, ax=ax)
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), [20, 40, np.nan, -40, -20])
+    np.testing.assert_allclose(ax.lines[0].get_xdata()[[0, 1, 4]], [-30, 0, 30])
+    assert ax.get_ylim() == pytest.approx((-37.5, 37.5))
+
+
 def test_a_single_bin_has_a_width(ax):
     assert extent(plots.angle_doppler([[1]], [0], [0], ax=ax)) == [-0.5, 0.5, -0.5, 0.5]
 
@@ -186,6 +194,8 @@ def test_a_blank_map_is_drawn(ax):
         (lambda: plots.beampattern({"a": X}, X, along="range"), "along"),
         (lambda: plots.range_doppler(np.ones((3, 2)), X), "power"),
         (lambda: plots.range_doppler(np.ones((2, 3)), X, reference=0), "reference"),
+        (lambda: plots.angle_doppler([[1]], [0], [0], ridge=X), "ridge"),
+        (lambda: plots.angle_doppler([[1]], [0], [0], ridge=(X, [0])), "ridge"),
         (lambda: plots.brauer_boundary(X), "screening"),
         (lambda: plots.sinr_loss({"a": X}, X, radar=1e9), "radar"),
         (lambda: plots.beampattern({"a": X}, X, array=[0, 1]), "array"),

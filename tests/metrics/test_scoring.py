@@ -61,5 +61,7 @@ def test_bad_arguments_are_named():
 def test_a_named_scene_takes_another_radar(name):
     drawn = scenes.draw(name, 1, cells=100, pulses=8, channels=3, carrier=9.6e9)
     assert drawn.cube.shape == (100, 8, 3)
-    assert len(drawn.scene.targets) == -(-scenes.RECIPES[name].targets // 4)
-    assert drawn.scene.ground(50, 30) == pytest.approx(scenes.scene(name).ground(50, 30))
+    recipe, usual = scenes.RECIPES[name], scenes.scene(name)
+    assert len(usual.targets) == recipe.targets
+    assert 0 <= len(drawn.scene.targets) - recipe.targets * 100 / usual.cells < recipe.column
+    assert drawn.scene.ground(50, 30) == pytest.approx(usual.ground(50, 30))

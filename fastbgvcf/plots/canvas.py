@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf._scales import Scale
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.io import printable
+from fastbgvcf.plots.scales import Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,13 +91,13 @@ def image(
         edges.append(scale.edges(np.sort(middles))[np.r_[starts, -1]])
     high = None if low is None or level.max() > low else low + 1
     mesh = ax.pcolormesh(edges[0], edges[1], level, vmin=low, vmax=high, rasterized=True)
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # whatever is drawn over it later
     ax.figure.colorbar(mesh, ax=ax, label=label)
     return ax
 
 
 def mark(ax: Axes, kind: str, x: np.ndarray, y: np.ndarray) -> None:
-    """Hollow marks, which leave the axes' limits alone and what they mark in sight."""
+    """Hollow marks, which leave what they mark in sight."""
     marker, size, colour = _MARKS[kind]
     if len(x):
-        drawn = ax.plot(x, y, marker, ms=size, mfc="none", c=colour, scalex=False, scaley=False)
-        drawn[0].set_label(kind)
+        ax.plot(x, y, marker, ms=size, mfc="none", c=colour, label=kind)

@@ -1,8 +1,4 @@
-"""Figures of merit of a filter, in dB, and of a list of hits.
-
-They hold for any array: `steering_vector` takes an `Array`. Leading axes broadcast together, except
-in `beampattern`.
-"""
+"""Figures of merit of a filter, in dB."""
 
 from __future__ import annotations
 
@@ -13,18 +9,6 @@ from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.simulation.scoring import Score, score
-
-__all__ = [
-    "Score",
-    "beampattern",
-    "capon_spectrum",
-    "improvement_factor",
-    "optimal_weights",
-    "output_scnr",
-    "score",
-    "sinr_loss",
-]
 
 
 def decibels(power: ArrayLike) -> np.ndarray:
@@ -215,5 +199,5 @@ def _energy(vectors: np.ndarray) -> np.ndarray:
 
 def _gain(factor: np.ndarray, w: np.ndarray, s: np.ndarray) -> np.ndarray:
     """|wᴴs|² / wᴴRw in dB."""
-    residue = _energy(_times(factor.conj().swapaxes(-1, -2), w))
-    return decibels(abs(np.sum(w.conj() * s, axis=-1)) ** 2 / residue)
+    residual = _energy(_times(factor.conj().swapaxes(-1, -2), w))
+    return decibels(abs(np.sum(w.conj() * s, axis=-1)) ** 2 / residual)
