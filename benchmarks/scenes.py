@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 import fastbgvcf as fb
-from fastbgvcf.radar.steering import wrapped
 from fastbgvcf.simulation import Discrete, Flaws, Jammer, Scene, Simulation, Target, Waveform
 
 _CHIRP = Waveform(duration=10e-6, sample_rate=6e6)
@@ -160,12 +159,13 @@ def scene(name: str, seed: int = 0, **changes: object) -> Scene:
 
 
 def _target(empty: Scene, recipe: Recipe, cell: float, rng: np.random.Generator) -> Target:
-    reach = min(40, 70 / empty.beam_elements)  # degrees: within the main lobe
-    doppler, spatial, v = empty.ground(cell, empty.beam_deg + rng.uniform(-reach, reach))
+    beam = {"beam_elements": 1, "beam_deg": 0} | vars(empty)  # asv runs releases that have none
+    reach = min(40, 70 / beam["beam_elements"])  # degrees: within the main lobe
+    doppler, spatial, v = empty.ground(cell, beam["beam_deg"] + rng.uniform(-reach, reach))
     own, way = rng.uniform(*recipe.off_ridge), rng.choice([-1, 1], 2).tolist()
     return Target(
         cell=cell,
-        doppler=0.0 if recipe.paced else float(wrapped(doppler + way[0] * own)),
+        doppler=0.0 if recipe.paced else (doppler + way[0] * own + 0.5) % 1 - 0.5,
         spatial=way[0] * own if recipe.paced else spatial,
         v=v,
         snr_db=rng.uniform(*recipe.snr_db),
@@ -180,7 +180,7 @@ def draw(name: str, seed: int = 0, **changes: object) -> Simulation:
 
 
 def tally(name: str, seeds: Iterable[int] = range(3), **changes: object) -> tuple[float, float]:
-    """The share of the targets that `detect` finds with its defaults, and its ghosts in a cube."""
+    """The share of the targets that `detect` finds with its defaults, and its false alarms."""
     found, ghosts = [], []
     for seed in seeds:
         drawn = draw(name, seed, **changes)

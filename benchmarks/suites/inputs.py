@@ -1,5 +1,6 @@
-"""Seeded inputs for the benchmarks."""
+"""Seeded inputs for the benchmarks. They are kept, as asv repeats a setup before each call."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -51,6 +52,7 @@ def noise(dtype: str, *shape: int) -> np.ndarray:
     return parts.view(complex)[..., 0].astype(dtype)
 
 
+@functools.lru_cache(2)
 def scene(size: str, dtype: str = "complex128") -> tuple[np.ndarray, np.ndarray]:
     """A cube of "cells x pulses x channels" in the paper's clutter, and its target's look."""
     cells, pulses, channels = map(int, size.split("x"))
@@ -59,6 +61,7 @@ def scene(size: str, dtype: str = "complex128") -> tuple[np.ndarray, np.ndarray]
     return drawn.cube.astype(dtype), fb.steering_vector(0.25, 0, pulses, channels)
 
 
+@functools.lru_cache(2)
 def raw_cpi(radar: str, seed: int = 0) -> tuple[np.ndarray, np.ndarray | None]:
     """One of `RADARS`' raw samples in single precision, and its replica, which FMCW has none of."""
     drawn = simulate(RADARS[radar], seed)

@@ -29,4 +29,4 @@ def track_sinr_loss(case: str) -> float:
     return float(np.mean(losses))
 
 
-vars(track_sinr_loss).update(params=list(CASES), param_names=["scene"], unit="dB")
+vars(track_sinr_loss).update(params=list(CASES), param_names=["scene"], unit="dB", tolerance=0.1)
