@@ -18,7 +18,8 @@ def _clocks() -> np.ndarray:
     return np.array([time.process_time(), time.perf_counter()])
 
 
-_TIMING = {"timer": _clocks, "number": 1, "repeat": 2, "warmup_time": 0}
+# A turn is the best of two calls, or of as many more as fit in 10 ms.
+_TIMING = {"timer": _clocks, "number": 1, "repeat": (2, 100, 0.01), "warmup_time": 0}
 
 
 def enter(tree: Path) -> None:

@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 import fastbgvcf as fb
+from fastbgvcf.core.runtime import either, run
+from fastbgvcf.kernels.brauer import brauer_rows
 
 from .inputs import PRECISIONS, THREADS, noise, scene
 
@@ -48,6 +50,18 @@ class Kernels:
         self.call()
 
     def peakmem_kernel(self, *_: object) -> None:
+        self.call()
+
+
+class BrauerStage:
+    """Without `brauer_radius`'s checks, which would mask a change in this O(n) kernel."""
+
+    def setup(self) -> None:
+        job = either(noise("complex128", 200, 224)), np.empty(200)
+        self.call = partial(run, brauer_rows, 200, job, flops=1, threads=1)
+        self.call()
+
+    def time_stage(self) -> None:
         self.call()
 
 
