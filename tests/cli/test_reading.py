@@ -13,9 +13,9 @@ import scipy.io
 
 import fastbgvcf as fb
 from fastbgvcf.cli.reading import Reader, add_file_flags, add_radar_flags
+from tests.compression.test_fmcw import mixed, noise
 from tests.io.files import write_sigmf
 from tests.released import surface
-from tests.test_fmcw import mixed, noise
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "fmcw.md").read_text("utf-8")

@@ -18,7 +18,7 @@ import scipy.io
 
 import fastbgvcf as fb
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 API = (ROOT / "docs" / "api.md").read_text("utf-8")
 SIGNATURES = re.findall(r"(?m)^(?:\| |### )`([\w.]+)(\(.*?\))`", API)
