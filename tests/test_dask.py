@@ -131,8 +131,8 @@ def warn_while_reading(on):
         warnings.warn("odd samples", UserWarning, stacklevel=1)
         return cube.usual(cpi)
 
-    cube.usual = Cpi.cube
-    Cpi.cube = cube if on else Cpi.cube.usual
+    cube.usual = Cpi.samples
+    Cpi.samples = cube if on else Cpi.samples.usual
 
 
 def test_warnings_from_workers_are_told_once_for_each_file(client, tmp_path, capsys):

@@ -1,7 +1,6 @@
 """The command line. Results go to standard output; progress and errors to standard error."""
 
 import argparse
-import functools
 import importlib
 import io
 import os
@@ -10,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from fastbgvcf._version import __version__
-from fastbgvcf.cli import cautions, compiling, terminal
+from fastbgvcf.cli import compiling, terminal, warned
 from fastbgvcf.core.errors import InputError
 
 # Each is a module with a one-line docstring, `add_arguments(parser)` and `run(args)`: the status.
@@ -40,8 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     chosen = [word for word in words[:1] if word in _COMMANDS]  # the others need not be imported
     args = _parser(chosen or _COMMANDS).parse_args(words)
     try:
-        once = functools.cache(terminal.caution)
-        with compiling.watched(args.command, vars(args)), cautions.passed_to(once):
+        once = terminal.once("fastbgvcf: warning: ")
+        with compiling.watched(args.command, vars(args)), warned.passed_to(once):
             status = args.run(args)
         sys.stdout.flush()
         return status

@@ -3,45 +3,33 @@
 import argparse
 import contextlib
 import contextvars
+import functools
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from fastbgvcf.cli import cautions, terminal
+from fastbgvcf.cli import terminal, warned
 from fastbgvcf.cli.destinations import Destinations
-from fastbgvcf.cli.filtering import add_filter_flags
+from fastbgvcf.cli.options import add_option_flags
 from fastbgvcf.cli.pictures import check_picture, save_figure
 from fastbgvcf.cli.pieces import Arrays, Outcome, Piece, Task, reason
 from fastbgvcf.cli.reading import Cpi, Reader, add_file_flags, add_radar_flags
 from fastbgvcf.cli.workers import Halted, workers
 from fastbgvcf.core import runtime
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.filtering.result import Fallback
 from fastbgvcf.io.formats import absolute
 
-__all__ = ["Arrays", "Batch", "Task", "add_batch_flags", "fallback_note"]
 
-_MOST_WARNINGS = 10  # for a file, whose every CPI could word one differently
-
-
-def add_batch_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="recordings")
+def add_batch_flags(parser: argparse.ArgumentParser, plan: type, inputs: str) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help=inputs)
     add = parser.add_argument_group("results").add_argument
     add("--out", metavar="PATH", help="an .npz; or a folder, where finished files are not redone")
     add("--redo", action="store_true", help="redo the files that are finished")
     add("--plot", metavar="PICTURE", help="draw the first CPI, before and after filtering")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster that sees the same files")
-    add_filter_flags(parser)
+    add_option_flags(parser, plan)
     add_file_flags(parser)
     add_radar_flags(parser)
-
-
-def fallback_note(fallback: np.ndarray) -> str:
-    """How many cells fell back, by kind; empty if none did."""
-    counts = {kind.name: np.count_nonzero(fallback & kind.value) for kind in Fallback}
-    return ", ".join(f"{count} {name}".lower() for name, count in counts.items() if count)
 
 
 @dataclass
@@ -54,49 +42,54 @@ class _File:
     failed: list[int] = field(default_factory=list)
     arrays: Arrays | None = None
     errors: list[str] = field(default_factory=list)
-    warned: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.warn = terminal.once(f"{self.path}: warning: ")
 
     @property
     def done(self) -> int:
         return len(self.results) + len(self.failed)
 
-    def introduce(self) -> None:
-        if self.heading:
-            terminal.say(f"{self.path}: {self.heading}")
-        for text in self.opening:
-            self.warn(text)
-
-    def warn(self, text: str) -> None:
-        if text not in self.warned and len(self.warned) <= _MOST_WARNINGS:
-            self.warned.add(text)
-            shown = text if len(self.warned) <= _MOST_WARNINGS else "there are more, not shown"
-            terminal.say(f"{self.path}: warning: {shown}")
-
     @contextlib.contextmanager
     def noting(self) -> Iterator[None]:
         try:
-            with cautions.passed_to(self.warn):
+            with warned.passed_to(self.warn):
                 yield
         except (InputError, MemoryError) as error:
             self.errors.append(f"{self.path}: {reason(error)}")
 
 
 class Batch:
-    """Iterating yields each file's path and result, in order. A bad file or CPI sets `status`."""
+    """Iterating yields each file's path and result, in order. A bad file or CPI sets `status`.
 
-    def __init__(self, args: argparse.Namespace, task: Task) -> None:
+    `each` is given a path and every outcome as it comes, or as it is found from an earlier run.
+    `pictures` has the command's own flags for them, whose paths are checked with that of --plot.
+    """
+
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        task: Task,
+        each: Callable[[str, Outcome], None] | None = None,
+        pictures: dict[str, str | None] | None = None,
+    ) -> None:
         self._args, self._task, self._reader = args, task, Reader(args)
-        files = list({os.path.realpath(absolute(path)): path for path in args.files}.values())
-        options = task.options() | task.filter.options() | self._reader.options()
-        self._out = Destinations(args.out, files, task.suffix, options, args.redo or args.plot)
-        self.files = [path for path in files if not self._out.holds(path)] or files
-        if args.plot:
-            if len(self.files) > 1:
-                raise InputError("--plot draws one file, but there are several")
-            if args.out and absolute(args.out) == absolute(args.plot):
-                raise InputError("--out and --plot must be different files")
-            check_picture(args.plot, self._out.inputs)
-        self.status = 0
+        self._each, files_of = each or (lambda *_: None), functools.cache(self._reader.files)
+        recordings: dict[str, str] = {}
+        for path in args.files:  # a recording is read once, under the first name that is given
+            recordings.setdefault(os.path.realpath(files_of(path)[0]), path)
+        files, options = [*recordings.values()], task.options() | self._reader.options()
+        redo = args.redo or args.plot
+        self._out = Destinations(args.out, files, files_of, task.suffix, options, redo)
+        self.files, self.status = [x for x in files if not self._out.holds(x)] or files, 0
+        taken = {absolute(args.out): "--out"} if args.out else {}
+        for flag, path in {"--plot": args.plot, **(pictures or {})}.items():
+            if path and len(self.files) > 1:
+                raise InputError(f"{flag} draws one file, but there are several")
+            if path and (other := taken.setdefault(absolute(path), flag)) != flag:
+                raise InputError(f"{other} and {flag} must be different files")
+            if path:
+                check_picture(path, self._out.inputs)
 
     def _open(self, path: str) -> tuple[_File, list[Cpi]]:
         """A file, and the CPIs of it that are still to do."""
@@ -105,7 +98,7 @@ class Batch:
             file.heading = "finished already"
             return file, []
         try:
-            with cautions.passed_to(file.opening.append):
+            with warned.passed_to(file.opening.append):
                 cpis, file.heading = self._reader.open(path)
         except InputError as error:
             file.errors.append(str(error))
@@ -126,8 +119,17 @@ class Batch:
                 yield file, Piece(self._task, cpis[first:stop], drawn)
                 first = stop
 
+    def _introduce(self, file: _File) -> None:
+        if file.heading:
+            terminal.say(f"{file.path}: {file.heading}")
+        for text in file.opening:
+            file.warn(text)
+        for number, arrays in ({0: file.arrays} if file.arrays else file.results).items():
+            self._each(file.path, Outcome(number, arrays))
+
     def _collect(self, file: _File, outcome: Outcome) -> None:
         """A bad CPI is reported, and the file's others are kept."""
+        self._each(file.path, outcome)
         for text in outcome.warnings:
             file.warn(text)
         if outcome.arrays is None:
@@ -136,11 +138,10 @@ class Batch:
             file.errors.append(f"{file.path}: {where}{outcome.error}")
             return
         file.results[outcome.number] = outcome.arrays
-        if outcome.drawing is not None:
+        if outcome.picture is not None:
             with file.noting():
                 title = f"{absolute(file.path).name}, CPI {outcome.number}"
-                figure = self._task.draw(outcome.drawing, title)
-                save_figure(figure, self._args.plot, self._out.inputs)
+                save_figure(outcome.picture.figure(title), self._args.plot, self._out.inputs)
 
     def _close(self, file: _File) -> Iterator[tuple[str, Arrays]]:
         """Join and save a file's results, and tell what there is to tell."""
@@ -154,8 +155,6 @@ class Batch:
             terminal.complain(file.errors[0] + more)
             self.status = 2
         if file.arrays is not None:
-            if fell := fallback_note(file.arrays["fallback"]):
-                terminal.say(f"{file.path}: cells that fell back: {fell}")
             for note in self._task.notes(file.arrays):
                 terminal.say(f"{file.path}: {note}")
             yield file.path, file.arrays
@@ -170,7 +169,7 @@ class Batch:
             ):
                 for own, call in calls:
                     if own is not file:
-                        (file := own).introduce()
+                        self._introduce(file := own)
                     context = contextvars.copy_context()
                     if not many and file.count == 1:
                         context.run(runtime.progress.set, update)  # within the only CPI

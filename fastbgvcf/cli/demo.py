@@ -95,8 +95,8 @@ def _find_targets(picture: Path | None) -> None:
     print(f"\nRaw echoes of a chirp from patchy terrain and {len(scene.discretes)} buildings:")
     print(f"{_size(scene)}.\n", flush=True)
     cube, radar = simulate(scene).cube, scene.radar
-    search, objects = Detector(cube.shape, radar=radar)._run(cube, None, None)
-    hits = [hit for hit in objects if not hit.clutter]
+    report = Detector(cube.shape, radar=radar).report(cube, keep_map=bool(picture))
+    hits = report.hits
     result = metrics.score(hits, scene)
     rows = [
         [*_place(radar, target.cell, target), f"{target.snr_db:g}", "|", *_measured(radar, hit)]
@@ -109,8 +109,8 @@ def _find_targets(picture: Path | None) -> None:
         )
     )
     print(f"\nFound {result.found} of {len(rows)} targets. False hits: {len(result.ghosts)}.")
-    if picture:
-        panels = pictures.range_doppler(cube, search.map, hits, radar, scene.targets)
+    if picture and report.map:
+        panels = pictures.range_doppler(cube, report.map, hits, radar, scene.targets)
         pictures.save_figure(panels.figure("Moving targets over terrain, from the air"), picture)
         print(f"Drew {picture}")
 

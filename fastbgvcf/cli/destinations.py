@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,14 +18,13 @@ from fastbgvcf.io import check_destination, read_options, save_result
 from fastbgvcf.io.contents import reading
 from fastbgvcf.io.formats import absolute
 from fastbgvcf.io.readers.npy import scan_npz
-from fastbgvcf.io.readers.sigmf import companions
 from fastbgvcf.io.results import STAMP, options_text
 
 
-def _state(path: str) -> list[tuple[str, int, int]]:
+def _state(files: list[Path]) -> list[tuple[str, int, int]]:
     """The name, size and time of each file of a recording."""
     state = []
-    for file in dict.fromkeys([absolute(path), *companions(absolute(path))]):
+    for file in files:
         with suppress(OSError):
             state.append((file.name, file.stat().st_size, file.stat().st_mtime_ns))
     return state
@@ -46,14 +46,24 @@ def _holds_other_arrays(path: str) -> bool:
 
 
 class Destinations:
-    """`out` is one result file, or a folder with one for each input, in which work resumes."""
+    """`out` is one result file, or a folder with one for each input, in which work resumes.
+
+    `files_of` gives all the files of a recording.
+    """
 
     def __init__(
-        self, out: str | None, files: list[str], suffix: str, options: dict[str, object], redo: bool
+        self,
+        out: str | None,
+        files: list[str],
+        files_of: Callable[[str], list[Path]],
+        suffix: str,
+        options: dict[str, object],
+        redo: bool,
     ) -> None:
         self._out, self._suffix, self._options, self._redo = out, suffix, options, redo
         self._extra = [str(options[name]) for name in ("replica", "array") if options.get(name)]
-        self.inputs = [*files, *self._extra]
+        self._files_of = files_of
+        self.inputs = [str(file) for path in (*files, *self._extra) for file in files_of(path)]
         self._names = Counter(Path(path).name.casefold() for path in files)
         self._stamps: dict[str, dict[str, object]] = {}
         self._folder = None
@@ -79,7 +89,9 @@ class Destinations:
     def _stamp(self, path: str) -> dict[str, object]:
         """The options and the input as they were before the work, in their stored form."""
         if path not in self._stamps:
-            state = [entry for file in (path, *self._extra) for entry in _state(file)]
+            state = [
+                entry for file in (path, *self._extra) for entry in _state(self._files_of(file))
+            ]
             source = {"source": str(absolute(path)), "source_state": state}
             self._stamps[path] = json.loads(options_text(self._options | source))
         return self._stamps[path]
@@ -126,8 +138,7 @@ class Destinations:
 
     @functools.cached_property
     def _identities(self) -> set[tuple[int, int] | None]:
-        files = ((absolute(path), *companions(absolute(path))) for path in self.inputs)
-        return {_identity(file) for own in files for file in own} - {None}
+        return {*map(_identity, self.inputs)} - {None}
 
     def save(self, path: str, arrays: dict[str, np.ndarray], failed: list[int]) -> None:
         """A result that lacks the `failed` CPIs says so, and does not count as finished."""

@@ -2,7 +2,7 @@
 
 import argparse
 
-from fastbgvcf.cli import cautions, terminal
+from fastbgvcf.cli import terminal, warned
 from fastbgvcf.cli.reading import LAYOUT, add_file_flags
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
@@ -18,15 +18,12 @@ def run(args: argparse.Namespace) -> int:
     status, layout = 0, {name: getattr(args, name) for name in LAYOUT}
     cpi = checks.integer("--cpi", args.cpi or 0, 0)
     for path in args.files:
-        told: list[str] = []
         try:
-            with cautions.passed_to(told.append):
+            with warned.passed_to(terminal.once(f"{path}: warning: ")):
                 text = describe(path, cpi=cpi, max_bytes=args.max_bytes, **layout)
         except InputError as error:
             terminal.complain(error)
             status = 2
         else:
             print(f"file: {printable(path)}\n{text}")
-        for line in dict.fromkeys(told):
-            terminal.say(f"{path}: warning: {line}")
     return status

@@ -2,23 +2,22 @@
 
 import argparse
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from fastbgvcf.cli import flaws, pictures, terminal
-from fastbgvcf.cli.batch import Arrays, Batch, Task, add_batch_flags
-from fastbgvcf.cli.filtering import Filter
+from fastbgvcf.cli import diagnostics, pictures, terminal, warned
+from fastbgvcf.cli.batch import Batch, add_batch_flags
+from fastbgvcf.cli.options import Chosen
 from fastbgvcf.cli.pictures import Picture
+from fastbgvcf.cli.pieces import Arrays, Task
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.filtering.sweep import Processor, process
 from fastbgvcf.io import printable
+from fastbgvcf.io.stream import is_stream
 from fastbgvcf.radar.steering import steering_vector
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,58 +25,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--doppler", type=float, required=True, metavar="F", help="cycles per pulse, to ±0.5")
     add("--spatial", type=float, required=True, metavar="F", help="cycles per element, to ±0.5")
     add("--keep-weights", action="store_true", help="save the filters too")
-    add_batch_flags(parser)
+    add_batch_flags(parser, Processor, "recordings")
 
 
 @dataclass(frozen=True)
 class _Process(Task):
     suffix = ".sweep.npz"
 
-    filter: Filter
+    chosen: Chosen
     doppler: float
     spatial: float
     keep_weights: bool
 
     def options(self) -> dict[str, Any]:
-        look = {"doppler": self.doppler, "spatial": self.spatial}
-        return {"command": "process", **look, "keep_weights": self.keep_weights}
+        look = {"doppler": self.doppler, "spatial": self.spatial, "keep_weights": self.keep_weights}
+        return {"command": "process", **look, **self.chosen.options()}
 
     def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Picture | None]:
-        cube, how = cpi.cube(), self.filter
-        shape = count, pulses, channels = checks.cube_shape("the cube", cube.shape)
+        chosen, (_, pulses, channels) = self.chosen, checks.cube_shape("the cube", cpi.shape)
+        cube, found = chosen.range_cells(cpi, cpi.samples())
         look = steering_vector(self.doppler, self.spatial, pulses, channels, array=cpi.array)
-        plan = Processor(shape, look, keep_weights=self.keep_weights, **how.keywords())
-        sweep, repair = plan._run(cube, how.mask(count), None)
-        flaws.fallback(sweep.fallback, cpi.radar)
-        arrays = {
-            name: array for name, array in vars(sweep).items() if isinstance(array, np.ndarray)
-        }
-        dead = np.setdiff1d(range(channels), repair.given.live).tolist()
-        arrays |= flaws.found(repair, dead) | {"cpi": np.array(cpi.number)}
-        if not drawn:
-            return arrays, None
-        before = process(cube, look, "matched", skip_invalid=True).output
+        own = {"keep_weights": self.keep_weights, "exclude": chosen.mask(cpi), **chosen.keywords}
+        with warned.ignored():  # they are the sweep's diagnostics
+            sweep = process(cube, look, **own)
+            before = process(cube, look, "matched", skip_invalid=True) if drawn else None
+        arrays = {name: x for name, x in vars(sweep).items() if isinstance(x, np.ndarray)}
+        arrays |= diagnostics.as_arrays(
+            cpi, found + sweep.diagnostics, sweep.fallback, arrays["gains"]
+        )
+        arrays["cpi"] = np.array(cpi.number)
         subject = f"Doppler {self.doppler:g}, spatial {self.spatial:g}"
-        return arrays, pictures.ranges(before, sweep, how.name, cpi.radar, subject)
+        return arrays, before and pictures.ranges(
+            before.output, sweep, chosen.method, cpi.radar, subject
+        )
 
     def join(self, results: list[Arrays]) -> Arrays:
         if len(results) == 1:
             return results[0]
-        if (
-            len({tuple(x[name].shape for name in x if name not in flaws.LISTS) for x in results})
-            > 1
-        ):
+        if len({(*x.get("weights", x["output"]).shape, len(x["gains"])) for x in results}) > 1:
             raise InputError("its CPIs differ in shape; take one at a time with --cpi")
-        return {
-            name: (np.concatenate if name in flaws.LISTS else np.stack)([x[name] for x in results])
-            for name in results[0]
-        }
-
-    def draw(self, data: Picture, title: str) -> "Figure":
-        return data.figure(title)
+        joins = dict.fromkeys(diagnostics.LISTS, np.concatenate)
+        return {name: joins.get(name, np.stack)([x[name] for x in results]) for name in results[0]}
 
     def notes(self, arrays: Arrays) -> list[str]:
-        return flaws.notes(arrays)
+        return diagnostics.notes(arrays)
 
 
 def _summary(statistic: np.ndarray, flagged: np.ndarray) -> str:
@@ -94,7 +85,10 @@ def _summary(statistic: np.ndarray, flagged: np.ndarray) -> str:
 def run(args: argparse.Namespace) -> int:
     for name, unit in (("doppler", "pulse"), ("spatial", "element")):
         checks.number(f"--{name}, in cycles per {unit},", getattr(args, name), -1, 1)
-    batch = Batch(args, _Process(Filter.of(args), args.doppler, args.spatial, args.keep_weights))
+    if any(map(is_stream, args.files)):
+        raise InputError("only `fastbgvcf detect` reads a stream; save it as a file")
+    task = _Process(Chosen.of(args, Processor), args.doppler, args.spatial, args.keep_weights)
+    batch = Batch(args, task)
     for path, arrays in batch:
         statistic, flagged = np.atleast_2d(arrays["statistic"], arrays["flagged"])
         for k, cpi in enumerate(arrays["cpi"].flat):

@@ -1,20 +1,24 @@
-"""The flags that say how to read a file, and its CPIs as cubes ready to filter."""
+"""The flags that say how to read a file, and its CPIs with what is known of each."""
 
 import argparse
 import dataclasses
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from fastbgvcf.compression.fmcw import range_fft
-from fastbgvcf.compression.pulsed import compress
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.io import MAX_BYTES, formats, load_replica, symptoms
+from fastbgvcf.io import MAX_BYTES, formats, load_replica
+from fastbgvcf.io.axes import CUBE
 from fastbgvcf.io.catalogue import Catalogue, Facts, ReadOptions
 from fastbgvcf.io.contents import reading, warn
 from fastbgvcf.io.positions import read_geometry
+from fastbgvcf.io.readers.sigmf_files import companions
+from fastbgvcf.io.stream import Stream
 from fastbgvcf.radar.array import Array
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.waveforms import INTERVALS, chirp
@@ -45,6 +49,7 @@ def add_radar_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("radar parameters, in place of the file's").add_argument
     for name, (unit, meaning) in _RADAR.items():
         add(f"--{name.replace('_', '-')}", type=float, metavar=unit, help=meaning)
+    add("--frame-period", type=float, metavar="S", help="from the start of one CPI to the next")
     add("--array", metavar="FILE", help="element positions, with any delays and gains")
     group = parser.add_argument_group("range compression, automatic for Mountain-Top files")
     add = group.add_mutually_exclusive_group().add_argument
@@ -66,57 +71,28 @@ class Cpi:
     Attributes
     ----------
     time : Its start in seconds, which are POSIX seconds if the file has a date.
-    real : Whether the samples have no Q.
-    examine : Whether to warn if the samples look like beat signals, or miss the `band`.
-    skip_invalid : Whether FMCW chirps that are not finite are taken as lost.
-    band : That of `--chirp`, in cycles a sample.
+    real : Whether they are beat samples with no Q, which give half as many cells.
+    compressed : Whether the user has said that they are range cells.
     """
 
     number: int
     stored: Sequence[np.ndarray]
+    shape: tuple[int, int, int]
     radar: Radar
     replica: np.ndarray | None
     taper: str | tuple | None
-    array: Array | None = None
-    time: float | None = None
-    real: bool = False
-    examine: bool = False
-    skip_invalid: bool = False
-    band: tuple[float, float] | None = None
+    array: Array | None
+    time: float | None
+    real: bool
+    compressed: bool
 
-    def cube(self) -> np.ndarray:
-        """The range cells."""
-        cube = self.stored[0]
-        if self.radar.slope is not None:
-            cells = range_fft(cube.real if self.real else cube, self.taper, radar=self.radar)
-            # Skipping cells would leave none, since such a chirp spoils them all.
-            if self.skip_invalid and (spoiled := np.isnan(cells[0])).any():
-                cells[:, spoiled] = 0
-                warn("chirps that hold NaN or infinity are taken as lost")
-            return cells
-        if self.examine:
-            self._examine(cube)
-        return cube if self.replica is None else compress(cube, self.replica, taper=self.taper)
+    @property
+    def compression(self) -> dict[str, Any]:
+        fmcw = self.radar.slope is not None
+        return {"replica": self.replica, "fmcw": fmcw, "taper": self.taper, "radar": self.radar}
 
-    def _examine(self, cube: np.ndarray) -> None:
-        if self.band is not None and self.replica is not None:
-            width = self.band[1] - self.band[0]
-            other = "positive" if self.band[0] else "symmetric"
-            band = _band(width, other)
-            # A band as wide as the sample rate fills the spectrum wherever it starts.
-            shift = np.exp(2j * np.pi * (band[0] - self.band[0]) * np.arange(len(self.replica)))
-            if symptoms.favours_band(cube, band, self.band) or symptoms.favours_pulse(
-                cube, shift * self.replica, self.replica
-            ):
-                warn(
-                    "the echoes sweep another band than the chirp, which moves targets in range; "
-                    f"try --chirp-interval {other}"
-                )
-        elif self.replica is None and symptoms.looks_like_beats(cube):
-            warn(
-                "the samples look like an FMCW radar's beat signals; if they are, give the "
-                "sweep's slope with --fmcw, and if they are range cells, --no-compress"
-            )
+    def samples(self) -> np.ndarray:
+        return self.stored[0].real if self.real else self.stored[0]
 
 
 class Reader:
@@ -126,6 +102,8 @@ class Reader:
         Radar(**self._stated)
         if args.fmcw is not None and not checks.number("--fmcw", args.fmcw):
             raise InputError("--fmcw must be the sweep's slope in Hz/s, such as 30e12, not 0")
+        if args.frame_period is not None:
+            checks.number("--frame-period", args.frame_period, 0, strict=True)
         if args.chirp_interval and not args.chirp:
             raise InputError("--chirp-interval needs --chirp")
         if args.array is not None and args.spacing is not None:
@@ -137,8 +115,15 @@ class Reader:
 
     def options(self) -> dict[str, object]:
         """What a result depends on."""
-        names = (*LAYOUT, "cpi", *_RADAR, "array", *_COMPRESSION)
+        names = (*LAYOUT, "cpi", *_RADAR, "frame_period", "array", *_COMPRESSION)
         return {name: getattr(self._args, name) for name in names}
+
+    def files(self, path: str) -> list[Path]:
+        """Every file of the recording, with a capture's parts in order and first."""
+        file, parts = formats.absolute(path), []
+        with suppress(InputError, OSError):  # reported when the file is opened
+            parts = layout.files(file) if (layout := self._how.raw_layout()) else []
+        return list(dict.fromkeys([*parts, file, *companions(file)]))
 
     def open(self, path: str) -> tuple[list[Cpi], str]:
         """The CPIs to work on, and a line on how they are read."""
@@ -146,33 +131,39 @@ class Reader:
         with reading(path):
             found = Catalogue(file, formats.scan(file, args.max_bytes), args.max_bytes, self._how)
             numbers = range(len(found.cpis)) if args.cpi is None else [args.cpi]
-            cpis = [self._cpi(found, k, k == numbers[0]) for k in numbers]
-            line = found.facts(numbers[0], **self._stated).layout
-        if (pulse := cpis[0].replica) is not None:
-            return cpis, f"{line}; compressed by a {len(pulse)}-sample pulse"
-        return cpis, line if args.fmcw is None else f"{line}; range FFT of the beat samples"
+            facts = [found.facts(k, **self._stated) for k in numbers]
+            origin = found.facts(0).time if args.frame_period else None
+            cpis = [
+                self._cpi(own, k, found.cpis[k : k + 1], self.start(k, origin, own.time))
+                for k, own in zip(numbers, facts, strict=True)
+            ]
+        return cpis, _heading(facts[0], cpis[0])
 
-    def _cpi(self, found: Catalogue, number: int, first: bool) -> Cpi:
-        args, facts = self._args, found.facts(number, **self._stated)
-        radar, stored, band = facts.radar, found.cpis[number : number + 1], None
+    def listen(self, path: str) -> tuple[Stream, Cpi, str]:
+        """A stream, a CPI of it with no samples, and a line on how it is read."""
+        stream = Stream(path, self._how, self._args.max_bytes)
+        facts = Facts(stream.source, stream.source.layout, Radar(**self._stated))
+        cpi = self._cpi(facts, 0, (), None)
+        return stream, cpi, _heading(facts, cpi)
+
+    def start(
+        self, number: int, origin: float | None = 0, own: float | None = None
+    ) -> float | None:
+        """A CPI's time: by any frame period from the first one's, or else its own."""
+        period = self._args.frame_period
+        return own if period is None else (origin or 0) + number * period
+
+    def _cpi(
+        self, facts: Facts, number: int, stored: Sequence[np.ndarray], time: float | None
+    ) -> Cpi:
+        args, (cells, pulses, channels) = self._args, map(facts.source.length, CUBE)
         if args.fmcw is None:
-            replica, taper = self._pulse(facts), self._taper
+            radar, replica, real = facts.radar, self._pulse(facts), False
         else:
-            radar, replica, taper = _fmcw(facts, args.fmcw), None, self._taper or "hann"
-        if args.chirp and radar.sample_rate:
-            band = _band(abs(args.chirp[1]) / radar.sample_rate, args.chirp_interval)
+            radar, replica, real = _fmcw(facts, args.fmcw), None, facts.source.is_real
+        shape, array = (cells, pulses, channels), self._array(facts)
         return Cpi(
-            number,
-            stored,
-            radar,
-            replica,
-            taper,
-            self._array(facts),
-            facts.time,
-            real=facts.source.is_real,
-            examine=first and not args.no_compress,
-            skip_invalid=getattr(args, "skip_invalid", False),
-            band=band,
+            number, stored, shape, radar, replica, self._taper, array, time, real, args.no_compress
         )
 
     def _array(self, facts: Facts) -> Array | None:
@@ -212,8 +203,10 @@ def _fmcw(facts: Facts, slope: float) -> Radar:
     return dataclasses.replace(facts.radar, slope=slope, samples=samples)
 
 
-def _band(width: float, interval: str | None) -> tuple[float, float]:
-    return (0.0, width) if interval == "positive" else (-width / 2, width / 2)
+def _heading(facts: Facts, cpi: Cpi) -> str:
+    if cpi.replica is not None:
+        return f"{facts.layout}; compressed by a {len(cpi.replica)}-sample pulse"
+    return facts.layout + "; range FFT of the beat samples" * (cpi.radar.slope is not None)
 
 
 def _taper(text: str) -> str | tuple:

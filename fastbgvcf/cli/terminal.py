@@ -1,6 +1,7 @@
 """What the commands print: notices, progress and tables."""
 
 import itertools
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -30,8 +31,16 @@ def complain(cause: object) -> None:
     say(f"fastbgvcf: error: {cause}")
 
 
-def caution(text: str) -> None:
-    say(f"fastbgvcf: warning: {text}")
+def once(prefix: str) -> Callable[[str], None]:
+    """A `say` that passes over a line if it has said the same but for the numbers."""
+    said = set()
+
+    def tell(text: str) -> None:
+        if (words := re.sub(r"[-+]?\d[-+\d.,e ]*", "", text)) not in said:
+            said.add(words)
+            say(prefix + text)
+
+    return tell
 
 
 @contextmanager

@@ -38,6 +38,11 @@ class ReadOptions:
     def __post_init__(self) -> None:
         checks.boolean("verify", self.verify)
 
+    def raw_layout(self) -> raw.Layout | None:
+        if self.shape is None or self.dtype is None:
+            return None
+        return raw.Layout(parse_shape(self.shape), parse_axes(self.axes), parse_dtype(self.dtype))
+
     def refuse(self, kind: str, *names: str) -> None:
         for name in names:
             if (value := getattr(self, name)) is not None and value is not False:
@@ -75,10 +80,10 @@ class Catalogue:
         self._names: list[str] = []  # of the sources' arrays
         cubes: list[str] = []
         if contents is None:
-            if shape is None or sample is None:
+            if (layout := options.raw_layout()) is None:
                 raise formats.unknown(path)
             options.refuse("raw I/Q", "variable", "verify")
-            contents, sources = Contents("raw I/Q"), [raw.source(path, shape, axes, sample)]
+            contents, sources = Contents("raw I/Q"), [layout.open(path)]
         elif isinstance(contents, sigmf_files.SigmfContents):
             options.refuse(contents.format, "variable")
             if options.verify:

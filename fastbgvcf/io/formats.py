@@ -9,6 +9,7 @@ from fastbgvcf.io.contents import Contents, FilePath, check_whole, option
 from fastbgvcf.io.readers import hdf5, mat, npy, sigmf_files
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+SIGNATURES = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB", _HDF5
 _NAMED = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
 _RESAVE = "in Octave, load it and run `save -v7 FILE.mat`"
 # Formats that are not read, by how they begin.
@@ -42,7 +43,8 @@ def scan(path: Path, max_bytes: float) -> Contents | None:
         raise InputError(f"{option('max_bytes')} must be a positive number, got {max_bytes!r}")
     size = path.stat().st_size
     if not path.is_file():
-        raise InputError("is a folder, not a file" if path.is_dir() else "is not a regular file")
+        piped = "is not a regular file, and only `fastbgvcf detect` reads a pipe"
+        raise InputError("is a folder, not a file" if path.is_dir() else piped)
     if not size:
         raise InputError("the file is empty")
     if path.name.lower().endswith(sigmf_files.SUFFIXES):

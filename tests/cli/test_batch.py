@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from fastbgvcf.cli import detect, terminal
-from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.io import read_options
+from fastbgvcf.io.cpis import Source
 
 ALL = "detect a.npy b.npy c.npy --json --out results"
 
@@ -137,12 +137,12 @@ def test_a_run_interrupted_inside_a_file_goes_on_from_that_cpi(command, cubes, m
 
 def test_the_next_cpi_is_read_while_this_one_is_filtered_and_no_more(command, cubes, monkeypatch):
     np.save("all.npy", np.concatenate([cubes] * 2))
-    cube, work, held = Cpi.cube, detect._Detect.work, []
+    usual, work, held = Source.read, detect._Detect.work, []
     read = [threading.Event() for _ in range(6)]
 
-    def reading(cpi):
-        read[cpi.number].set()
-        return cube(cpi)
+    def reading(source, number):
+        read[number].set()
+        return usual(source, number)
 
     def working(task, cpi, drawn):
         assert all(event.wait(60) for event in read[: cpi.number + 2])
@@ -151,24 +151,24 @@ def test_the_next_cpi_is_read_while_this_one_is_filtered_and_no_more(command, cu
         held.append(weakref.ref(cpi))
         return work(task, cpi, drawn)
 
-    monkeypatch.setattr(Cpi, "cube", reading)
+    monkeypatch.setattr(Source, "read", reading)
     monkeypatch.setattr(detect._Detect, "work", working)
     assert cells(command("detect all.npy --json")) == [20, 30, 40] * 2
 
 
 def test_notes_and_warnings_are_told_once_for_each_file(command, cubes, monkeypatch):
-    cube = Cpi.cube
+    usual = Source.read
 
-    def reading(cpi):
-        warnings.warn("odd\nsamples", UserWarning, stacklevel=1)
-        return cube(cpi)
+    def reading(source, number):
+        warnings.warn(f"{number + 9} odd\nsamples", UserWarning, stacklevel=1)
+        return usual(source, number)
 
-    monkeypatch.setattr(Cpi, "cube", reading)
+    monkeypatch.setattr(Source, "read", reading)
     monkeypatch.setattr(detect._Detect, "notes", lambda _, x: [f"{len(x['cell'])} odd hits"])
     told = [line for line in command("detect all.npy a.npy").err.splitlines() if "odd" in line]
     assert told == [
-        "all.npy: warning: odd samples",
+        "all.npy: warning: 9 odd samples",
         "all.npy: 3 odd hits",
-        "a.npy: warning: odd samples",
+        "a.npy: warning: 9 odd samples",
         "a.npy: 1 odd hits",
     ]

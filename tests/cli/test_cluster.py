@@ -22,13 +22,13 @@ STALLING = """
 import time
 from fastbgvcf.cli.reading import Cpi
 
-def cube(cpi, usual=Cpi.cube):
+def samples(cpi, usual=Cpi.samples):
     if cpi.number == 12:
         open({!r}, "w").close()
         time.sleep(900)
     return usual(cpi)
 
-Cpi.cube = cube
+Cpi.samples = samples
 """
 
 

@@ -23,7 +23,8 @@ def test_the_result_holds_the_sweep_and_the_options(command, cubes):
     with np.load("r.npz") as result:
         assert result["format_version"] == 1
         for name, array in vars(sweep).items():
-            np.testing.assert_array_equal(result[name], array)
+            if name != "diagnostics":
+                np.testing.assert_array_equal(result[name], array)
     options = read_options("r.npz")
     assert (options["train"], options["method_options"]["span"]) == (30, 4)
 

@@ -4,7 +4,6 @@ import argparse
 import json
 import re
 import shlex
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ import scipy.io
 
 import fastbgvcf as fb
 from fastbgvcf.cli.reading import Reader, add_file_flags, add_radar_flags
+from fastbgvcf.compression.frontend import Frontend
 from tests.compression.test_fmcw import mixed, noise
 from tests.io.files import write_sigmf
 from tests.released import surface
@@ -39,12 +39,12 @@ def cpis_of(path, flags=""):
     return Reader(parser.parse_args(flags.split())).open(str(path))[0]
 
 
-def warnings_of(path, flags=""):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        for cpi in cpis_of(path, flags):
-            cpi.cube()
-    return [str(warning.message) for warning in caught]
+def warnings_of(command, path, flags=""):
+    return [x for x in command(f"detect {flags}", path).err.splitlines() if ": warning: " in x]
+
+
+def cells_of(cpi):
+    return Frontend(cpi.shape[0], **cpi.compression)(cpi.samples())[0]
 
 
 def capture():
@@ -55,7 +55,7 @@ def capture():
 
 def test_the_walk_through(command):
     exec(blocks("python")[0], {})
-    assert "--fmcw" in warnings_of("frame.npy", "--axes pulse,channel,range")[0]
+    assert "--fmcw" in warnings_of(command, "frame.npy", "--axes pulse,channel,range")[0]
     hits = sorted(hits_of(command, blocks("sh")[0])[:2], key=lambda hit: hit["range_m"])
     found = [[hit[name] for name in ("range_m", "speed_mps", "angle_deg")] for hit in hits]
     # half a cell, a sixth of a Doppler bin, and a tenth of the beam's width
@@ -81,7 +81,7 @@ def test_the_commands_for_the_dca1000(command, block):
     else:
         flags = f"--shape 32,8,256 --axes pulse,channel,range --dtype int16-iiqq {SWEEP}"
         (cpi,) = cpis_of("two_lanes.bin", f"{flags} --array mimo.csv")
-        echo = np.exp(-2j * np.pi * hit["doppler"] * np.arange(32)) @ cpi.cube()[hit["cell"]]
+        echo = np.exp(-2j * np.pi * hit["doppler"] * np.arange(32)) @ cells_of(cpi)[hit["cell"]]
         cycles = 0.2 * cpi.array.positions[:, 0] + hit["doppler"] * cpi.array.delays
         assert abs(np.exp(-2j * np.pi * cycles) @ echo) > 0.99 * abs(echo).sum()
         flags = re.search(r"With four lanes, use `(.*?)`", PAGE)[1]
@@ -91,11 +91,11 @@ def test_the_commands_for_the_dca1000(command, block):
         )
 
 
-def test_beat_samples_without_the_flag_get_one_warning(tmp_path):
+def test_beat_samples_without_the_flag_get_one_warning(command, tmp_path):
     np.save(path := tmp_path / "x.npy", [capture().transpose(2, 0, 1)] * 3)
-    (warning,) = warnings_of(path)
+    (warning,) = warnings_of(command, path)
     assert "--fmcw" in warning
-    assert warnings_of(path, SWEEP) == warnings_of(path, "--no-compress") == []
+    assert warnings_of(command, path, SWEEP) == warnings_of(command, path, "--no-compress") == []
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_the_taper_and_real_samples(tmp_path, flag, taper):
     np.save(path := tmp_path / "x.npy", beats)
     flags = f"--axes cpi,range,pulse,channel {SWEEP}" + f" --taper {flag}" * bool(flag)
     for cpi, samples in zip(cpis_of(path, flags), beats, strict=True):
-        assert np.array_equal(cpi.cube(), fb.range_fft(samples, taper))
+        assert np.array_equal(cells_of(cpi), fb.range_fft(samples, taper))
 
 
 def test_process_takes_a_down_sweep(command):
@@ -153,20 +153,20 @@ def test_matlabs_chirp(command):
     scipy.io.savemat("raw.mat", {"x": raw.swapaxes(1, 2), "fs": 1e6})
     line = blocks("sh", (DOCS / "matlab.md").read_text("utf-8"))[1]
     (cpi,) = cpis_of("raw.mat", line.split(maxsplit=3)[3])
-    assert abs(cpi.cube()).sum(axis=(1, 2)).argmax() == 100
+    assert abs(cells_of(cpi)).sum(axis=(1, 2)).argmax() == 100
     flags = "--axes matlab --chirp 50e-6 1e5"
-    assert warnings_of("raw.mat", f"{flags} --chirp-interval positive") == []
-    assert "--chirp-interval positive" in warnings_of("raw.mat", flags)[0]
+    assert warnings_of(command, "raw.mat", f"{flags} --chirp-interval positive") == []
+    assert "--chirp-interval positive" in warnings_of(command, "raw.mat", flags)[0]
 
 
 @pytest.mark.parametrize(("sent", "other"), [("positive", "symmetric"), ("symmetric", "positive")])
-def test_the_wrong_interval_is_noticed_when_the_chirp_fills_the_band(tmp_path, sent, other):
+def test_the_wrong_interval_is_noticed_when_the_chirp_fills_the_band(command, tmp_path, sent, other):
     cube = noise(200, 8, 4)
     cube[70:120] += 3 * fb.chirp(50e-6, 1e6, 1e6, interval=sent)[:, None, None]
     np.save(path := tmp_path / "full.npy", cube)
     flags = "--sample-rate 1e6 --chirp 50e-6 1e6 --chirp-interval"
-    assert warnings_of(path, f"{flags} {sent}") == []
-    assert f"--chirp-interval {sent}" in warnings_of(path, f"{flags} {other}")[0]
+    assert warnings_of(command, path, f"{flags} {sent}") == []
+    assert f"--chirp-interval {sent}" in warnings_of(command, path, f"{flags} {other}")[0]
 
 
 def test_doubtful_flags_about_the_array_are_named(command, cubes):

@@ -13,12 +13,10 @@ from fastbgvcf.io.contents import Index, Stored, check_size, dimensions, option,
 from fastbgvcf.io.cpis import Source
 from fastbgvcf.io.folding import Shape, stated_axes
 from fastbgvcf.io.geometry import ElementTable
-from fastbgvcf.io.readers.sigmf_files import Dataset, SigmfContents, companions, whole_number
+from fastbgvcf.io.readers.sigmf_files import Dataset, SigmfContents, whole_number
 from fastbgvcf.io.readers.timeline import Timeline
 from fastbgvcf.io.samples import SampleType, components
 from fastbgvcf.radar.parameters import Radar
-
-__all__ = ["Folded", "companions"]
 
 _IN_TIME = ("pulse", "range", "channel")
 _GEOMETRY = "spatial:element_geometry"

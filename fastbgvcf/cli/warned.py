@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 
 _listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
@@ -51,3 +51,7 @@ def passed_to(listener: Callable[[str], object]) -> Iterator[None]:
             yield
     finally:
         _listener.reset(token)
+
+
+def ignored() -> AbstractContextManager[None]:
+    return passed_to(lambda _: None)
