@@ -36,7 +36,7 @@ def test_an_interrupted_run_resumes(command, cubes, monkeypatch):
     work, seen = detect._Detect.work, []
 
     def counted(task, cpi, drawn):
-        seen.append(cpi.stored.path.name)
+        seen.append([np.array_equal(cpi.samples(), cube) for cube in cubes].index(True))
         if len(seen) == 3:
             raise KeyboardInterrupt
         return work(task, cpi, drawn)
@@ -44,7 +44,7 @@ def test_an_interrupted_run_resumes(command, cubes, monkeypatch):
     monkeypatch.setattr(detect._Detect, "work", counted)
     assert command(ALL).status == 130
     done = command(ALL)
-    assert seen == ["a.npy", "b.npy", "c.npy", "c.npy"]
+    assert seen == [0, 1, 2, 2]
     assert (done.status, cells(done)) == (0, [20, 30, 40])
     assert command(f"{ALL} --redo").out == done.out
     assert len(seen) == 7

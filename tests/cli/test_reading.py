@@ -160,7 +160,9 @@ def test_matlabs_chirp(command):
 
 
 @pytest.mark.parametrize(("sent", "other"), [("positive", "symmetric"), ("symmetric", "positive")])
-def test_the_wrong_interval_is_noticed_when_the_chirp_fills_the_band(command, tmp_path, sent, other):
+def test_the_wrong_interval_is_noticed_when_the_chirp_fills_the_band(
+    command, tmp_path, sent, other
+):
     cube = noise(200, 8, 4)
     cube[70:120] += 3 * fb.chirp(50e-6, 1e6, 1e6, interval=sent)[:, None, None]
     np.save(path := tmp_path / "full.npy", cube)

@@ -1,6 +1,8 @@
 """One asymmetric cube, and writers that save it as other programs do."""
 
 import json
+import struct
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -105,3 +107,16 @@ WRITERS = {
     "v73.mat": write_mat73,
     "h5": write_hdf5,
 }
+
+
+def packets(data, header=14, payload=1456, first=1, cuts=()):
+    """Bytes as the DCA1000 sends or records them. A packet also ends at each of the `cuts`."""
+    edges = [0, *cuts, len(data)]
+    spans = [(x, min(x + payload, z)) for a, z in pairwise(edges) for x in range(a, z, payload)]
+    return [
+        struct.pack("<I", (first + k) % 2**32)
+        + struct.pack("<I", stop - start) * (header == 14)
+        + struct.pack("<Q", start)[:6]
+        + data[start:stop]
+        for k, (start, stop) in enumerate(spans)
+    ]

@@ -92,7 +92,7 @@ def work(words):
     try:
         for cpi in reader.open(str(words[0]))[0]:
             counts[1] += len(pickled := pickle.dumps(cpi))
-            pickle.loads(pickled).cube()
+            pickle.loads(pickled).samples()
     finally:
         sys.settrace(former)
     counts[0] = lines

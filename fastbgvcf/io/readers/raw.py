@@ -72,9 +72,7 @@ class Layout:
         for place, data in pieces.items():
             frame.data[place : place + len(data)] = data
         if (lost := self.size - sum(map(len, pieces.values()))) > 0:
-            warn(
-                f"packets were lost; {lost:,} of a CPI's {self.size:,} bytes are taken as zeros"
-            )
+            warn(f"packets were lost; {lost:,} of a CPI's {self.size:,} bytes are taken as zeros")
         return frame
 
     def files(self, path: Path) -> list[Path]:
@@ -89,9 +87,9 @@ class Layout:
             return joined
         run = parts.of_samples(self.size)
         count, rest = divmod(_size(run), self.size)
-        if not run or (self.count == _size([path]) // self.size and (rest or path == run[0])):
+        if not run or (0 < self.count == _size([path]) // self.size and (rest or path == run[0])):
             return [path]
-        return run if not rest or count == self.count else [path]
+        return run if not rest or 0 < count == self.count else [path]
 
     def open(self, path: Path) -> Source:
         files = self.files(path)
@@ -108,8 +106,8 @@ class Layout:
             shape = (self.count,) * bool(self.count) + self._shape
             raise InputError(
                 f"{size:,} bytes of samples do not fit {dimensions(shape)}, which takes "
-                f"{(self.count or 1) * self.size:,}; the file is truncated, or {option('shape')} or "
-                f"the sample type is wrong{'' if packets else self._advice(path)}"
+                f"{(self.count or 1) * self.size:,}; the file is truncated, or {option('shape')} "
+                f"or the sample type is wrong{'' if packets else self._advice(path)}"
             )
         if rest:
             warn(f"the last {rest:,} bytes are less than a CPI, and are left out")
