@@ -1,4 +1,9 @@
-"""Working through pieces in order, here or on a Dask cluster."""
+"""Working through pieces in order, here or on a Dask cluster.
+
+`fastbgvcf.dask` cannot stand in for `Cluster`. Its graph gives all of a recording's results or
+none, wants CPIs of one shape and one radar, and needs the package on the scheduler. A command must
+outlive a bad CPI, print and keep each result as it comes, and follow a file's changing parameters.
+"""
 
 import collections
 import concurrent.futures
@@ -7,8 +12,9 @@ import functools
 import itertools
 import logging
 import pickle
+import weakref
 from collections.abc import Callable, Generator, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from fastbgvcf._version import __version__
 from fastbgvcf.cli import terminal
@@ -80,7 +86,7 @@ class Cluster:
 
     def __init__(self, client: "Client", address: str) -> None:
         self._client, self._address, self._errand = client, address, _errand()
-        self._idle = False
+        self._idle, self._futures = False, weakref.WeakSet["Future"]()
         self._threads = self._count_threads()
 
     @contextlib.contextmanager
@@ -88,9 +94,12 @@ class Cluster:
         try:
             yield
         except Exception as error:
-            dropped = isinstance(error, concurrent.futures.CancelledError | OSError)
-            if dropped or self._client.status != "running":
+            if isinstance(error, OSError) or self._client.status != "running":
                 raise Halted(f"the scheduler {self._address} has stopped") from error
+            if isinstance(error, concurrent.futures.CancelledError):
+                raise Halted(
+                    f"the work on {self._address} was cancelled, as by a restart"
+                ) from error
             raise
 
     def _count_threads(self) -> int:
@@ -105,29 +114,52 @@ class Cluster:
         """A task costs milliseconds, so CPIs go together for as long as every thread gets some."""
         return max(1, min(count // (_AHEAD * self._threads), _LARGEST_PIECE))
 
-    def _outcomes(self, piece: Piece, future: "Future | None") -> list[Outcome]:
-        from distributed import KilledWorker, TimeoutError
+    def _wait(self, future: "Future") -> Any:
+        """What the task gave, or what it raised, which is no fault of the connection."""
+        from distributed import TimeoutError
 
-        while future is not None:
+        while True:
             with self._connected():
                 try:
-                    result = future.result(timeout=_POLL)
-                except TimeoutError:
-                    self._threads = self._count_threads()
-                    continue
-                except KilledWorker:
-                    error = "it killed its workers; they may need more memory"
-                    return [Outcome(cpi.number, error=error) for cpi in piece.cpis]
-            if isinstance(result, str):
-                raise Halted(result)
-            return result
-        return []
+                    return future.result(timeout=_POLL)
+                except Exception as error:
+                    if future.status == "error":
+                        return future.exception()
+                    if not isinstance(error, TimeoutError):
+                        raise
+            self._threads = self._count_threads()
+
+    def _outcomes(
+        self, piece: Piece, future: "Future | None", alone: bool = False
+    ) -> list[Outcome]:
+        from distributed import KilledWorker
+
+        if future is None:
+            return []
+        if isinstance(result := self._wait(future), KilledWorker):
+            if alone:
+                cause = "it killed its workers; they may need more memory"
+                return [Outcome(piece.cpis[0].number, error=cause)]
+            # Dask blames every task that a dying worker holds, so each CPI gets a trial by itself.
+            for other in list(self._futures):
+                self._wait(other)
+            singles = (
+                Piece(piece.task, [cpi], piece.drawn and k == 0) for k, cpi in enumerate(piece.cpis)
+            )
+            return [self._outcomes(each, self._submit(each), True)[0] for each in singles]
+        if isinstance(result, BaseException):
+            raise Halted(f"a worker failed with {result!r}")
+        if isinstance(result, str):
+            raise Halted(result)
+        return result
 
     def _submit(self, piece: Piece) -> "Future | None":
         if not piece.cpis:
             return None
         with self._connected():
-            return self._client.submit(self._errand, pickle.dumps(piece), __version__, pure=False)
+            future = self._client.submit(self._errand, pickle.dumps(piece), __version__, pure=False)
+        self._futures.add(future)
+        return future
 
     def map(
         self, pieces: Iterator[tuple[Label, Piece]]

@@ -52,6 +52,10 @@ def write_mat73(path, variables):
             node, kind = group.create_group(name), "struct"
             for key, item in value.items():
                 put(node, key, item)
+        elif isinstance(value, tuple):  # a struct array, whose fields are references with no class
+            node, kind = group.create_group(name), "struct"
+            for key in value[0]:
+                del put(node, key, [item[key] for item in value]).attrs["MATLAB_class"]
         elif isinstance(value, list):
             store, kind = group.file.require_group("#refs#"), "cell"
             references = [[put(store, f"{name}{n}", x).ref] for n, x in enumerate(value)]

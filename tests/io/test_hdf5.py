@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fastbgvcf.io import describe, load
 from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
-from tests.io.files import CPIS, CUBE, interleaved, open_hdf5, refused
+from tests.io.files import CPIS, CUBE, interleaved, open_hdf5, refused, write_mat73
 
 h5py = pytest.importorskip("h5py")
 
@@ -71,6 +71,16 @@ def test_values_are_those_that_the_netcdf_library_reads(tmp_path, dtype, attribu
         theirs = made[...].astype(float).filled(np.nan)
     cube = load(path).cube
     assert_array_equal(np.stack([cube.real, cube.imag], -1), theirs)
+
+
+def test_mat73_struct_arrays_and_long_notes_are_read_as_in_mat5(tmp_path):
+    frames = tuple({"iq": cube, "prf": 1000.0 + k} for k, cube in enumerate(CPIS))
+    write_mat73(path := tmp_path / "x.mat", {"frames": frames, "note": "a" * 5000})
+    recording = load(path, cpi=2)
+    assert_array_equal(list(recording.cpis), CPIS)
+    assert (recording.radar.prf, recording.parameters["note"]) == (1002, "a" * 5000)
+    for variable in ("frames.2.iq", "frames/iq/2"):
+        assert_array_equal(load(path, variable=variable).cube, CPIS[1])
 
 
 def test_netcdf_complex_numbers_in_a_group(tmp_path):

@@ -19,6 +19,7 @@ import numpy as np
 from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.io.contents import (
     LONGEST_LIST,
+    LONGEST_NOTE,
     Contents,
     Index,
     Parameter,
@@ -179,11 +180,16 @@ class _Hdf5Walk:
         cell = self.matlab and self.h5py.check_ref_dtype(node.dtype)
         if short or cell:
             check_size(what, max(chunk, 64 * node.size if cell else 0), self.max_bytes)
-        if cell:  # or a struct array's field
+        kind = plain(node.attrs.get("MATLAB_class", "")) if self.matlab else None
+        if cell:  # With no class it is one field of a struct array, which is named as in MAT 5.
+            struct, _, field = name.rpartition("/")
             for number, reference in enumerate(_read(node, ()).ravel(), start=1):
                 if (element := self.file[reference]).id in self.referred:
-                    self.visit(f"{name}/{number}", self.referred[element.id], element)
-        elif self.matlab and short and plain(node.attrs.get("MATLAB_class", "")) == "char":
+                    own = f"{name}/{number}"
+                    if struct and not kind:
+                        own = contents.aliases.setdefault(own, f"{struct}/{number}/{field}")
+                    self.visit(own, self.referred[element.id], element)
+        elif kind == "char" and max(chunk, 4 * node.size) <= LONGEST_NOTE:
             rows = np.atleast_2d(_read(node, ()).T).astype("<u2")
             texts = [row.tobytes().decode("utf-16le", "replace") for row in rows]
             contents.parameters[name] = plain(texts)

@@ -15,6 +15,7 @@ import fastbgvcf as fb
 from fastbgvcf import dask as lazy
 from fastbgvcf.cli import main
 from fastbgvcf.cli.reading import Cpi
+from fastbgvcf.cli.workers import Cluster
 from fastbgvcf.simulation import Discrete, Scene, simulate
 
 dask = pytest.importorskip("dask")
@@ -39,13 +40,17 @@ def assert_as_local(arrays, cubes, **options):
     for name, array in arrays.items():
         if getattr(sweeps[0], name) is None:
             assert array is None
+        elif name == "diagnostics":
+            assert list(array) == [sweep.diagnostics for sweep in sweeps]
         else:
             expected = np.stack([getattr(sweep, name) for sweep in sweeps])
             np.testing.assert_array_equal(array, expected, strict=True)
 
 
-@pytest.mark.parametrize("chunks", [(1, -1, -1, -1), (5, -1, -1, -1), (4, 30, 3, -1)])
-@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize(
+    ("chunks", "dtype"),
+    [((1, -1, -1, -1), complex), ((5, -1, -1, -1), np.complex64), ((4, 30, 3, -1), complex)],
+)
 def test_results_equal_the_local_ones(client, chunks, dtype):
     options = {"train": 30, "keep_weights": True, "exclude": np.arange(72) % 9 == 0}
     sweep = lazy.process(da.from_array(CUBES.astype(dtype), chunks), LOOKS, **options)
@@ -57,6 +62,7 @@ def test_one_cube_and_detection(client):
     cube = da.from_array(CUBES[0], 20)
     expected = fb.process(CUBES[0], LOOKS).output
     np.testing.assert_array_equal(lazy.process(cube, LOOKS).output.compute(), expected)
+    assert lazy.process(cube, LOOKS).diagnostics.compute() == ()
     assert lazy.detect(cube).compute() == fb.detect(CUBES[0])
     hits = lazy.detect(da.from_array(CUBES, (5, -1, -1, -1)), 1e-5).compute()
     assert hits == [fb.detect(cube, 1e-5) for cube in CUBES]
@@ -88,6 +94,8 @@ def test_raw_pulses_and_beat_samples_become_range_cells(client, tmp_path):
     wanted = np.stack([fb.compress(cube, replica, taper="hann") for cube in CUBES])
     assert (cubes.shape, cubes.dtype) == (wanted.shape, wanted.dtype)
     np.testing.assert_array_equal(cubes.compute(), wanted)
+    detector = fb.Detector(CUBES.shape[1:], replica=replica)
+    assert lazy.detect(raw, replica=replica).compute() == [*map(detector, CUBES)]
     radar = fb.Radar(sample_rate=5e6, slope=-30e12, samples=72)
     for beats in (CUBES.astype(np.complex64), CUBES.real.astype(np.int16)):
         beats[:2] = 0  # blank CPIs do not say whether the samples are real
@@ -121,7 +129,7 @@ def test_the_graph_for_100_000_cpis_is_small(tmp_path):
 
 
 def test_a_worker_of_another_version_is_refused(client, monkeypatch):
-    monkeypatch.setattr(lazy._version, "__version__", "0.0.1")
+    monkeypatch.setattr(fb._version, "__version__", "0.0.1")
     with pytest.raises(fb.InputError, match=rf"has fastbgvcf {fb.__version__}; install 0\.0\.1"):
         lazy.detect(da.from_array(CUBES[0])).compute()
 
@@ -171,13 +179,12 @@ def test_the_command_line_uses_the_scheduler_and_resumes(client, tmp_path, monke
     remote = [*line, "--scheduler", client.scheduler.address, "--out", "results"]
 
     def run(words):
-        before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-        assert main(words) == 2
-        after = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        with distributed.get_task_stream(client) as stream:
+            assert main(words) == 2
         out, err = capsys.readouterr()
         assert "error: bad.npy" in err
         assert "error: missing.npy" in err
-        return json.loads(out), after - before
+        return json.loads(out), sum("piece" in str(task["key"]) for task in stream.data)
 
     (local, none), (first, tasks), (second, fewer) = run(line), run(remote), run(remote)
     assert local == first == second
@@ -225,3 +232,85 @@ def test_options_are_checked_and_copied_at_the_call(client):
     sweep = lazy.process(cubes, LOOKS, exclude=mask)
     mask[:20] = True
     assert_as_local(dask.compute(vars(sweep))[0], CUBES[:2])
+
+
+def fails_once(block, note):
+    if not note.exists():
+        note.touch()
+        raise OSError("the disk was busy")
+    return block
+
+
+def test_retries_reach_every_task(client, tmp_path):
+    def hits(note):
+        cubes = da.from_array(CUBES[:1])
+        return lazy.detect(cubes.map_blocks(fails_once, tmp_path / note, meta=cubes._meta))
+
+    with dask.annotate(retries=1):
+        annotated = hits("a")
+    assert annotated.compute() == hits("b").compute(retries=1) == [fb.detect(CUBES[0])]
+
+
+def test_a_workers_warning_reaches_the_client(client):
+    cubes = CUBES[:2].copy()
+    cubes[..., 2] = 0
+    cubes = da.from_array(cubes)
+    for result in (lazy.detect(cubes), lazy.process(cubes, LOOKS).output):
+        with pytest.warns(fb.DataWarning, match="dead channels, left out: 2"):
+            result.compute()
+
+
+class Mishap(distributed.WorkerPlugin):
+    """Stands in for `Cpi.samples` on every worker, even a new one, and spoils CPI 1."""
+
+    def __init__(self, kind):
+        self.kind = kind
+
+    def setup(self, worker):
+        self.usual = Cpi.samples
+        Cpi.samples = lambda cpi: self.spoil() if cpi.number == 1 else self.usual(cpi)
+
+    def teardown(self, worker):
+        Cpi.samples = self.usual
+
+    def spoil(self):
+        if self.kind == "death":
+            os._exit(1)
+        raise OSError("no space")
+
+
+@pytest.fixture
+def spoiled(client, tmp_path, capsys):
+    def run(kind):
+        np.save(path := tmp_path / "a.npy", np.concatenate([CUBES] * 2))
+        client.register_plugin(Mishap(kind), "mishap")
+        status = main(["detect", str(path), "--jsonl", "--scheduler", client.scheduler.address])
+        client.unregister_worker_plugin("mishap")
+        out, err = capsys.readouterr()
+        return status, [json.loads(line) for line in out.splitlines()], err
+
+    return run
+
+
+def test_a_tasks_own_error_is_not_blamed_on_the_scheduler(spoiled):
+    status, _, err = spoiled("error")
+    assert (status, "a worker failed with OSError('no space')" in err) == (2, True)
+
+
+def test_cancelled_work_is_not_blamed_on_the_scheduler(client, tmp_path, monkeypatch, capsys):
+    def cancelled(cluster, piece, submit=Cluster._submit):
+        (future := submit(cluster, piece)).cancel()
+        return future
+
+    monkeypatch.setattr(Cluster, "_submit", cancelled)
+    np.save(path := tmp_path / "a.npy", CUBES[0])
+    assert main(["detect", str(path), "--scheduler", client.scheduler.address]) == 2
+    assert "was cancelled" in capsys.readouterr().err
+
+
+def test_only_the_cpi_that_kills_its_workers_is_lost(client, spoiled, monkeypatch):
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
+    status, lines, err = spoiled("death")
+    assert [line["cpi"] for line in lines] == [*range(24)]
+    assert (status, [line["cpi"] for line in lines if "error" in line]) == (2, [1])
+    assert "CPI 1: it killed its workers" in err
