@@ -1,4 +1,4 @@
-"""The Dask table of docs/embedding.md: `python -m benchmarks.cluster [--write]`.
+"""The Dask table of docs/dask.md: `python -m benchmarks.cluster [--write]`.
 
 It takes under a minute once the kernels are compiled, and needs two idle cores.
 """
@@ -76,7 +76,7 @@ def main() -> None:
     ]
     header = [f"{count} CPIs from a file", "time per CPI", "speed"]
     header += ["CPU per CPI, workers", "CPU per CPI, client and scheduler"]
-    publish("embedding.md", "cluster", [header, *rows], "--write" in sys.argv)
+    publish("dask.md", "cluster", [header, *rows], "--write" in sys.argv)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.diagnostics.findings import DataWarning
 
 MAX_BYTES = 8 * 2**30
 """The default limit on what is read into memory at once."""
@@ -180,7 +181,7 @@ def warn(text: str) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("fastbgvcf."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(printable(text), UserWarning, stacklevel=level)
+    warnings.warn(printable(text), DataWarning, stacklevel=level)
 
 
 @contextmanager

@@ -83,7 +83,7 @@ def load(
 
     Returns
     -------
-    A `Recording`. What is doubtful or left out raises a `UserWarning`.
+    A `Recording`. What is doubtful or left out raises a `DataWarning`.
 
     Raises
     ------
