@@ -15,7 +15,7 @@ from .brauer import brauer_lanes
 from .burg import burg_lanes
 from .clutter.estimate import fit_model
 from .clutter.subspace import Options
-from .clutter.whitening import whiten, whiten_adjoint
+from .core.whitening import whiten, whiten_adjoint
 from .machine.jit import entry, kernel
 from .machine.matrix import PAD, Arena, Complex, new_complex, new_values, open_arena
 from .machine.samples import Cube, Either

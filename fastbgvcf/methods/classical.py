@@ -9,8 +9,8 @@ import numpy as np
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.kernels.clutter.rank import FLOOR
 from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods.base import Job, Settled
 from fastbgvcf.methods.batched import BatchedMethod, Solver, adjoint, solve_spiked

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import run
-from fastbgvcf.kernels.clutter.rank import FLOOR
+from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.methods.gram import gram_words, solve_loaded

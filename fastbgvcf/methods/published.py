@@ -13,8 +13,8 @@ from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.layout import aligned
 from fastbgvcf.core.runtime import run
-from fastbgvcf.kernels.clutter.rank import FLOOR
 from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.methods.published import Bases, decompose_cells, fit_windows, published_words

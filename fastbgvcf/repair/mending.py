@@ -7,8 +7,8 @@ import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.diagnostics import Diagnostic
-from fastbgvcf.kernels.clutter.rank import FAINT
 from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core.rank import FAINT
 from fastbgvcf.radar.array import Array
 from fastbgvcf.repair import gains, losses
 from fastbgvcf.repair.stretches import STRETCH, Stretches

@@ -3,16 +3,16 @@
 import numpy as np
 
 from ..algebra.linalg import adjoint, retract
+from ..core.rank import find_clutter
+from ..core.smoothing import fetch, hold_cells, mean_covariance, new_ring
+from ..core.whitening import Whitener, new_whitener, whiten_adjoint
 from ..filtering.tables import WHITE_TAIL, absorb, tabulate, weigh_rows
 from ..machine.jit import kernel, stage
 from ..machine.matrix import Arena, Complex, new_complex, open_arena
 from ..machine.samples import Cube
 from ..machine.simd import get, put
 from ..vcf import gradient_step
-from .rank import find_clutter
-from .smoothing import fetch, hold_cells, mean_covariance, new_ring
 from .subspace import Options, constrain, fit_subspace, weigh_cells
-from .whitening import Whitener, new_whitener, whiten_adjoint
 
 
 @kernel

@@ -17,16 +17,16 @@ from ..algebra.linalg import (
     substitute,
     trace,
 )
+from ..core.smoothing import gather_rows, hold_cells, mean_covariance, sum_runs
+from ..core.whitening import log_determinant, new_whitener
 from ..core.windows import Windows, find_training
 from ..filtering.tables import NO_TAIL, absorb, tabulate, weigh_rows
 from ..machine.jit import kernel, stage
 from ..machine.matrix import Arena, Complex, block, new_complex, new_indices, open_arena
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from .smoothing import gather_rows, hold_cells, mean_covariance, sum_runs
 from .subspace import Options, constrain, fit_subspace
 from .tuning import CONSTRAINED, FLOOR, HELD_OUT, PROMISING
-from .whitening import log_determinant, new_whitener
 
 
 @kernel

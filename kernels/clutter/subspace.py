@@ -18,11 +18,11 @@ from ..algebra.linalg import (
     set_diagonal,
     trace,
 )
+from ..core.rank import find_clutter
+from ..core.smoothing import Ring, mean_covariance, new_packed, pack, trace_with
 from ..machine.jit import kernel
 from ..machine.matrix import Arena, Complex, new_complex
 from ..vcf import ROUNDING, gradient_step
-from .rank import find_clutter
-from .smoothing import Ring, mean_covariance, new_packed, pack, trace_with
 from .tuning import MOVABLE, QUIETEST
 
 

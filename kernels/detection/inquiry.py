@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import add_scaled, scale, set_diagonal
-from ..clutter.smoothing import gather_rows
-from ..clutter.whitening import Whitener
 from ..core import status
+from ..core.rows import adjoint_rows, whiten_rows
+from ..core.smoothing import gather_rows
+from ..core.whitening import Whitener
 from ..machine.jit import inline, kernel, unrolled
 from ..machine.matrix import (
     Arena,
@@ -20,7 +21,6 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube
 from ..repair.models import Model
-from ..repair.thin import adjoint_rows, whiten_rows
 from .planes import (
     Aperture,
     Lattice,

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ..core.rows import whiten_separable
 from ..machine.jit import inline, kernel
 from ..machine.matrix import Arena, new_complex, new_rows, new_values, rows_of
 from ..machine.simd import get
-from ..repair.thin import whiten_separable
 from .inquiry import Inquiry, highest
 from .planes import Aperture, Lattice, look_of
 from .residue import Residue, energies_along, explained, overlaps, turn

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import clear, scale
-from ..clutter.smoothing import gather_rows
+from ..core.rows import adjoint_rows, whiten_rows
+from ..core.smoothing import gather_rows
 from ..core.windows import Windows, find_window
 from ..machine.jit import kernel, stage
 from ..machine.matrix import (
@@ -26,7 +27,6 @@ from ..machine.samples import Cube
 from ..machine.simd import get, put
 from ..repair.echoes import remove_copies
 from ..repair.models import fit_local, gather
-from ..repair.thin import adjoint_rows, whiten_rows
 from .inquiry import (
     Evidence,
     Inquiry,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import TINY, clear, product
-from ..clutter.whitening import Whitener
+from ..core.whitening import Whitener
 from ..filtering.grid import grid_values
 from ..machine.jit import inline, kernel, unrolled
 from ..machine.matrix import (

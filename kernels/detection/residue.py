@@ -19,7 +19,8 @@ from ..algebra.linalg import (
     substitute,
     trace,
 )
-from ..clutter.whitening import Whitener
+from ..core.rows import whiten_rows, whiten_separable
+from ..core.whitening import Whitener
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     Arena,
@@ -33,7 +34,6 @@ from ..machine.matrix import (
     rows_of,
 )
 from ..machine.simd import get, put
-from ..repair.thin import whiten_rows, whiten_separable
 from .planes import Aperture
 
 _DEPENDENT = 1e-7  # what is left of a vector's energy when the others span it

@@ -16,11 +16,11 @@ from ..algebra.linalg import (
     row_products,
     scale,
 )
-from ..clutter.whitening import Whitener
+from ..core.rows import whiten_separable
+from ..core.whitening import Whitener
 from ..machine.jit import inline, kernel
 from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_rows, rows_of
 from ..machine.simd import get, put
-from ..repair.thin import whiten_separable
 from .planes import Aperture
 from .residue import Residue, deflate, overlaps, time_of, turn
 from .tuning import NOTCH, VALLEY

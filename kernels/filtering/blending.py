@@ -11,8 +11,8 @@ import numpy as np
 from ..algebra.linalg import conjugate, scale
 from ..clutter.estimate import fit_model
 from ..clutter.tuning import PIECE
-from ..clutter.whitening import Whitener
 from ..core import status
+from ..core.whitening import Whitener
 from ..core.windows import Windows
 from ..machine.jit import inline, kernel
 from ..machine.matrix import Arena, Complex, folded, new_complex, new_indices, rows_of, transposed

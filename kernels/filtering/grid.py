@@ -6,7 +6,7 @@ of terms |vᴴs|², and so a polynomial Re Σ cₜωᵗ for each spatial vector.
 """
 
 from ..algebra.linalg import clear, four_rows, product, scale, tile_sums
-from ..clutter.whitening import Whitener
+from ..core.whitening import Whitener
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     PAD,

@@ -7,9 +7,9 @@ pays for the one eigendecomposition, and each filter adds its own window to the 
 
 import numpy as np
 
-from ..clutter.smoothing import Ring, new_ring
 from ..clutter.subspace import Options
 from ..core import status
+from ..core.smoothing import Ring, new_ring
 from ..core.windows import Windows, find_training
 from ..machine.jit import kernel, stage
 from ..machine.matrix import Arena, new_indices, open_arena

@@ -7,7 +7,10 @@ estimate there. So a filter costs one sum and one Cholesky factor, and no decomp
 import numpy as np
 
 from ..algebra.linalg import add_diagonal, clear, set_diagonal
-from ..clutter.smoothing import (
+from ..clutter.subspace import Anchor, constrain, fit_subspace, weigh_cells
+from ..clutter.tuning import OWN_SHARE, PIECE, UNLIKE
+from ..core import status
+from ..core.smoothing import (
     Ring,
     add_cells,
     fetch,
@@ -18,10 +21,7 @@ from ..clutter.smoothing import (
     power_of,
     unpack_sum,
 )
-from ..clutter.subspace import Anchor, constrain, fit_subspace, weigh_cells
-from ..clutter.tuning import OWN_SHARE, PIECE, UNLIKE
-from ..clutter.whitening import Whitener, factorize, new_whitener, solve_cell
-from ..core import status
+from ..core.whitening import Whitener, factorize, new_whitener, solve_cell
 from ..core.windows import Windows
 from ..machine.jit import kernel
 from ..machine.matrix import (

@@ -20,7 +20,7 @@ from ..algebra.linalg import (
     upper_product,
 )
 from ..clutter.tuning import HEAVIEST
-from ..clutter.whitening import Whitener, whiten, whiten_adjoint
+from ..core.whitening import Whitener, whiten, whiten_adjoint
 from ..machine.jit import inline, kernel
 from ..machine.matrix import PAD, Arena, Complex, block, columns_of, new_complex, rows_of
 from ..machine.samples import Cube, read_columns

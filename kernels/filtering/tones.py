@@ -10,7 +10,7 @@ elimination solves for them too. The looks come first, then z₀ and each look's
 """
 
 from ..algebra.linalg import add_column_norms, clear, product, scale
-from ..clutter.whitening import invert
+from ..core.whitening import invert
 from ..machine.jit import inline, kernel
 from ..machine.matrix import PAD, Arena, Complex, columns_of, folded, new_complex, rows_of
 from ..machine.samples import read_row

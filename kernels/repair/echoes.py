@@ -16,7 +16,8 @@ from ..algebra.linalg import (
     scale,
     squared_norm,
 )
-from ..clutter.smoothing import gather_rows
+from ..core.rows import adjoint_rows, whiten_rows
+from ..core.smoothing import gather_rows
 from ..core.windows import Windows, find_training
 from ..machine.jit import kernel, stage
 from ..machine.matrix import (
@@ -31,7 +32,6 @@ from ..machine.matrix import (
 from ..machine.samples import Cube
 from ..machine.simd import get, put
 from .models import Model, fit_local, gather, keep_filled
-from .thin import adjoint_rows, whiten_rows
 
 _FILLED = 2.0  # times a typical cell's interference: less cannot be an echo under its own copies
 _RISING = 1.25  # a round that raises the echo's whitened energy by less is the last

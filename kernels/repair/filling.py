@@ -8,7 +8,7 @@ filled cell is then w - BEᴴw for the cell as it was.
 import numpy as np
 
 from ..algebra.linalg import TINY, adjoint, clear, eliminate, product, set_diagonal, substitute
-from ..clutter.whitening import Whitener, new_whitener, whiten, whiten_adjoint
+from ..core.whitening import Whitener, new_whitener, whiten, whiten_adjoint
 from ..machine.jit import kernel, stage
 from ..machine.matrix import (
     Arena,

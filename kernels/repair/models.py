@@ -21,8 +21,9 @@ from ..algebra.linalg import (
     trace,
 )
 from ..algebra.order import median, order_statistic
-from ..clutter.smoothing import sum_runs
-from ..clutter.whitening import Whitener, new_whitener, whiten, whiten_adjoint
+from ..core.rows import adjoint_rows, whiten_rows
+from ..core.smoothing import sum_runs
+from ..core.whitening import Whitener, new_whitener, whiten, whiten_adjoint
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     Arena,
@@ -36,7 +37,6 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube, read_columns
 from ..machine.simd import get, put
-from .thin import adjoint_rows, whiten_rows
 
 HELD_OUT = 8  # cells that calibrate a model, which flatters those that trained it
 _FLOOR = 1e-13  # the least loading, against the trace: what rounding leaves of a covariance

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra.linalg import TINY, add_column_norms, clear, product
 from ..algebra.order import median
-from ..clutter.whitening import Whitener, whiten, whiten_adjoint
+from ..core.whitening import Whitener, whiten, whiten_adjoint
 from ..machine.jit import kernel, stage
 from ..machine.matrix import (
     Arena,

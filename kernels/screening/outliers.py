@@ -12,9 +12,9 @@ import numpy as np
 from ..algebra.eigen import diagonalize, leading_vectors
 from ..algebra.linalg import TINY, clear, clear_padding, converted, mirror, product
 from ..algebra.order import select_in_place
-from ..clutter.rank import Clutter
-from ..clutter.smoothing import Ring
 from ..clutter.tuning import MOST_SUSPECTS, SUSPECT_RATIO
+from ..core.rank import Clutter
+from ..core.smoothing import Ring
 from ..machine.jit import kernel
 from ..machine.matrix import (
     Arena,

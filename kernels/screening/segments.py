@@ -11,10 +11,10 @@ import numpy as np
 from ..algebra.linalg import TINY, add_diagonal, clear_padding, converted, scale
 from ..algebra.order import median
 from ..brauer import fit_toeplitz
-from ..clutter.rank import find_clutter
-from ..clutter.smoothing import Ring, hold_cells, mean_covariance, power_of
 from ..clutter.tuning import ALLOWANCE, GIANT, PILOT_LOADING, PILOT_RUNS
-from ..clutter.whitening import Whitener, new_whitener, whiten
+from ..core.rank import find_clutter
+from ..core.smoothing import Ring, hold_cells, mean_covariance, power_of
+from ..core.whitening import Whitener, new_whitener, whiten
 from ..machine.jit import inline, kernel, stage
 from ..machine.matrix import (
     Arena,

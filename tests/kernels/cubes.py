@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastbgvcf.core.cells import survey_cells
-from fastbgvcf.kernels.clutter.smoothing import hold_cells
+from fastbgvcf.kernels.core.smoothing import hold_cells
 
 
 def hold(memory, cube, span, skip=1):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastbgvcf import Fallback
-from fastbgvcf.kernels.clutter.rank import find_clutter, split_spectrum
+from fastbgvcf.kernels.core.rank import find_clutter, split_spectrum
 from tests.compare import assert_close, assert_same_span
 from tests.reference import model
 from tests.reference.scenes import gaussian

@@ -6,8 +6,9 @@ import pytest
 import fastbgvcf as fb
 from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.detection.grid import make_grid
-from fastbgvcf.kernels.clutter.whitening import new_whitener
 from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core.rows import adjoint_rows, whiten_rows
+from fastbgvcf.kernels.core.whitening import new_whitener
 from fastbgvcf.kernels.detection.inquiry import filter_of
 from fastbgvcf.kernels.detection.planes import depth_beside, plane_gains, plane_powers
 from fastbgvcf.kernels.detection.residue import (
@@ -23,7 +24,6 @@ from fastbgvcf.kernels.detection.rivals import excess_clutter, impulse, patchine
 from fastbgvcf.kernels.detection.tones import Tone, fit_tone
 from fastbgvcf.kernels.detection.tuning import BESIDE, QUIET, SCATTER, USUAL
 from fastbgvcf.kernels.repair.models import Model
-from fastbgvcf.kernels.repair.thin import adjoint_rows, whiten_rows
 from tests.compare import assert_close
 from tests.reference import detection as twin
 from tests.reference import model

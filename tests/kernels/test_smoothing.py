@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.clutter.smoothing import mean_covariance, sum_runs
+from fastbgvcf.kernels.core.smoothing import mean_covariance, sum_runs
 from tests.compare import assert_close
 from tests.kernels.cubes import hold
 from tests.reference import model

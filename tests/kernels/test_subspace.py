@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.clutter.smoothing import mean_covariance
 from fastbgvcf.kernels.clutter.subspace import (
     Anchor,
     Options,
     constrain,
     weigh_cells,
 )
+from fastbgvcf.kernels.core.smoothing import mean_covariance
 from fastbgvcf.kernels.vcf import gradient_step
 from tests.compare import assert_close, assert_same_span
 from tests.kernels.cubes import hold

@@ -3,7 +3,7 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.core.cells import survey_cells
-from fastbgvcf.kernels.clutter.rank import Clutter
+from fastbgvcf.kernels.core.rank import Clutter
 from fastbgvcf.kernels.machine.jit import kernel
 from fastbgvcf.kernels.screening.outliers import find_suspects
 from fastbgvcf.kernels.screening.segments import read_levelled

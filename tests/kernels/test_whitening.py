@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.clutter.whitening import (
+from fastbgvcf.kernels.core.whitening import (
     log_determinant,
     new_whitener,
     whiten,

@@ -221,7 +221,7 @@ def test_narrow_vectors_leave_no_scratch_memory_in_a_packed_covariance():
         from fastbgvcf.kernels.machine.matrix import open_arena, rows_of
         from fastbgvcf.kernels.machine.samples import Cube
         from fastbgvcf.kernels.machine.simd import WIDTH
-        from fastbgvcf.kernels.clutter.smoothing import hold_cells, trace_with
+        from fastbgvcf.kernels.core.smoothing import hold_cells, trace_with
         from fastbgvcf.core.runtime import either
 
         @numba.njit

@@ -13,7 +13,6 @@ from ..algebra.linalg import (
     product,
     scale,
 )
-from ..clutter.whitening import Whitener
 from ..machine.jit import inline, kernel
 from ..machine.matrix import (
     PAD,
@@ -28,6 +27,7 @@ from ..machine.matrix import (
     rows_of,
     transposed,
 )
+from .whitening import Whitener
 
 
 @inline

@@ -8,11 +8,11 @@ import numpy as np
 from ..algebra.eigen import diagonalize, leading_vectors
 from ..algebra.linalg import TINY, clear, eliminate, trace
 from ..algebra.order import median
-from ..core import status
+from ..clutter.tuning import EDGE_MARGIN, FAINT, FLOOR, NOISE_DIMENSIONS, NOISE_SAMPLES
 from ..machine.jit import kernel
 from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_values
 from ..machine.simd import get, put
-from .tuning import EDGE_MARGIN, FAINT, FLOOR, NOISE_DIMENSIONS, NOISE_SAMPLES
+from . import status
 
 
 class Clutter(NamedTuple):
