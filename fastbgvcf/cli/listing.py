@@ -41,7 +41,7 @@ _SHOWN = {
 
 
 def as_arrays(hits: list[Hit], cpi: int) -> Arrays:
-    columns = {
+    columns: Arrays = {
         name: np.array([vars(x)[name] for x in hits], kind) for name, kind in _FIELDS.items()
     }
     return columns | {"cpi": np.full(len(hits), cpi), "cpis": np.array([cpi])}

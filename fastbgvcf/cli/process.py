@@ -54,10 +54,10 @@ class _Process(Task):
             cpi, found + sweep.diagnostics, sweep.fallback, arrays["gains"]
         )
         arrays["cpi"] = np.array(cpi.number)
+        if before is None:
+            return arrays, None
         subject = f"Doppler {self.doppler:g}, spatial {self.spatial:g}"
-        return arrays, before and pictures.ranges(
-            before.output, sweep, chosen.method, cpi.radar, subject
-        )
+        return arrays, pictures.ranges(before.output, sweep, chosen.method, cpi.radar, subject)
 
     def join(self, results: list[Arrays]) -> Arrays:
         if len(results) == 1:

@@ -56,9 +56,13 @@ def write_mat73(path, variables):
             node, kind = group.create_group(name), "struct"
             for key in value[0]:
                 del put(node, key, [item[key] for item in value]).attrs["MATLAB_class"]
-        elif isinstance(value, list):
+        elif isinstance(value, list) or np.asarray(value).dtype == object:
             store, kind = group.file.require_group("#refs#"), "cell"
-            references = [[put(store, f"{name}{n}", x).ref] for n, x in enumerate(value)]
+            rows = [value] if isinstance(value, list) else value
+            references = [
+                [put(store, f"{name}{m} {n}", x).ref for n, x in enumerate(column)]
+                for m, column in enumerate(zip(*rows, strict=True))
+            ]
             dtype = pytest.importorskip("h5py").ref_dtype
             node = group.create_dataset(name, data=references, dtype=dtype)
         else:

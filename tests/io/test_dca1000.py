@@ -156,6 +156,13 @@ def test_a_frame_does_not_wait_for_the_next_packet(header, cuts):
     assert next(sent)[0] == 7
 
 
+def test_a_lost_packet_is_not_waited_for_while_others_pile_up():
+    data = b"".join(packets(DATA, payload=48)[1:])
+    feed = Feed(iter([data]))
+    next(Packets.of(data).frames(feed, FRAME))
+    assert feed.taken < len(data) / 2
+
+
 @pytest.mark.parametrize("words", [np.zeros(999), np.ones(999), np.arange(999), [1, 0] * 999])
 def test_plain_samples_are_not_taken_for_packets(words):
     assert Packets.of(np.array(words, "<i2").tobytes()) is None

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from fastbgvcf.io import describe, load, load_replica, save_result
 from fastbgvcf.radar.parameters import Radar
-from tests.io.files import (
+from tests.io.files import WRITERS, (
     CPIS,
     CUBE,
     WRITERS,
@@ -270,3 +270,11 @@ def test_import_is_light():
         "print({'scipy.io', 'scipy.signal', 'h5py', 'sigmf'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("kind", ["v7.mat", "v73.mat"])
+def test_a_matrix_of_cells_is_counted_down_its_columns(tmp_path, kind):
+    cells = np.empty((2, 2), object)
+    cells[0, 0], cells[1, 0], cells[0, 1], cells[1, 1] = CPIS
+    WRITERS[kind](path := tmp_path / "x.mat", {"frames": cells})
+    assert_array_equal(list(load(path).cpis), CPIS)

@@ -9,6 +9,7 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -131,7 +132,7 @@ class Packets(NamedTuple):
         yield from (waiting[number] for number in range(due, whole))
         return rest
 
-    def index(self, files: Sequence[Path], frame: int) -> tuple[Callable[[int], Pieces], int]:
+    def locate(self, files: Sequence[Path], frame: int) -> tuple[Callable[[int], Pieces], int]:
         """What reads a frame of some files, and the bytes of samples from the first frame on."""
         feed, spans, end = Feed(blocks(files)), dict[int, tuple[int, int]](), 0
         for start, number, place, data in self.payloads(feed, frame):
@@ -141,7 +142,8 @@ class Packets(NamedTuple):
         return _Index(self, files, frame, min(spans), spans), (whole - min(spans)) * frame + rest
 
 
-class _Index(NamedTuple):
+@dataclass(frozen=True)
+class _Index:
     packets: Packets
     files: Sequence[Path]
     frame: int
@@ -172,7 +174,7 @@ def is_numbered(path: Path) -> bool:
         head = file.read(2**15)
     first = int.from_bytes(head[:4], "little")
     return any(
-        all(int.from_bytes(head[k * step :][:4], "little") == first + k for k in (1, 2, 3))
+        all(int.from_bytes(head[k * step : k * step + 4], "little") == first + k for k in (1, 2, 3))
         for step in range(_PAYLOADS.start, len(head) // 3, 2)
     )
 

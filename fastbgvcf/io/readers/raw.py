@@ -96,7 +96,7 @@ class Layout:
         note = f"{len(files)} parts, {files[0].name} to {files[-1].name}, of " * (len(files) > 1)
         frames: Frames
         if packets := dca1000.packets_in(files[0]):
-            pieces, size = packets.index(files, self.size)
+            pieces, size = packets.locate(files, self.size)
             frames, note = partial(self._from_packets, pieces), f"{note}DCA1000 packets of "
         else:
             frames, size = partial(self._from_files, files), _size(files)
