@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from fastbgvcf.io import describe, load, load_replica, save_result
 from fastbgvcf.radar.parameters import Radar
-from tests.io.files import WRITERS, (
+from tests.io.files import (
     CPIS,
     CUBE,
     WRITERS,
