@@ -22,6 +22,8 @@ def start(code, *, folder=ROOT, **variables):
     """A process that imports from `folder`. A variable set to None is removed."""
     path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
     environment = {**os.environ, "PYTHONPATH": path, **variables}
+    if not variables.get("NUMBA_DISABLE_JIT"):  # tracing would only slow the compiler
+        environment["COVERAGE_PROCESS_CONFIG"] = None
     return subprocess.Popen(
         [sys.executable, "-c", textwrap.dedent(code)],
         cwd=folder,

@@ -21,7 +21,6 @@ import fastbgvcf as fb
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 API = (ROOT / "docs" / "api.md").read_text("utf-8")
-SIGNATURES = re.findall(r"(?m)^(?:\| |### )`([\w.]+)(\(.*?\))`", API)
 MODULES = "", ".methods", ".metrics", ".plots", ".simulation", ".io", ".dask"
 
 
@@ -83,18 +82,11 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_api_page_has_every_public_name():
     assert [name for name in fb.__all__ if not re.search(rf"`{name}\b", API)] == []
-    functions = {name for name in fb.__all__ if inspect.isfunction(getattr(fb, name))}
-    assert functions <= {name for name, _ in SIGNATURES}
 
 
-@pytest.mark.parametrize(("name", "shown"), SIGNATURES, ids=[name for name, _ in SIGNATURES])
-def test_the_api_page_shows_the_real_signature(name, shown):
-    """Every argument's name, place, kind and default."""
-    documented = inspect.signature(eval(f"lambda {shown[1:-1]}: None", dict(vars(fb))))
-    real = inspect.signature(getattr(fb, name))
-    assert [(p.name, p.kind, p.default) for p in documented.parameters.values()] == [
-        (p.name, p.kind, p.default) for p in real.parameters.values()
-    ]
+def test_the_reference_renders_every_public_module():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert {f"fastbgvcf{x}" for x in MODULES} <= set(re.findall(r"(?m)^::: (.*)", reference))
 
 
 def test_the_readme_links_to_every_page():

@@ -18,6 +18,7 @@ from fastbgvcf.kernels.machine.matrix import Real, new_values, open_arena
 from fastbgvcf.methods import BGVCF, BY_NAME
 from fastbgvcf.simulation import Flaws
 from tests.cubes import assert_same, look, ridge
+from tests.machine.tour import tour
 from tests.processes import ROOT, python
 
 
@@ -30,37 +31,17 @@ def test_the_guides_burg_loops_agree_with_each_other_and_with_the_package(disabl
 
 
 def test_without_the_compiler_the_same_kernels_give_the_same_results(tmp_path):
-    code = """
-        import numpy as np
-        import fastbgvcf as fb
-        from fastbgvcf.kernels import embedded
-        from tests.cubes import look, ridge
-
-        cube, steering, results = ridge(40, 4, 2)[0], look(4, 2), {}
-        cube[11] += 30 * steering.reshape(4, 2)
-        for dtype, blend in (("c8", None), ("c16", 0), ("c16", 0.9)):
-            method = fb.methods.BGVCF(blend=blend)
-            sweep = fb.process(cube.astype(dtype), steering, method, train=12)
-            results[f"{dtype} {blend}"] = np.r_[sweep.statistic, sweep.flagged]
-        hits = fb.detect(cube, 1e-4, train=12, references=16)
-        results["hits"] = [(hit.cell, hit.doppler, hit.spatial, hit.snr_db) for hit in hits]
-        for name in fb.methods.BY_NAME.keys() - {"bgvcf", "gvcf"}:
-            results[name] = fb.process(cube[:26], steering, name, train=20).statistic
-        cube[:, 2] = 0
-        results["flawed"] = [hit.cell for hit in fb.detect(cube, 1e-4, train=12, references=16)]
-        bases = np.linalg.qr(cube[:4].reshape(4, 8, 1))[0]
-        results["slope"] = fb.vcf_gradient(bases[1:], bases[0])[1]
-        results["radius"] = embedded.brauer_radius(np.array([5, 3j]))
-        np.savez(PATH, **results)
-    """
-    paths = [tmp_path / f"{disabled}.npz" for disabled in (0, 1)]
-    for disabled, path in enumerate(paths):
-        own = code.replace("PATH", repr(str(path)))
-        python(own, NUMBA_DISABLE_JIT=disabled, PYTHONWARNINGS="error::RuntimeWarning")
-    with np.load(paths[0]) as compiled, np.load(paths[1]) as interpreted:
-        assert 11 in compiled["hits"][:, 0]
-        for name in compiled:
-            np.testing.assert_allclose(interpreted[name], compiled[name], 1e-3, 1e-4, err_msg=name)
+    path = tmp_path / "interpreted.npz"
+    code = (
+        f"import numpy; from tests.machine.tour import tour; numpy.savez({str(path)!r}, **tour())"
+    )
+    python(code, NUMBA_DISABLE_JIT=1, PYTHONWARNINGS="error::RuntimeWarning")
+    compiled = tour()
+    assert 11 in compiled["hits"][:, 0]
+    assert 12 in compiled["echoes"][:, 0]
+    with np.load(path) as interpreted:
+        for name, wanted in compiled.items():
+            np.testing.assert_allclose(interpreted[name], wanted, 1e-3, 1e-4, err_msg=name)
 
 
 @stage
