@@ -105,6 +105,15 @@ def test_with_nowhere_to_write_a_process_compiles_for_itself(toy):
     assert not list(toy.folder.rglob("*.nbc"))
 
 
+def test_installations_share_a_named_folder_only_where_their_code_agrees(tmp_path):
+    first, second = Toy(tmp_path / "first"), Toy(tmp_path / "second")
+    second.callee.write_text(CALLEE.format(22))
+    names, folder = ("parallel", "negate"), {"NUMBA_CACHE_DIR": tmp_path / "cache"}
+    assert first(*names, **folder) == ["1 compiled", "-7 compiled"]
+    assert second(*names, **folder) == ["22 compiled", "-7 loaded"]
+    assert first(*names, **folder) == ["1 loaded", "-7 loaded"]
+
+
 def test_a_cache_folder_that_vanishes_costs_only_the_cache(toy):
     before = """
         import os, shutil
@@ -204,26 +213,6 @@ HIDE = """
 ORDINARY, UNCACHED = "compiled in the ordinary way", "each process compiles the kernels for itself"
 CHANGES = {
     "library": (HIDE.format("numba.core.codegen", "JITCodeLibrary"), ORDINARY),
-    **{
-        name: (HIDE.format("numba.core.codegen", f"JITCodeLibrary.{name}"), ORDINARY)
-        for name in (
-            "add_ir_module",
-            "add_linking_library",
-            "_get_module_for_linking",
-            "_optimize_functions",
-            "_optimize_final_module",
-            "_finalize_final_module",
-        )
-    },
-    **{
-        path: (HIDE.format("numba.core", path), ORDINARY)
-        for path in (
-            "compiler.compile_extra",
-            "compiler.Flags.no_compile",
-            "registry.cpu_target",
-            "callconv.excinfo_t",
-        )
-    },
     "store": (HIDE.format("numba.misc.appdirs", "user_cache_dir"), UNCACHED),
     "dumps": (HIDE.format("numba.core.serialize", "dumps"), UNCACHED),
     "reduce": ("from numba.core import compiler; del compiler.CompileResult._reduce", UNCACHED),
@@ -258,19 +247,39 @@ def test_without_a_private_part_of_numba_the_kernels_work_after_one_warning(hook
     assert "Numba 0.60 to" in warning
 
 
-@pytest.mark.parametrize(
-    "before",
-    [
+def test_the_loss_of_any_part_that_translation_needs_leads_to_that_same_fallback():
+    methods = "add_ir_module", "add_linking_library", "_get_module_for_linking"
+    methods += "_optimize_functions", "_optimize_final_module", "_finalize_final_module"
+    others = "compiler.compile_extra", "compiler.Flags.no_compile"
+    others += "registry.cpu_target", "callconv.excinfo_t"
+    hidden = [HIDE.format("numba.core.codegen", f"JITCodeLibrary.{name}") for name in methods]
+    hidden += [HIDE.format("numba.core", path) for path in others]
+    code = f"""
+        import builtins, sys, textwrap
+        from fastbgvcf.kernels import machine
+        from fastbgvcf.kernels.machine import jit
+
+        original = builtins.__import__
+        for hide in {[*hidden, ""]}:
+            exec(textwrap.dedent(hide), {{}})
+            print(jit._falls_back())
+            builtins.__import__ = original
+            jit._translator.cache_clear()
+            vars(machine).pop("translation", None)
+            sys.modules.pop(machine.__name__ + ".translation", None)
+    """
+    assert python(code).split() == ["True"] * len(hidden) + ["False"]
+
+
+def test_a_cache_that_cannot_be_loaded_is_passed_over_with_one_warning(toy):
+    assert toy("parallel", "negate") == ["1 compiled", "-7 compiled"]
+    for before in (
         "from numba.core import compiler; del compiler.CompileResult._rebuild",
         HIDE.format("numba.core.runtime", "rtsys"),
-    ],
-    ids=["rebuild", "rtsys"],
-)
-def test_a_cache_that_cannot_be_loaded_is_passed_over_with_one_warning(before, toy):
-    assert toy("parallel", "negate") == ["1 compiled", "-7 compiled"]
-    *results, warning = toy("parallel", "negate", before=before)
-    assert results == ["1 compiled", "-7 compiled"]
-    assert UNCACHED in warning
+    ):
+        *results, warning = toy("parallel", "negate", before=before)
+        assert results == ["1 compiled", "-7 compiled"]
+        assert UNCACHED in warning
 
 
 @pytest.mark.parametrize(

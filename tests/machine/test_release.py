@@ -1,4 +1,4 @@
-"""The installed release of Numba has every private part that we use, and is one that we declare."""
+"""The installed release of Numba has every private part that we use."""
 
 import re
 
