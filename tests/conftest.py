@@ -1,9 +1,27 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 from tests.processes import dispatchers
+
+
+def untraced(dispatcher, signature, usual=Dispatcher.compile):
+    """Suspends the measure of coverage inside Numba's compiler, whose time it would double."""
+    resume = getattr(sys.gettrace(), "start", None)
+    if resume:
+        sys.settrace(None)
+    try:
+        return usual(dispatcher, signature)
+    finally:
+        if resume:
+            resume()
+
+
+if "COVERAGE_PROCESS_CONFIG" in os.environ:
+    Dispatcher.compile = untraced
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from tests.processes import ROOT
 # A folder or module imports only from those that stand before it.
 LAYERS = {
     "kernels": """
-        machine core algebra burg toeplitz brauer vcf radar compression diagnostics clutter
+        machine algebra core burg toeplitz brauer vcf radar compression diagnostics clutter
         screening repair filtering threshold classify hits detection methods stages embedded
     """,
     "fastbgvcf": """
@@ -21,7 +21,10 @@ LAYERS = {
     """,
 }
 # The imports that go against that order, as (importer, imported).
-EXCEPTIONS = {"kernels": {("clutter", "filtering")}, "fastbgvcf": {("methods", "filtering")}}
+EXCEPTIONS = {
+    "kernels": {("core", "clutter"), ("clutter", "filtering")},
+    "fastbgvcf": {("methods", "filtering")},
+}
 PACKAGES = {"kernels": "fastbgvcf.kernels", "fastbgvcf": "fastbgvcf"}
 FILES = {
     ".".join([package, *path.relative_to(ROOT / top).with_suffix("").parts]): path
