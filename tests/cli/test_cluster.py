@@ -117,9 +117,7 @@ def test_a_run_goes_on_after_its_scheduler_stops(cluster, cubes, command, tmp_pa
         f"fastbgvcf: error: the scheduler {cluster.address} has stopped; "
         "the same command will go on from the work that is done"
     ]
-    cluster.scheduler()
-    cluster.worker()
-    done = command("detect --json --out results --scheduler", cluster.address, *files)
+    done = command("detect --json --out results", *files)
     assert (done.status, done.out) == (0, wanted)
     assert "a.npy: finished already" in done.err
     assert "CPIs are done already" in done.err
