@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         inspect.signature(Detector).parameters["pfa"],
     )
     add = group.add_argument
-    add("--pfa", type=float, default=pfa.default, metavar="P", help="for each bin (%(default)s)")
+    add("--pfa", type=float, default=pfa.default, metavar="P", help="false alarms (%(default)s)")
     add("--latest", action="store_true", help="keep up with a stream by dropping CPIs")
     add = partial(group.add_mutually_exclusive_group().add_argument, dest="form", default="table")
     add("--json", action="store_const", const="json", help="print a JSON list")

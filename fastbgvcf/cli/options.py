@@ -46,7 +46,7 @@ def _fields(plan: type) -> list[dataclasses.Field]:
 
 
 def add_option_flags(parser: argparse.ArgumentParser, plan: type) -> None:
-    add = parser.add_argument_group("options").add_argument
+    add = parser.add_argument_group("filter and search").add_argument
     for field in _fields(plan):
         name, default, annotation = field.name, field.default, str(field.type)
         (metavar, words), flag = _HELP.get(name, (None, "")), name.replace("_", "-")

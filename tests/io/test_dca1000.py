@@ -108,6 +108,12 @@ def test_lost_packets_are_zeros_and_shift_nothing(tmp_path, header, lost):
     assert piped(sent) == piped(sent, together=False) == interleaved(wanted, "<i2").tobytes()
 
 
+def test_packet_1_begins_the_capture_even_if_it_counts_itself(tmp_path):
+    sent = packets(bytes(1456) + DATA, first=0)[1:]
+    assert_array_equal(read(*split(tmp_path, b"".join(sent)))[0], FRAMES)
+    assert piped(sent) == DATA
+
+
 @HEADERS
 def test_packets_out_of_order_and_repeated(tmp_path, header):
     sent = packets(DATA, header)

@@ -77,6 +77,7 @@ class Packets(NamedTuple):
     header: int
     payload: int
     first: int
+    origin: int  # the count of packet 1, which is not 0 if a writer counts each packet's own bytes
 
     @classmethod
     def of(cls, head: bytes) -> "Packets | None":
@@ -87,7 +88,8 @@ class Packets(NamedTuple):
             if len(second := head[header + payload : 2 * header + payload]) == header:
                 (number, count), (later, total) = _fields(head[:header]), _fields(second)
                 if total - count == _step(later, number) * payload != 0:
-                    return cls(header, payload, count)
+                    origin = payload * (count == number * payload > 0)
+                    return cls(header, payload, count - origin, origin)
         return None
 
     def payloads(self, feed: Feed, frame: int) -> Iterator[tuple[int, int, int, bytes]]:
@@ -103,8 +105,10 @@ class Packets(NamedTuple):
             if step < -_LATE and moved < -frame:
                 raise InputError(f"another capture begins at byte {start:,}; read each by itself")
             before = number, count
-            while length and (data := feed.read(min(length, frame - count % frame))):
-                yield start, *divmod(count, frame), data
+            while length and (
+                data := feed.read(min(length, frame - (count - self.origin) % frame))
+            ):
+                yield start, *divmod(count - self.origin, frame), data
                 count, length = count + len(data), length - len(data)
                 # A packet may stop short at a frame's end, and then only the next header says so.
                 if length and self.header == _SENT:
