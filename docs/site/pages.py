@@ -18,6 +18,9 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
             target = posixpath.normpath(posixpath.join(posixpath.dirname(page), link))
             if target not in reached and (ROOT / target).is_file():  # MkDocs reports the others
                 reached.append(target)
-    config.nav = [page for page in reached if page.endswith(".md")]
+    readme = (ROOT / "README.md").read_text("utf-8")  # its table, which comes last, gives the order
+    config.nav = sorted(
+        (x for x in reached if x[-3:] == ".md"), key=lambda x: readme.rfind(f"({x})")
+    )
     theme = [file for file in files if file.src_dir != config.docs_dir]
     return Files(theme + [File(path, str(ROOT), config.site_dir, False) for path in reached])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -139,7 +139,7 @@ def angle_doppler(
     across, up = scales.of_spatial(radar, array), scales.of_doppler(radar)
     ax = canvas.image(ax, level, (across, x), (up, y), label, 0)
     if ridge is not None:
-        given = canvas.real("ridge", ridge, (2, None))
+        given = canvas.real("ridge", cast("ArrayLike", ridge), (2, None))
         path = np.array([_among(x, given[0]) if array is None else given[0], _among(y, given[1])])
         jumps = np.flatnonzero((abs(np.diff(path)) > 0.5).any(axis=0)) + 1
         path = np.insert(path, jumps, np.nan, axis=1)
