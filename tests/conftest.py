@@ -7,6 +7,10 @@ from numba.core.dispatcher import Dispatcher
 
 from tests.processes import dispatchers
 
+# The processes of `pytest -n` inherit these. They fill the cores, so idle threads must not spin.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 def untraced(dispatcher, signature, usual=Dispatcher.compile):
     """Suspends the measure of coverage inside Numba's compiler, whose time it would double."""
