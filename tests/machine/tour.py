@@ -28,7 +28,7 @@ def sweeps():
         sweep = fb.process(cube.astype(dtype), steering, method, 12, 2, stride, True)
         yield f"{dtype} {blend}", np.r_[sweep.statistic, sweep.flagged, sweep.weights[11]]
     for name in sorted(fb.methods.BY_NAME.keys() - {"bgvcf", "gvcf"}):
-        yield name, fb.process(cube[:26], steering, name, train=20).statistic
+        yield name, fb.process(cube[:16], steering, name, train=11).statistic
     yield "covariance", fb.clutter_covariance(cube[:20])
     yield "hits", listed(fb.detect(cube, 1e-4, **SMALL))
     cube[:, 2] = 0
@@ -59,6 +59,10 @@ def stages():
     yield "vcf", fb.vcf(bases[1:], bases[0])
     yield "slope", fb.vcf_gradient(bases[1:], bases[0])[1]
     yield "descent", abs(fb.vcf_descent(bases[1:], bases[0]))
+    yield "embedded lags", embedded.toeplitz_lags(*embedded.burg(snapshots[0], 7, 1e-4), 8)
+    yield "embedded vcf", embedded.vcf(bases[1], bases[0])
+    yield "embedded slope", embedded.vcf_gradient(bases[1:], bases[0])[1]
+    yield "embedded descent", abs(embedded.vcf_descent(bases[1:], bases[0]))
 
 
 def tour():
