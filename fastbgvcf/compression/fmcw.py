@@ -7,6 +7,12 @@ from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.compression.pulsed import transform_buffer
+from fastbgvcf.diagnostics import Diagnostic, warn_of
+from fastbgvcf.diagnostics.converter import converter_faults, is_interleaved
+from fastbgvcf.diagnostics.waveform import leaks_at_far_end
+from fastbgvcf.repair.bursts import mend_bursts
+from fastbgvcf.repair.image import without_image
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.waveforms import window
 
@@ -14,7 +20,7 @@ _LOST_RUN = 16  # Noise of one step of the converter or more is never zero for s
 
 
 def range_fft(
-    beat_samples: ArrayLike, taper: str | tuple | None = "hann", *, radar: Radar | None = None
+    beat_samples: ArrayLike, taper: str | tuple | None = "hann", *, radar: Radar | None = None, repair: bool = True
 ) -> np.ndarray:
     """Turn an FMCW radar's beat samples into range cells.
 
@@ -30,6 +36,8 @@ def range_fft(
     beat_samples : (N, ...) samples, real or complex; usually (sample, chirp, channel).
     taper : A window of `scipy.signal.get_window`, such as ("kaiser", 6); or None.
     radar : Its `slope` tells a down-sweep. Give the same one to `detect`, for metres and m/s.
+    repair : Take bursts of interference and an I/Q image out of (sample, chirp, channel) samples,
+        and give a `DataWarning` if they are clipped or misread.
 
     Returns
     -------
@@ -44,35 +52,86 @@ def range_fft(
     >>> len(cells), round(radar.range_m(int(abs(cells).argmax())), 1)
     (128, 5.0)
     """
-    import scipy.fft
-
     samples = checks.numbers("beat_samples", beat_samples, 1)
-    length = checks.integer("the length of the first axis of beat_samples", len(samples), 2)
+    transform = RangeFFT(taper, radar, len(samples))
     if not samples.size:
         raise InputError(f"beat_samples must not be empty, got shape {samples.shape}")
-    down, dtype = _sweeps_down(radar, length), checks.complex_type(samples)
-    checks.fits("the range cells", samples.size * dtype.itemsize, "pass fewer chirps at once")
-    weights = window(taper, length)
-    if not weights.sum() > 1e-6:
-        raise InputError(f"taper {taper!r} leaves nothing of {length} samples; choose another")
-    if np.iscomplexobj(samples) and _is_real(samples):
-        samples = samples.real
-    real = not np.iscomplexobj(samples)
-    chirps = np.array(samples, np.finfo(dtype).dtype if real else dtype, order="C")
-    chirps = chirps.reshape(length, -1)
-    lost = _partly_lost(chirps)
-    spoiled = _centre_and_taper(chirps, weights)
-    if real:
-        cells = scipy.fft.rfft(chirps, axis=0)[: length // 2]
-        if down:
-            np.conjugate(cells, out=cells)
-    elif down:
-        cells = scipy.fft.ifft(chirps, axis=0, norm="forward", overwrite_x=True)
-    else:
-        cells = scipy.fft.fft(chirps, axis=0, overwrite_x=True)
-    cells[0] = cells[:, lost] = 0
-    cells[:, spoiled] = complex(np.nan, np.nan)
-    return cells.reshape(len(cells), *samples.shape[1:])
+    cells, found = transform(samples, checks.boolean("repair", repair))
+    warn_of(found)
+    return cells
+
+
+class RangeFFT:
+    """The range FFT of chirps of `length` samples."""
+
+    def __init__(self, taper: str | tuple | None, radar: Radar | None, length: int) -> None:
+        checks.integer("the length of the first axis of beat_samples", length, 2)
+        self._down, weights = _sweeps_down(radar, length), window(taper, length)
+        if not weights.sum() > 1e-6:
+            raise InputError(f"taper {taper!r} leaves nothing of {length} samples; choose another")
+        self._mean, self._taper = weights / weights.sum(), weights / np.linalg.norm(weights)
+
+    def __call__(
+        self, samples: np.ndarray, repair: bool, skip_invalid: bool = False
+    ) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+        """The cells and the diagnostics. With `skip_invalid`, what is not finite is filled in."""
+        dtype, repair = checks.complex_type(samples), repair and samples.ndim == 3
+        checks.fits("the range cells", samples.size * dtype.itemsize, "pass fewer chirps at once")
+        real = not np.iscomplexobj(samples) or _is_real(samples)
+        samples = np.require(samples.real if real else samples, np.finfo(dtype).dtype if real else dtype, "CA")
+        found, invalid = converter_faults(samples) if repair else None, None
+        lost = _partly_lost(samples.reshape(len(samples), -1)).reshape(samples.shape[1:])
+        if found is None:
+            if not (finite := np.isfinite(samples)).all():
+                samples, invalid = np.where(finite, samples, 0), ~finite
+            found = converter_faults(samples) or () if repair else ()
+        if repair and not (real or found) and is_interleaved(samples):
+            found = (Diagnostic("interleaved"),)
+        sound, spoiled = repair and not found, None
+        if invalid is not None and sound and skip_invalid:  # a few are filled; many lose the chirp
+            lost = lost | (invalid.mean(axis=0) > 0.25)
+            invalid = (invalid & ~lost).any(axis=2)
+            found = (Diagnostic("lost", pulses=tuple(np.flatnonzero(invalid.any(0)).tolist())),)
+        elif invalid is not None:
+            spoiled, invalid = invalid.any(axis=0), None
+            lost = lost | spoiled
+        chirps = self._tapered(samples)
+        chirps[:, lost] = 0
+        if sound:
+            heard = chirps[len(chirps) // 2 - 1 :][:8].any(axis=0)
+            found += mend_bursts(chirps, heard, invalid)
+        cells = self._transformed(chirps)
+        if sound and not real:
+            cells, image = without_image(cells, mirrored=True)
+            found += image + (Diagnostic("conjugated"),) * leaks_at_far_end(cells)
+        if spoiled is not None and not skip_invalid:
+            cells[:, spoiled] = complex(np.nan, np.nan)
+        return cells, found
+
+    def _tapered(self, samples: np.ndarray) -> np.ndarray:
+        """A copy without each chirp's offset, and with the taper."""
+        kind = samples.real.dtype
+        chirps = transform_buffer(len(samples), samples[0].size, samples.dtype)
+        given, parts = samples.reshape(chirps.shape).view(kind), chirps.view(kind)
+        with np.errstate(invalid="ignore", over="ignore"):
+            np.subtract(given, given[0], out=parts)  # A constant chirp becomes exactly zero.
+            # A plain mean would copy every strong echo into the cells beside cell 0.
+            parts -= np.einsum("n,nm->m", self._mean.astype(kind), parts)
+            parts *= self._taper.astype(kind)[:, None]
+        return chirps.reshape(samples.shape)
+
+    def _transformed(self, chirps: np.ndarray) -> np.ndarray:
+        import scipy.fft
+
+        if not np.iscomplexobj(chirps):
+            cells = scipy.fft.rfft(chirps, axis=0)[: len(chirps) // 2]
+            cells = cells.conj() if self._down else cells
+        elif self._down:
+            cells = scipy.fft.ifft(chirps, axis=0, norm="forward", overwrite_x=True)
+        else:
+            cells = scipy.fft.fft(chirps, axis=0, overwrite_x=True)
+        cells[0] = 0
+        return np.ascontiguousarray(cells)
 
 
 def _sweeps_down(radar: Radar | None, length: int) -> bool:
@@ -102,16 +161,4 @@ def _partly_lost(chirps: np.ndarray) -> np.ndarray:
         empty = np.asarray(~runs.any(axis=1))
         live = np.asarray(~empty.all(axis=0))
         empty &= live & (2 * empty[:, live].sum(axis=1, keepdims=True) < live.sum())
-    return np.flatnonzero(empty.any(axis=0))
-
-
-def _centre_and_taper(chirps: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """In place. Returns the columns that are not finite."""
-    parts = chirps.view(chirps.real.dtype)
-    with np.errstate(invalid="ignore", over="ignore"):
-        parts -= parts[0].copy()  # A constant chirp becomes exactly zero.
-        # A plain mean would copy every strong echo into the cells beside cell 0.
-        offset = np.einsum("n,nm->m", (weights / weights.sum()).astype(parts.dtype), parts)
-        parts -= offset
-        parts *= (weights / np.linalg.norm(weights)).astype(parts.dtype)[:, None]
-    return np.flatnonzero(~np.isfinite(offset.view(chirps.dtype)))
+    return np.asarray(empty.any(axis=0))

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastbgvcf.compression.fmcw import range_fft
-from fastbgvcf.compression.pulsed import Compressor
+from fastbgvcf.compression.fmcw import RangeFFT
+from fastbgvcf.compression.pulsed import Compressor, mend_iq
+from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics import Diagnostic
 from fastbgvcf.radar.parameters import Radar
-from fastbgvcf.radar.waveforms import window
 
 
 class Frontend:
@@ -32,13 +32,19 @@ class Frontend:
             raise InputError("give replica for a pulsed radar or fmcw=True, but not both")
         if replica is None and not fmcw and taper is not None:
             raise InputError("taper needs a replica to compress with, or fmcw=True")
-        self._compressor = None if replica is None else Compressor(replica, taper, length)
-        self._fmcw, self._taper, self._threads = fmcw, taper or "hann", threads
-        self._radar = radar if radar and radar.slope else None
-        window(taper, length)
+        self._transform: Compressor | RangeFFT | None = None
+        if replica is not None:
+            self._transform = Compressor(replica, taper, length)
+        elif fmcw:
+            sweep = radar if radar and radar.slope else None
+            self._transform = RangeFFT(taper or "hann", sweep, length)
+        self._repair, self._skip_invalid = repair, skip_invalid
 
     def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
         """The range cells and the diagnostics. It raises no warning."""
-        if self._fmcw:
-            return range_fft(samples, self._taper, radar=self._radar), ()
-        return samples if self._compressor is None else self._compressor(samples, self._threads), ()
+        if self._transform is not None:
+            return self._transform(samples, self._repair, self._skip_invalid)
+        cube = checks.native("cube", samples)
+        # `repair_cells` checks the converter, and refuses or skips what is not finite.
+        sound = self._repair and np.isfinite(np.vdot(cube, cube))
+        return mend_iq(cube) if sound else (cube, ())

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.core.runtime import either, run
-from fastbgvcf.kernels.compression.pulsed import Filter, compress_blocks
-from fastbgvcf.kernels.machine.matrix import PAD
+from fastbgvcf.diagnostics import Diagnostic, warn_of
+from fastbgvcf.diagnostics.converter import converter_faults, is_interleaved
+from fastbgvcf.diagnostics.waveform import favours_conjugate
 from fastbgvcf.radar.waveforms import chirp, window
+from fastbgvcf.repair.image import without_image
+from fastbgvcf.repair.stretches import filled
 
 __all__ = ["Compressor", "chirp", "compress"]
 
 # A block has at least so many samples and pulse lengths, so that little of it is overlap.
-_BLOCK, _PULSES = 256, 4
+_BLOCK, _PULSES = 1024, 4
 
 
 def compress(
-    cube: ArrayLike, replica: ArrayLike, *, taper: str | tuple | None = None
+    cube: ArrayLike, replica: ArrayLike, *, taper: str | tuple | None = None, repair: bool = True
 ) -> np.ndarray:
     """Correlate every pulse and channel with the transmitted pulse.
 
@@ -34,6 +34,8 @@ def compress(
     cube : (range, ...) samples.
     replica : (n,) transmitted pulse, at the cube's sample rate.
     taper : A window of `scipy.signal.get_window`, such as "hamming" or ("kaiser", 6).
+    repair : Take an I/Q image out of a (range, pulse, channel) cube first, and give a `DataWarning`
+        if its samples are clipped or misread.
 
     Returns
     -------
@@ -51,35 +53,83 @@ def compress(
         raise InputError(
             f"cube must be numbers with range as the first axis, got {cube.dtype} {cube.shape}"
         )
-    return Compressor(replica, taper, len(cube))(cube, None)
+    cells, found = Compressor(replica, taper, len(cube))(cube, checks.boolean("repair", repair))
+    warn_of(found)
+    return cells
+
+
+def mend_iq(cube: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+    """A pulsed radar's finite samples less any image, and the faults of their I and Q."""
+    if not cube[len(cube) // 2].imag.any():
+        return cube, ()
+    if is_interleaved(cube):
+        return cube, (Diagnostic("interleaved"),)
+    return without_image(cube, mirrored=False)
 
 
 class Compressor:
-    """The matched filter of one pulse, for cubes of `ranges` cells."""
+    """The matched filter of one pulse, by overlap-save, for cubes of `ranges` cells."""
 
     def __init__(self, replica: ArrayLike, taper: str | tuple | None, ranges: int) -> None:
-        pulse = _unit_pulse(replica, taper, ranges)
+        self._pulse = pulse = _unit_pulse(replica, taper, ranges)
         wanted = min(ranges + len(pulse) - 1, max(_BLOCK, _PULSES * len(pulse)))
-        order, twiddles = _transform(max(wanted - 1, 1).bit_length())
-        spectrum = np.fft.fft(pulse, len(order)).conj()[order] / len(order)
-        self._filter = Filter(spectrum, twiddles, len(pulse))
+        self._spectrum = np.fft.fft(pulse, 2 ** (wanted - 1).bit_length(), norm="forward").conj()
 
-    def __call__(self, cube: np.ndarray, threads: int | None) -> np.ndarray:
+    def __call__(
+        self, cube: np.ndarray, repair: bool, skip_invalid: bool = False
+    ) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+        """The cells and the diagnostics. With `skip_invalid`, what is not finite is filled in."""
         checks.fits("the compressed cube", 16 * cube.size, "pass it in parts")
-        samples = checks.native("cube", cube).reshape(len(cube), -1)
-        cells, size = np.empty_like(samples), len(self._filter.spectrum)
-        blocks = -(-len(cube) // (size - self._filter.length + 1)) * samples.shape[1]
-        job = either(samples), self._filter, either(cells, writeable=True)
-        flops = 20 * PAD * size * size.bit_length()
-        run(compress_blocks, -(-blocks // PAD), job, flops=flops, threads=threads)
-        return cells.reshape(cube.shape)
+        cube, repair = checks.native("cube", cube), repair and cube.ndim == 3
+        found, invalid = converter_faults(cube) if repair else None, None
+        if found is None:
+            if not (finite := np.isfinite(cube)).all():
+                cube, invalid = np.where(finite, cube, 0), ~finite
+            found = converter_faults(cube) or () if repair else ()
+        if invalid is not None and repair and skip_invalid:
+            # Whole samples and whole pulses stay invalid, for the range cells' own repair.
+            some = invalid & finite.any(axis=0) & finite.any(axis=(1, 2), keepdims=True)
+            cube, invalid = filled(cube, some), invalid & ~some
+            found += (Diagnostic("lost", pulses=tuple(np.flatnonzero(some.any((0, 2))).tolist())),)
+        if repair and not any(fault.warns for fault in found):
+            cube, more = mend_iq(cube)
+            found += more
+            if favours_conjugate(cube, self._spectrum):
+                found += (Diagnostic("conjugated"),)
+        samples = cube.reshape(len(cube), -1)
+        cells = self._correlate(samples)
+        if not samples[:: len(self._pulse)].all() or not samples[-1].all():
+            cells[~self._reached(samples != 0)] = 0
+        if invalid is not None:
+            cells[self._reached(invalid.reshape(samples.shape))] = complex(np.nan, np.nan)
+        return cells.reshape(cube.shape), found
+
+    def _correlate(self, samples: np.ndarray) -> np.ndarray:
+        import scipy.fft
+
+        size, (count, columns) = len(self._spectrum), samples.shape
+        hop, spectrum = size - len(self._pulse) + 1, self._spectrum.astype(samples.dtype)[:, None]
+        block, cells = transform_buffer(size, columns, samples.dtype), np.empty_like(samples)
+        for top in range(0, count, hop):
+            block[: count - top], block[count - top :] = samples[top : top + size], 0
+            bins = scipy.fft.fft(block, axis=0, overwrite_x=True)
+            bins *= spectrum
+            bins = scipy.fft.ifft(bins, axis=0, norm="forward", overwrite_x=True)
+            cells[top : top + hop] = bins[: min(hop, count - top)]
+        return cells
+
+    def _reached(self, marked: np.ndarray) -> np.ndarray:
+        """The cells that have a marked sample under the pulse."""
+        reached, width = marked.copy(), 1
+        while step := min(width, len(self._pulse) - width):
+            reached[:-step] |= reached[step:]
+            width += step
+        return reached
 
 
-@functools.lru_cache(4)
-def _transform(bits: int) -> tuple[np.ndarray, np.ndarray]:
-    """The bit-reversed order and the twiddle factors of an FFT of `2**bits` points."""
-    order = np.arange(2**bits).reshape((2,) * bits).T.ravel()
-    return order, np.exp(-2j * np.pi / len(order) * np.arange(len(order) // 2))
+def transform_buffer(rows: int, columns: int, dtype: np.dtype) -> np.ndarray:
+    """Empty. Rows that lie a power of two apart share cache lines, and halve an FFT's speed."""
+    return np.empty((rows, columns + 8 * (columns % 64 == 0)), dtype)[:, :columns]
 
 
 def _unit_pulse(replica: ArrayLike, taper: str | tuple | None, ranges: int) -> np.ndarray:

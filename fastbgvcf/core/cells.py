@@ -82,8 +82,8 @@ def survey_cells(
                 f"{name} must be finite, got {cube[cell, pulse, channel]} in cell {cell} "
                 f"(pulse {pulse}, channel {channel}){mend}"
             )
-        if spoiled == count and 0 < (heard := np.isfinite(cube).any(axis=(0, 1))).sum() < channels:
-            cube = np.where(heard, cube, 0)  # a channel without one number is dead, not every cell
+        if spoiled == count and 0 < (heard := np.isfinite(cube).any(axis=0)).sum() < heard.size:
+            cube = np.where(heard, cube, 0)  # it is a pulse or channel that is lost, not every cell
             return survey_cells(
                 cube, name=name, exclude=exclude, skip_invalid=True, threads=threads
             )

@@ -1,22 +1,24 @@
 """A cube with its pulses calibrated and its missing samples filled, and the way back from it."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.diagnostics import Diagnostic
+from fastbgvcf.diagnostics.channels import idle_channels, later_copies
+from fastbgvcf.diagnostics.converter import converter_faults
+from fastbgvcf.diagnostics.wavefronts import misfit_echoes, out_of_step
 from fastbgvcf.kernels.core import status
-from fastbgvcf.kernels.core.rank import FAINT
 from fastbgvcf.radar.array import Array
 from fastbgvcf.repair import gains, losses
-from fastbgvcf.repair.stretches import STRETCH, Stretches
+from fastbgvcf.repair.stretches import FILL_SIZE, STRETCH, Stretches
 
+_STRONGEST = 16  # cells that show the channels' faults, at the least
+_NEARBY = 128  # cells round the strongest, which show whether the channels are in step
 _CHANNELS = 8  # that judge the pulses: enough to cancel the clutter, and one vector wide
 _SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
 _BATCH = 2048  # cells of that look at a time
-_FILL_SIZE = 48  # dimensions of the model that predicts missing samples
 _FEWEST_PULSES = 4
 _MOST_UNSENT = 3  # pulses that are not zeros, and fit no cell
 
@@ -40,6 +42,10 @@ class Repair:
     missing: np.ndarray | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
 
+    def after(self, found: tuple[Diagnostic, ...]) -> "Repair":
+        """The same, with some earlier diagnostics first."""
+        return replace(self, diagnostics=found + self.diagnostics) if found else self
+
     def refer(self, weights: np.ndarray) -> np.ndarray:
         """From (cells, looks, n) filters of the mended cells, those of the cells as given."""
         given, looks = self.given, weights.shape[1]
@@ -49,7 +55,7 @@ class Repair:
             rows = _sound(given)
             cube, missing = _part(given, rows, given.live), self.missing[rows][..., given.live]
             own = np.ascontiguousarray(weights[rows][..., given.live])
-            Stretches.over(cube.shape, _FILL_SIZE, missing).fill(
+            Stretches.over(cube.shape, FILL_SIZE, missing).fill(
                 cube / self.gains[:, None], missing, given.threads, own.reshape(len(own), looks, -1)
             )
             weights[np.ix_(rows, np.arange(looks), np.arange(shape[2]), given.live)] = own
@@ -65,20 +71,46 @@ def _part(cells: Cells, rows: np.ndarray, channels: np.ndarray) -> np.ndarray:
     return cube if len(channels) == cube.shape[2] else cube.take(channels, axis=2)
 
 
-def _without_faint_channels(cells: Cells) -> Cells:
-    """A channel that varies 40 dB less than the others has failed or is stuck, and is silenced."""
-    if len(cells.live) < 2 or not len(cells.usable):
-        return cells
-    sample = cells.sample()[:, :: max(cells.cube.pulses // 4, 1)]
-    sizes = abs(sample[1:] - sample[:-1]).sum(axis=(0, 1), dtype=float)
-    if not len(varying := np.sort(sizes[sizes > 0])):
-        return cells
-    heard = sizes >= math.sqrt(FAINT) * varying[len(varying) // 2]
-    if np.count_nonzero(heard[cells.live]) == len(cells.live):
-        return cells
-    cube = np.where(heard, cells.snapshots.reshape(len(cells), -1, len(heard)), 0)
-    zeros = np.count_nonzero(cube == 0, axis=(1, 2))
-    return replace(cells.holding(cube), live=cells.live[heard[cells.live]], zeros=zeros)
+def _strongest(cells: Cells, level: np.ndarray) -> np.ndarray:
+    """The usable cell of the highest `level` in each of some equal segments of range."""
+    rows = cells.usable
+    if (step := len(rows) // min(max(_STRONGEST, 192 // cells.cube.pulses), len(rows))) > 1:
+        rows = np.concatenate([rows, rows[len(rows) - -len(rows) % step :]]).reshape(-1, step)
+        rows = rows[np.arange(len(rows)), level[rows].argmax(axis=1)]
+    return rows
+
+
+def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Diagnostic, ...]]:
+    """The cells with their idle channels silenced, and the faults of the receivers."""
+    rows, channels = _strongest(cells, cells.level), cells.cube.channels
+    strongest = _part(cells, rows, np.arange(channels))
+    found = converter_faults(strongest) or ()
+    strongest = strongest.astype(complex, copy=False)
+    deaf, doubled = idle_channels(strongest)
+    if deaf or doubled or len(cells.live) < channels:
+        heard = np.isin(np.arange(channels), np.setdiff1d(cells.live, deaf))
+        silent = np.flatnonzero(~heard if array is None else ~heard & (array.gains != 0))
+        found += (Diagnostic("deaf", tuple(silent.tolist())),) * bool(len(silent))
+        found += (Diagnostic("doubled", tuple(doubled)),) * bool(doubled)
+        # Nothing tells the original from its copies, so all go, unless too few would be left.
+        if np.count_nonzero(heard) - len(doubled) < 3:
+            doubled = later_copies(strongest, doubled)
+        heard[doubled] = False
+        if np.count_nonzero(heard) < len(cells.live):
+            cube = np.where(heard, cells.snapshots.reshape(len(cells), -1, channels), 0)
+            zeros = np.count_nonzero(cube == 0, axis=(1, 2))
+            cells = replace(cells.holding(cube), live=np.flatnonzero(heard), zeros=zeros)
+    if array is not None and all(fault.kind == "deaf" for fault in found):
+        cube = cells.snapshots.reshape(len(cells), -1, channels)
+        moving = abs(cube[:, 0] - cube[:, cube.shape[1] // 3]).sum(axis=1)
+        rows = np.union1d(rows, _strongest(cells, moving))
+        poor, faulty = misfit_echoes(_part(cells, rows, cells.live).astype(complex), array, cells.live)
+        first = max(int(cells.level[cells.usable].argmax()) - _NEARBY // 2, 0)
+        if poor and (late := out_of_step(_part(cells, cells.usable[first:][:_NEARBY], cells.live))):
+            found += (Diagnostic("out_of_step", tuple(cells.live[late].tolist())),)
+        elif faulty:
+            found += (Diagnostic("uncalibrated"),)
+    return cells, found
 
 
 def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
@@ -136,11 +168,15 @@ def repair_cells(cells: Cells, wanted: bool = True, array: Array | None = None) 
 
     Given the `array`, the strong echoes are also tested against its plane waves.
     """
+    if not wanted or not len(cells.live) or not len(rows := _sound(cells)):
+        return Repair(cells, cells, np.ones(cells.cube.pulses, complex))
+    cells, found = _check_channels(cells, array) if len(cells.usable) else (cells, ())
+    return _check_pulses(cells, rows).after(found)
+
+
+def _check_pulses(cells: Cells, rows: np.ndarray) -> Repair:
     pulses = cells.cube.pulses
     found = np.ones(pulses, complex)
-    if not wanted or not len(cells.live) or not len(rows := _sound(cells)):
-        return Repair(cells, cells, found)
-    cells = _without_faint_channels(cells)
     lost, live = None, cells.live
     if len(live) < cells.cube.channels:
         cells.status[rows] |= status.MISSING
@@ -149,7 +185,7 @@ def repair_cells(cells: Cells, wanted: bool = True, array: Array | None = None) 
         cells.status[rows[lost.any(axis=(1, 2))]] |= status.MISSING
         hopeless = (1 - lost.mean(axis=(1, 2))) * pulses < max(_FEWEST_PULSES - 1, pulses / 4)
         if 2 * hopeless.mean() > 1:  # too little is left to model
-            return Repair(cells, cells, found)
+            return Repair(cells, cells, found, None, (Diagnostic("incomplete"),))
         lost[hopeless] = False
         lost = lost if lost.any() else None
     if pulses < _FEWEST_PULSES or not len(cells.usable):
@@ -175,12 +211,13 @@ def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray 
     if lost is None and (found == 1).all():
         return Repair(cells, cells, found)
     shape, missing = (len(cells), cells.cube.pulses, cells.cube.channels), None
+    struck: dict[str, list[int]] = {"lost": [], "interference": []}
     with np.errstate(invalid="ignore"):  # skipped cells
         cube = cells.snapshots.reshape(shape) * (1 / found[:, None]).astype(cells.snapshots.dtype)
     if lost is not None:
         place, missing = np.ix_(rows, np.arange(shape[1]), cells.live), np.zeros(shape, np.bool_)
         before = _part(cells, rows, cells.live) / found[:, None]
-        after = Stretches.over(before.shape, _FILL_SIZE, lost).fill(before, lost, cells.threads)
+        after = Stretches.over(before.shape, FILL_SIZE, lost).fill(before, lost, cells.threads)
         cube[place], missing[place] = after, lost
         # A lost packet takes energy from a pulse, and another radar adds some.
         added = np.sum(abs(before) ** 2 - abs(after) ** 2, axis=2)
@@ -189,4 +226,8 @@ def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray 
             foreign = added[:, pulse].sum() > 0 and not known[lost[:, pulse].any(axis=1)].any()
             flag = status.INTERFERENCE if foreign else status.MISSING
             cells.status[rows[lost[:, pulse].any(axis=1)]] |= flag
-    return Repair(cells, cells.holding(cube), found, missing)
+            struck["interference" if foreign else "lost"].append(int(pulse))
+    notes = [Diagnostic(kind, pulses=tuple(own)) for kind, own in struck.items() if own]
+    if (found != 1).any():
+        notes.append(Diagnostic("jitter", value=float(np.std(np.log(found)))))
+    return Repair(cells, cells.holding(cube), found, missing, tuple(notes))

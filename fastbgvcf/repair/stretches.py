@@ -11,6 +11,7 @@ from fastbgvcf.kernels.repair.filling import fill_stretches
 from fastbgvcf.kernels.repair.pulses import weigh_pulses
 
 STRETCH = 32  # cells, at the least
+FILL_SIZE = 48  # dimensions of the model that predicts missing samples
 _AMPLE = 4  # runs for each dimension of a model: it then loses about 1 dB
 
 
@@ -101,6 +102,12 @@ class Stretches(NamedTuple):
 def _whole(shape: tuple[int, ...], size: int) -> Stretches:
     """Those of a cube that lacks no sample, which a stream of CPIs asks for every time."""
     return Stretches._cut(shape, size, None)
+
+
+def filled(cube: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """A copy with its `missing` samples predicted from the rest, in the same precision."""
+    stretches = Stretches.over(cube.shape, FILL_SIZE, missing)
+    return stretches.fill(cube, missing, 1).astype(cube.dtype)
 
 
 def _cube(cube: np.ndarray) -> Cube:

@@ -90,7 +90,7 @@ class PulsedReceiver:
         return np.roll(signal, cells, axis=0)
 
     def to_cells(self, raw: np.ndarray) -> np.ndarray:
-        return compress(raw, self.replica, taper=self._taper)[: self._cells]
+        return compress(raw, self.replica, taper=self._taper, repair=False)[: self._cells]
 
     def filter(self, cell: int) -> np.ndarray:
         """The weights over `times` with which `to_cells` sums one cell."""
@@ -136,7 +136,7 @@ class BeatReceiver:
         return (signal.T * np.exp(2j * np.pi * cells * self._cycles)).T
 
     def to_cells(self, raw: np.ndarray) -> np.ndarray:
-        return range_fft(raw, self._taper, radar=self.radar)[: self._cells]
+        return range_fft(raw, self._taper, radar=self.radar, repair=False)[: self._cells]
 
     def filter(self, cell: int) -> np.ndarray:
         taper = np.pad(window(self._taper, self._length), 1)

@@ -1,8 +1,6 @@
-"""Signs in a cube's spectrum along range that it is not what the options say."""
+"""Signs that the samples hold another waveform than the options say."""
 
 import numpy as np
-
-from fastbgvcf.compression.pulsed import compress
 
 _PULSES, _CHANNELS = 32, 4  # the most that are examined
 _SKIRT = np.arange(3, 11)  # bins from a line: past the taper's main lobe, and still near
@@ -74,8 +72,35 @@ def favours_band(cube: np.ndarray, other: tuple[float, float], own: tuple[float,
 def favours_pulse(cube: np.ndarray, other: np.ndarray, own: np.ndarray) -> bool:
     """Whether `other` compresses the strongest echo far better than `own`, which is as long."""
     block = _excerpt(cube)
-    theirs, ours = (np.sum(abs(compress(block, x)) ** 2, axis=(1, 2)).max() for x in (other, own))
+    size = len(block) + len(own)
+    spectra = np.fft.fft([other, own], size).conj()
+    theirs, ours = _compressed(block, spectra).sum(axis=(2, 3)).max(axis=1)
     return bool(theirs > 2 * ours)
+
+
+def favours_conjugate(cube: np.ndarray, spectrum: np.ndarray) -> bool:
+    """Whether an echo stands out in the first and last pulses only if the pulse is conjugated.
+
+    `spectrum` is that of the matched filter.
+    """
+    spectra = np.stack([spectrum[-np.arange(len(spectrum))].conj(), spectrum])
+    theirs, ours = _compressed(cube[: len(spectrum), [0, -1], 0], spectra)
+    return bool((theirs.max(0) > np.maximum(4 * ours.max(0), 15 * theirs.mean(0))).all())
+
+
+def _compressed(block: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+    """The power of (range, ...) samples after each of some matched filters."""
+    bins = np.fft.fft(block.astype(complex), spectra.shape[1], axis=0)
+    return abs(np.fft.ifft((bins.T[..., None] * spectra.T).T, axis=1)) ** 2
+
+
+def leaks_at_far_end(cells: np.ndarray) -> bool:
+    """Whether an FMCW radar's leakage and fixed echoes lie in its last cells, not its first."""
+    fixed = abs(cells[..., 0].sum(axis=1, dtype=complex)) ** 2
+    half = len(fixed) // 2
+    if half < 16 or fixed.argmax() < len(fixed) - 4 or fixed[-4:-1].sum() < 30 * fixed[2:5].sum():
+        return False
+    return bool(fixed[half:-6].sum() > 3 * fixed[7:half].sum())
 
 
 def _excerpt(cube: np.ndarray) -> np.ndarray:

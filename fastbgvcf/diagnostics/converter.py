@@ -1,0 +1,107 @@
+"""Signs that the converter was overdriven, or that its numbers were misread."""
+
+import functools
+import math
+
+import numpy as np
+
+from fastbgvcf.diagnostics.findings import Diagnostic
+
+_PILE = 8  # samples at a limit: fewer do no harm, and may be chance
+_BLOCK = 4, 2, 2  # samples, pulses and channels whose covariance tells how I and Q pair up
+_BLOCKS = 512  # about so many are taken
+
+
+def converter_faults(samples: np.ndarray) -> tuple[Diagnostic, ...] | None:
+    """Clipping or wrapping in a C-ordered cube, real or complex. None if it is not finite.
+
+    Noise thins out toward its extremes. Clipped samples pile up on one, and wrapped ones crowd
+    both ends of a range that is a power of two.
+    """
+    parts = samples.view(samples.real.dtype).ravel()
+    first, last = parts.argmin(), parts.argmax()
+    low, high = float(parts[first]), float(parts[last])
+    if not math.isfinite(high - low):
+        return None
+    ties = parts[first + 1 :].min(initial=high) == low or parts[last + 1 :].max(initial=low) == high
+    if high - low > 4096 and high.is_integer() and _is_byte_swapped(parts):
+        return (Diagnostic("wrapped"),)
+    if ties and low < high and _piles_up(samples):
+        return (Diagnostic("clipped"),)
+    share, bits = math.frexp(high - low)
+    return (Diagnostic("wrapped"),) if share > 0.99 and _wraps(parts, low, high, bits) else ()
+
+
+def _is_byte_swapped(parts: np.ndarray) -> bool:
+    """The high byte of a small negative number is 255, and seldom is the low byte of a large one."""
+    some = parts[:: len(parts) // 256 | 1]
+    return 4 * np.count_nonzero((some % 256 == 255) & (abs(some) > 1) & (abs(some) < 2**15 - 1)) > len(some) and (some % 256 == 0).any()
+
+
+def _piles_up(samples: np.ndarray) -> bool:
+    varying = (samples != samples[0]).any(axis=0)  # a stuck channel is another fault
+    parts = np.ascontiguousarray(samples if varying.all() else samples[:, varying])
+    parts = parts.view(samples.real.dtype).ravel()
+    low, high = float(parts.min(initial=np.inf)), float(parts.max(initial=-np.inf))
+    for limit in (low, high):
+        if limit and np.count_nonzero(parts == limit) >= _PILE:  # zeros are lost samples
+            depth = abs(parts - limit) / (high - low)
+            counts = np.unique(depth[depth < 0.25].round(6), return_counts=True)[1]
+            if len(counts) > 4 and counts[0] > counts[1:5].sum() + _PILE / 2:
+                return True
+    return False
+
+
+def _wraps(parts: np.ndarray, low: float, high: float, bits: int) -> bool:
+    """Whole numbers, perhaps over a full scale of 1, that go on past each end from the other."""
+    steps = parts[:: max(len(parts) // 256, 1)] * 2.0 ** max(16 - bits, 0)
+    edge, depths = 2.0**bits / 128, (parts - low, high - parts)
+    outer, outermost = (min(np.count_nonzero(x < y) for x in depths) for y in (edge, edge / 4))
+    signed_or_not = min(abs(low), abs(low + high)) < edge
+    crowded = outer >= _PILE and 10 * outermost > outer
+    return bool(crowded and signed_or_not and (steps == steps.round()).all())
+
+
+def is_interleaved(cube: np.ndarray) -> bool:
+    """Whether the samples are circular only once I I Q Q and I Q I Q trade places along an axis.
+
+    An echo's phase is arbitrary, so sound samples have E[xxᵀ] = 0. A complex covariance then says
+    all that the covariance of their parts does, and the two have the same determinant.
+    """
+    sizes = [min(size, length) for size, length in zip(_BLOCK, cube.shape, strict=True)]
+    (a, b, c), rows, pulses = sizes, len(cube) // sizes[0], cube.shape[1] // sizes[1]
+    blocks = cube[: rows * a, : pulses * b, :c].reshape(rows, a, pulses, b, c)
+    step = max(min(rows * pulses // _BLOCKS, pulses // 4), 1)
+    blocks = blocks[:: max(rows // _BLOCKS, 1), :, ::step].transpose(0, 2, 3, 1, 4)
+    parts = np.array(blocks, complex, order="C").reshape(-1, size := a * b * c).view(float)
+    if len(parts) < 4 * size:
+        return False
+    total = np.ones(len(parts)) @ parts
+    real = parts.T @ parts - np.outer(total, total / len(parts))
+    real.flat[:: 2 * size + 1] += 1e-9 * real.trace() + 1e-300
+    if _pairs_otherwise(real, _readings(b, a, c), len(parts)):
+        return True
+    # A few fixed echoes have no arbitrary phase, so the change from pulse to pulse is tried alone.
+    change = real[:size, :size] + real[size:, size:] - real[:size, size:] - real[size:, :size]
+    return b == 2 and _pairs_otherwise(change, _readings(1, a, c), len(parts))
+
+
+def _pairs_otherwise(real: np.ndarray, readings: np.ndarray, count: int) -> bool:
+    own, *others = np.linalg.slogdet(readings @ real @ readings.conj().swapaxes(1, 2))[1]
+    size, best = len(real) / 2, min(others, default=own)
+    if own - best < 0.1 + 10 * size / count:
+        return False
+    circular = np.linalg.slogdet(2 * real)[1] / 2
+    return bool(best - circular < size**2 / count + (own - best) / 2)
+
+
+@functools.cache
+def _readings(*sizes: int) -> np.ndarray:
+    """Matrices from a block's parts to its samples: as read, and re-paired along each axis."""
+    parts = np.eye(2 * math.prod(sizes)).reshape(*sizes, 2, -1)
+    orders = [parts] + [
+        parts.reshape(*sizes[:k], -1, 2, *parts.shape[k + 1 :]).swapaxes(k + 1, -2)
+        for k in range(3)
+        if sizes[k] % 2 == 0
+    ]
+    return np.array([[1, 1j] @ order.reshape(-1, 2, parts.shape[-1]) for order in orders])

@@ -1,0 +1,151 @@
+"""Whether the strong echoes are plane waves on the array, as they are if its channels are sound.
+
+Scatterers that share a cell and a Doppler bin are no plane wave either. But what they leave is
+random: as much in amplitude as in phase, spread over the channels, and different in each echo. A
+fault leaves phase alone, or a few channels, or the same in all.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from fastbgvcf.radar.array import Array
+
+_STRONG = 20.0  # over the noise in each channel, after the Doppler FFT
+_MISFIT = 0.1  # of an echo's energy. Gain errors of 25% leave 0.06, and one channel inverted 4 / C.
+_SIDELOBE = 0.05  # of an echo's power, under which another with the same wavefront is its sidelobe
+_STEPS = 8  # directions in a beamwidth, which leave a misfit of 0.013 for each axis
+_LARGEST = 2**21  # entries of the table of directions
+
+
+@functools.lru_cache(8)
+def _plane_waves(array: Array, live: tuple[int, ...]) -> np.ndarray:
+    """The conjugates of all that the array can see, (channels, directions); none if too many."""
+    places = array.positions[list(live)] - array.positions[list(live)].mean(axis=0)
+    places = places @ np.linalg.svd(places, full_matrices=False)[2].T
+    places = places[:, np.ptp(places, axis=0) > 0.05]
+    counts = np.ceil(2 * _STEPS * np.ptp(places, axis=0)).astype(int) + 1
+    size = 3 * counts.max() ** 2 if len(counts) == 3 else counts.prod()
+    if not 0 < len(counts) < len(live) - 1 or size * len(live) > _LARGEST:
+        return np.empty((len(live), 0), np.complex64)
+    if len(counts) == 3:  # a spiral that covers the sphere evenly
+        height, turn = np.linspace(-1, 1, size), math.pi * (3 - math.sqrt(5)) * np.arange(size)
+        cosines = np.vstack([np.sqrt(1 - height**2) * [np.cos(turn), np.sin(turn)], height])
+    else:
+        axes = np.meshgrid(*(np.linspace(-1, 1, count) for count in counts))
+        cosines = np.reshape(axes, (len(counts), -1))
+    return np.exp(-2j * np.pi * places @ cosines).astype(np.complex64)
+
+
+@functools.lru_cache(8)
+def _hann(pulses: int) -> np.ndarray:
+    """Periodic, so that what stands still stays within a bin of zero."""
+    return np.hanning(pulses + 1)[:-1, None] if pulses >= 4 else np.ones((pulses, 1))
+
+
+def _echoes(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The wavefronts, powers and Dopplers of each cell's strongest echo and strongest mover."""
+    count, pulses, _ = cells.shape
+    bins = np.fft.fft(cells * _hann(pulses), axis=1)
+    power = np.einsum("cpi,cpi->cp", bins.view(float), bins.view(float))
+    rows, peaks = np.arange(count), power.argmax(axis=1)
+    if pulses >= 8 and len(still := rows[peaks == 0]):
+        movers = 2 + power[still, 2:-1].argmax(axis=1)
+        rows, peaks = np.concatenate([rows, still]), np.concatenate([peaks, movers])
+    heights = power[rows, peaks]
+    strong = heights > _STRONG * np.sort(power, axis=1)[rows, pulses // 4]
+    if np.count_nonzero(strong) or count < 8:  # or else clutter may fill every bin
+        rows, peaks, heights = rows[strong], peaks[strong], heights[strong]
+    return bins[rows, peaks], heights, (peaks / pulses + 0.5) % 1 - 0.5
+
+
+def _flattened(fronts: np.ndarray, waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(echo, alias, channel) fronts of unit power over their best plane waves; and those fits."""
+    count, aliases, channels = fronts.shape
+    beams = (fronts.reshape(-1, channels).astype(np.complex64) @ waves).reshape(count, -1)
+    rows, best = np.arange(count), abs(beams).argmax(axis=1)
+    peaks, (alias, direction) = beams[rows, best] / channels, np.divmod(best, waves.shape[1])
+    sizes = abs(peaks)
+    turns = peaks.conj() / (sizes + 1e-30)
+    return fronts[rows, alias] * waves.T[direction] * turns[:, None], sizes**2
+
+
+def misfit_echoes(cells: np.ndarray, array: Array, live: np.ndarray) -> tuple[bool, bool]:
+    """Of some strong cells' `live` channels: whether they misfit, and whether that is a fault."""
+    if not (heard := array.gains[live] != 0).all():
+        cells, live = cells.compress(heard, axis=2), live[heard]
+    channels = len(live)
+    if channels < 3 or not (waves := _plane_waves(array, tuple(live.tolist()))).size:
+        return False, False
+    fronts, power, doppler = _echoes(cells)
+    if not len(fronts) or not power.min():
+        return False, False
+    fronts = fronts / array.gains[live]
+    fronts *= math.sqrt(channels) / np.linalg.norm(fronts, axis=1, keepdims=True)
+    options = fronts[:, None]
+    if (delays := array.delays[live]).any():  # a fast mover lines up only at its true Doppler
+        reach = max(len(np.unique(delays)) // 2, 1)
+        true = np.add.outer(doppler, np.arange(-reach, reach + 1))
+        options = options * np.exp(-2j * np.pi * true[..., None] * delays)
+    flat, fits = _flattened(options, waves)
+    least = min(_MISFIT, 2.5 / channels + 0.013)
+    if fits.min() > 1 - least:
+        return False, False
+    alike = abs(fronts @ fronts.conj().T) > 0.9 * channels
+    shares = np.where(doppler[:, None] == doppler, 1, _SIDELOBE)
+    own = ~(alike & (power[:, None] < shares * power)).any(axis=1)
+    options, flat, fits, moving = options[own], flat[own], fits[own], doppler[own] != 0
+    groups = [slice(None), moving] if moving.any() and not moving.all() else [slice(None)]
+    if not (poor := [part for part in groups if 1 - fits[part].mean() > least]):
+        return False, False
+    faulty = any(_is_uneven(flat[part]) for part in poor)
+    return True, faulty or _is_shared(options, flat, fits, waves, least)
+
+
+def _is_uneven(flat: np.ndarray) -> bool:
+    """Whether the misfit of some flattened fronts lies in their phase, or in a few channels."""
+    count, channels = flat.shape
+    freedom = count * (channels - 2)
+    sizes = abs(flat)
+    in_size = np.sum((sizes - sizes.mean(axis=1, keepdims=True)) ** 2)
+    in_phase = 2 * np.sum(sizes - flat.real)
+    by_channel = np.sort(np.mean(abs(flat / flat.real.mean(axis=1, keepdims=True) - 1) ** 2, axis=0))
+    chance = 1 + 80 / freedom**1.5
+    if in_phase > 3 * chance * in_size:
+        return True
+    return bool(by_channel[-1] > max(0.4, 8 * chance**0.5 * by_channel[(channels - 1) // 2]))
+
+
+def _is_shared(
+    options: np.ndarray, flat: np.ndarray, fits: np.ndarray, waves: np.ndarray, least: float
+) -> bool:
+    """Whether each echo fits far better with the phases that the other echoes ask for."""
+    count, channels = flat.shape
+    if (count - 1) * (channels - 2) < 4:
+        return False
+    gains = flat[fits.argmax()]
+    for _ in range(2):
+        gains = gains / (abs(gains) + 1e-30)
+        flat = _flattened(options * gains.conj(), waves)[0] * gains
+        gains = flat.sum(axis=0)
+    others = gains - flat
+    gained = abs(np.mean(flat * others.conj() / (abs(others) + 1e-30), axis=1)) ** 2 - fits
+    return bool(gained.mean() > max(0.8 * least, 4 * gained.std() / math.sqrt(count - 1)))
+
+
+def out_of_step(cells: np.ndarray) -> list[int]:
+    """The channels of some consecutive cells whose power along range runs early or late."""
+    parts = np.ascontiguousarray(cells, complex).view(float)
+    power = np.einsum("cpi,cpi->ci", parts, parts)
+    power = power[:, ::2] + power[:, 1::2]
+    slopes = np.diff(np.log(power + 1e-9 * power.max()), axis=0)
+    if len(slopes) < 24:
+        return []
+    spectra = np.fft.rfft(slopes / (np.linalg.norm(slopes, axis=0) + 1e-30), 2 * len(slopes), axis=0)
+    match = np.fft.irfft(spectra[:, 1:] * spectra[:, :-1].conj(), axis=0)  # of neighbours, by lag
+    moved = match.max(axis=0) > np.maximum(match[0] + 0.25, 6 / math.sqrt(len(slopes)))
+    if not moved.any():
+        return []
+    lags = np.r_[0, np.cumsum(match.argmax(axis=0) * moved)] % len(match)
+    return np.flatnonzero(lags != np.bincount(lags).argmax()).tolist()

@@ -1,0 +1,88 @@
+"""The mirror image that unbalanced I and Q give every echo: x + β·conj(x), in each channel."""
+
+import numpy as np
+
+from fastbgvcf.diagnostics import Diagnostic
+
+_ROWS = 128  # the strongest, whose images are the plainest
+_GLANCE = 192  # pulses, over the very strongest rows, that tell whether to look at those
+_CHANNELS, _SPAN = 8, 3  # of the covariance that whitens them
+_CHANCE = 12.0  # times what a fit gains on noise, allowing for runs and cells that overlap
+_LARGEST = 0.35  # of β. No mixer is 6 dB or 40 degrees out of balance.
+
+
+def _fit(echoes: np.ndarray, mirrors: np.ndarray, strict: bool) -> tuple[np.ndarray, float]:
+    """Each channel's β, by weighted least squares; and how far over chance it stands.
+
+    The `mirrors` are the rows in which the `echoes` have their images, which may be the same rows.
+    A `strict` fit also measures chance from row to row, as slow clutter has few independent runs.
+    """
+    count, pulses, channels = echoes.shape
+    span = min(_SPAN, pulses - 1)
+    size, runs = span * channels, np.add.outer(np.arange(pulses - span + 1), np.arange(span))
+
+    def blocks(x: np.ndarray) -> np.ndarray:
+        # What stands still in two rows would always pass for an echo and its image.
+        moving = x - x.sum(axis=1, keepdims=True, dtype=complex) / pulses
+        return moving.take(runs, axis=1).reshape(-1, size)
+
+    x = blocks(echoes)
+    y = x if mirrors is echoes else blocks(mirrors)
+    own = x.T @ x.conj()
+    noise = own.copy() if y is x else y.T @ y.conj()
+    noise.flat[:: size + 1] += 1e-10 * own.trace().real + 1e-300
+    inverse = np.linalg.inv(noise)
+    slope = np.einsum("ij,ji->i", inverse, y.T @ x).reshape(span, channels).sum(axis=0)
+    system = (inverse * own).reshape(span, channels, span, channels).sum(axis=(0, 2))
+    system.flat[:: channels + 1] += span  # each image has an image of its own
+    shares = np.linalg.solve(system, slope)
+    chance = _CHANCE * (channels + 6) / len(x)
+    if strict:
+        slopes = (y @ inverse.T * x).reshape(count, -1, channels).sum(axis=1).T
+        each = np.sort(np.sum(slopes.conj() * np.linalg.solve(system, slopes), axis=0).real)
+        chance = max(chance, 4 * (1 + 6 / channels) * each[: count - count // 8 - 1].sum())
+    return shares, np.vdot(slope, shares).real / chance
+
+
+def without_image(cube: np.ndarray, mirrored: bool) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+    """A finite cube less its image, or the same array if it has none.
+
+    The image of row k lies in that row; or in row -k if `mirrored`, as after a range FFT.
+    """
+    count, pulses, channels = cube.shape
+    if pulses < 4:
+        return cube, ()
+    change = (cube[:, 0] - cube[:, [pulses // 3, pulses - 2]].swapaxes(0, 1)).view(cube.real.dtype)
+    order = np.argsort(-abs(change).sum(axis=(0, 2)))
+    rows = order[:_ROWS]
+    if mirrored:  # the stronger of each pair
+        rank = np.argsort(order)
+        rows = rows[rank[rows] < rank[-rows]]
+    if len(rows) * pulses < 4 * _SPAN * min(channels, _CHANNELS):
+        return cube, ()
+
+    def fit(rows: np.ndarray, part: slice, shares: np.ndarray | None = None) -> tuple[np.ndarray, float]:
+        x = cube[rows, :, part]
+        y = cube[-rows, :, part] if mirrored else x
+        if shares is not None:
+            x, y = x - shares * y.conj(), y - shares * x.conj()
+        return _fit(x, y if mirrored else x, strict=len(rows) > few and shares is None)
+
+    groups, few = -(-channels // _CHANNELS), max(_GLANCE // pulses, 4)
+    if any(fit(some, slice(0, None, groups))[1] < 1 for some in (rows[:few], rows)):
+        return cube, ()
+    shares = np.zeros(channels, complex)
+    for part in 4 * [slice(k, None, groups) for k in range(groups)]:
+        shares[part] += fit(rows, part, shares[part])[0]
+    if abs(shares).max() > _LARGEST:
+        return cube, (Diagnostic("interleaved"),)
+    mended = cube - shares.astype(cube.dtype) * (cube[-np.arange(count)] if mirrored else cube).conj()
+    # A real echo at another's mirror is no image: taking it out gives the other echoes images.
+    if mirrored and _log_energy(mended) > _log_energy(cube):
+        return cube, ()
+    return mended, (Diagnostic("image", value=float(20 * np.log10(abs(shares).max()))),)
+
+
+def _log_energy(cube: np.ndarray) -> float:
+    energies = np.linalg.norm(cube.reshape(len(cube), -1), axis=1)
+    return float(np.log(energies[energies > 0]).sum())

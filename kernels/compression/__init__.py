@@ -1,1 +1,0 @@
-"""Range compression: from raw samples to range cells."""
