@@ -19,6 +19,7 @@ from fastbgvcf.filtering.sweep import Processor, process
 from fastbgvcf.io import Recording, load
 from fastbgvcf.methods.base import Method, Subspace
 from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.calibration import calibrate
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.steering import steering_vector
 from fastbgvcf.simulation import Scene, Simulation, simulate
@@ -49,6 +50,7 @@ __all__ = [
     "__version__",
     "brauer_radius",
     "burg",
+    "calibrate",
     "chirp",
     "clutter_covariance",
     "clutter_subspace",

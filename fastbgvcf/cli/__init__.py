@@ -13,7 +13,7 @@ from fastbgvcf.cli import compiling, terminal, warned
 from fastbgvcf.core.errors import InputError
 
 # Each is a module with a one-line docstring, `add_arguments(parser)` and `run(args)`: the status.
-_COMMANDS = "demo", "process", "detect", "info", "reproduce", "warmup"
+_COMMANDS = "demo", "process", "detect", "calibrate", "info", "reproduce", "warmup"
 
 
 def _parser(names: Sequence[str] = _COMMANDS) -> argparse.ArgumentParser:

@@ -5,22 +5,26 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastbgvcf.compression.pulsed import transform_buffer
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.compression.pulsed import transform_buffer
 from fastbgvcf.diagnostics import Diagnostic, warn_of
 from fastbgvcf.diagnostics.converter import converter_faults, is_interleaved
 from fastbgvcf.diagnostics.waveform import leaks_at_far_end
-from fastbgvcf.repair.bursts import mend_bursts
-from fastbgvcf.repair.image import without_image
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.waveforms import window
+from fastbgvcf.repair.bursts import mend_bursts
+from fastbgvcf.repair.image import without_image
 
 _LOST_RUN = 16  # Noise of one step of the converter or more is never zero for so long.
 
 
 def range_fft(
-    beat_samples: ArrayLike, taper: str | tuple | None = "hann", *, radar: Radar | None = None, repair: bool = True
+    beat_samples: ArrayLike,
+    taper: str | tuple | None = "hann",
+    *,
+    radar: Radar | None = None,
+    repair: bool = True,
 ) -> np.ndarray:
     """Turn an FMCW radar's beat samples into range cells.
 
@@ -78,7 +82,9 @@ class RangeFFT:
         dtype, repair = checks.complex_type(samples), repair and samples.ndim == 3
         checks.fits("the range cells", samples.size * dtype.itemsize, "pass fewer chirps at once")
         real = not np.iscomplexobj(samples) or _is_real(samples)
-        samples = np.require(samples.real if real else samples, np.finfo(dtype).dtype if real else dtype, "CA")
+        samples = np.require(
+            samples.real if real else samples, np.finfo(dtype).dtype if real else dtype, "CA"
+        )
         found, invalid = converter_faults(samples) if repair else None, None
         lost = _partly_lost(samples.reshape(len(samples), -1)).reshape(samples.shape[1:])
         if found is None:
@@ -97,7 +103,9 @@ class RangeFFT:
             lost = lost | spoiled
         chirps = self._tapered(samples)
         chirps[:, lost] = 0
-        if sound:
+        if sound and (
+            invalid is not None or samples[-2:].any()
+        ):  # padding has no noise to judge by
             heard = chirps[len(chirps) // 2 - 1 :][:8].any(axis=0)
             found += mend_bursts(chirps, heard, invalid)
         cells = self._transformed(chirps)
@@ -131,7 +139,7 @@ class RangeFFT:
         else:
             cells = scipy.fft.fft(chirps, axis=0, overwrite_x=True)
         cells[0] = 0
-        return np.ascontiguousarray(cells)
+        return cells.copy()
 
 
 def _sweeps_down(radar: Radar | None, length: int) -> bool:

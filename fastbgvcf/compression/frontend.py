@@ -10,6 +10,7 @@ from fastbgvcf.compression.pulsed import Compressor, mend_iq
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics import Diagnostic
+from fastbgvcf.diagnostics.waveform import looks_like_beats
 from fastbgvcf.radar.parameters import Radar
 
 
@@ -26,7 +27,6 @@ class Frontend:
         *,
         repair: bool = True,
         skip_invalid: bool = False,
-        threads: int | None = None,
     ) -> None:
         if replica is not None and fmcw:
             raise InputError("give replica for a pulsed radar or fmcw=True, but not both")
@@ -46,5 +46,6 @@ class Frontend:
             return self._transform(samples, self._repair, self._skip_invalid)
         cube = checks.native("cube", samples)
         # `repair_cells` checks the converter, and refuses or skips what is not finite.
-        sound = self._repair and np.isfinite(np.vdot(cube, cube))
-        return mend_iq(cube) if sound else (cube, ())
+        if not (self._repair and np.isfinite(np.vdot(cube, cube))):
+            return cube, ()
+        return (cube, (Diagnostic("beats"),)) if looks_like_beats(cube) else mend_iq(cube)

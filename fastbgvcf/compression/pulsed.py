@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.core.runtime import scratch
 from fastbgvcf.diagnostics import Diagnostic, warn_of
 from fastbgvcf.diagnostics.converter import converter_faults, is_interleaved
-from fastbgvcf.diagnostics.waveform import favours_conjugate
+from fastbgvcf.diagnostics.waveform import PulseCheck
 from fastbgvcf.radar.waveforms import chirp, window
 from fastbgvcf.repair.image import without_image
 from fastbgvcf.repair.stretches import filled
@@ -75,6 +78,10 @@ class Compressor:
         wanted = min(ranges + len(pulse) - 1, max(_BLOCK, _PULSES * len(pulse)))
         self._spectrum = np.fft.fft(pulse, 2 ** (wanted - 1).bit_length(), norm="forward").conj()
 
+    @functools.cached_property
+    def _check(self) -> PulseCheck:
+        return PulseCheck(self._pulse, len(self._spectrum))
+
     def __call__(
         self, cube: np.ndarray, repair: bool, skip_invalid: bool = False
     ) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
@@ -93,9 +100,7 @@ class Compressor:
             found += (Diagnostic("lost", pulses=tuple(np.flatnonzero(some.any((0, 2))).tolist())),)
         if repair and not any(fault.warns for fault in found):
             cube, more = mend_iq(cube)
-            found += more
-            if favours_conjugate(cube, self._spectrum):
-                found += (Diagnostic("conjugated"),)
+            found += more + self._check(cube)
         samples = cube.reshape(len(cube), -1)
         cells = self._correlate(samples)
         if not samples[:: len(self._pulse)].all() or not samples[-1].all():
@@ -128,8 +133,14 @@ class Compressor:
 
 
 def transform_buffer(rows: int, columns: int, dtype: np.dtype) -> np.ndarray:
-    """Empty. Rows that lie a power of two apart share cache lines, and halve an FFT's speed."""
-    return np.empty((rows, columns + 8 * (columns % 64 == 0)), dtype)[:, :columns]
+    """A matrix in this thread's scratch memory, which the next kernel overwrites.
+
+    Fresh pages would cost as much as the FFT. So would rows that lie a power of two apart, as they
+    compete for the same cache lines.
+    """
+    width = columns + 8 * (columns % 64 == 0)
+    words = scratch(1, rows * width * dtype.itemsize // 8)[0]
+    return np.ndarray((rows, width), dtype, words)[:, :columns]
 
 
 def _unit_pulse(replica: ArrayLike, taper: str | tuple | None, ranges: int) -> np.ndarray:

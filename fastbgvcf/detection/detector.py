@@ -115,7 +115,7 @@ class Detector:
         self._searcher = searcher = Searcher(shape, *self._options)
         self._sector.check(searcher.shape[0], None if array else spacing_of(self._radar))
         fmcw = checks.boolean("fmcw", fmcw)
-        mending = {"repair": repair, "skip_invalid": skip_invalid, "threads": threads}
+        mending = {"repair": repair, "skip_invalid": skip_invalid}
         self._frontend = Frontend(searcher.shape[0], replica, fmcw, taper, radar, **mending)
         if fmcw and self._radar.slope is None:  # any up-sweep gives speeds, but no ranges
             self._radar = dataclasses.replace(self._radar, slope=1.0, sample_rate=None)

@@ -1,10 +1,11 @@
-"""Channels that add nothing: the deaf ones, and copies of another."""
+"""Channels that add nothing: the deaf ones, copies of another, and those out of step."""
 
 import math
 
 import numpy as np
 
 _FAINT = 2.5e-3  # of the median channel's power: 26 dB, which is crosstalk and no gain error
+_LAGS = 64  # cells by which a channel is sought to be early or late
 _APART = 3.0  # in power, from the channels that hear: what an echo adds that makes them cohere
 _COPY, _NOISY = 1e-11, 1e-8  # of a channel's power: what rounding leaves, and what noise does
 
@@ -47,12 +48,36 @@ def _deaf(x: np.ndarray, power: np.ndarray, scales: np.ndarray, coherence: np.nd
     count, pulses, channels = x.shape
     varying = np.sort(power[power > 0])
     deaf = power < _FAINT * varying[(len(varying) - 1) // 2]
+    chance = 1.5 * (math.log(3 * channels) + 5) / (count * pulses)
+    if coherence.max(axis=1).min() > chance:
+        return np.flatnonzero(deaf).tolist()
     early, late = (part.reshape(-1, channels) for part in (x[:, :-1], x[:, 1:]))
     lagged = abs(early.T @ late.conj() * scales * scales[:, None]) ** 2
     ties = np.maximum(coherence, np.maximum(lagged, lagged.T)).max(axis=1)
-    chance = 1.5 * (math.log(3 * channels) + 5) / (count * pulses)
     if (hearing := ties > max(ties.max() / 2, 3 * chance)).any():
         # A lone element of a sparse array has no ties in wide clutter either, but has its power.
         usual = np.median(power[hearing])
         deaf |= (ties < chance) & ((_APART * power < usual) | (power > _APART * usual))
     return np.flatnonzero(deaf).tolist()
+
+
+def out_of_step(levels: np.ndarray) -> list[int]:
+    """The channels whose (cell, channel) `levels` rise and fall some cells early or late."""
+    count, channels = levels.shape
+    if count < 32 or channels < 2:
+        return []
+    logs = np.log(levels + 1e-9 * levels[0].max() + 1e-300)
+    slopes = logs[1:] - logs[:-1]
+    gram = slopes.T @ slopes
+    sizes = np.sqrt(gram.diagonal()) + 1e-30
+    match = gram.diagonal(1) / (sizes[1:] * sizes[:-1])  # of each channel and the next
+    if match.min() > (0.6 * match.max() if channels > 2 else 0.5):
+        return []
+    spectra = np.fft.rfft(slopes / sizes, count + _LAGS, axis=0)
+    lagged = np.fft.irfft(spectra[:, 1:] * spectra[:, :-1].conj(), count + _LAGS, axis=0)
+    # Spiky levels match by chance more often than noise does, but then also without a lag.
+    moved = lagged.max(axis=0) > np.maximum(2 * match + 0.1, 7 / math.sqrt(count))
+    if not moved.any():
+        return []
+    lags = np.r_[0, np.cumsum(lagged.argmax(axis=0) * moved)] % len(lagged)
+    return np.flatnonzero(lags != np.bincount(lags).argmax()).tolist()

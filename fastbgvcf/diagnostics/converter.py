@@ -23,33 +23,31 @@ def converter_faults(samples: np.ndarray) -> tuple[Diagnostic, ...] | None:
     low, high = float(parts[first]), float(parts[last])
     if not math.isfinite(high - low):
         return None
-    ties = parts[first + 1 :].min(initial=high) == low or parts[last + 1 :].max(initial=low) == high
     if high - low > 4096 and high.is_integer() and _is_byte_swapped(parts):
         return (Diagnostic("wrapped"),)
-    if ties and low < high and _piles_up(samples):
-        return (Diagnostic("clipped"),)
+    for limit, later in ((low, parts[first:]), (high, parts[last:])):
+        if limit and np.count_nonzero(later == limit) >= _PILE and _piles_up(samples, limit):
+            return (Diagnostic("clipped"),)  # but zeros are lost samples
     share, bits = math.frexp(high - low)
     return (Diagnostic("wrapped"),) if share > 0.99 and _wraps(parts, low, high, bits) else ()
 
 
 def _is_byte_swapped(parts: np.ndarray) -> bool:
     """The high byte of a small negative number is 255, and seldom is the low byte of a large one."""
-    some = parts[:: len(parts) // 256 | 1]
-    return 4 * np.count_nonzero((some % 256 == 255) & (abs(some) > 1) & (abs(some) < 2**15 - 1)) > len(some) and (some % 256 == 0).any()
+    some = parts[:: len(parts) // 128 | 1].clip(-(2**15), 2**15).astype(np.int32)
+    low = some[(some != -1) & (some != 2**15 - 1)] & 255
+    return bool(4 * np.count_nonzero(low == 255) > len(some) and not low.all())
 
 
-def _piles_up(samples: np.ndarray) -> bool:
+def _piles_up(samples: np.ndarray, limit: float) -> bool:
+    """Whether more samples lie at a limit than on the four levels inside it."""
     varying = (samples != samples[0]).any(axis=0)  # a stuck channel is another fault
-    parts = np.ascontiguousarray(samples if varying.all() else samples[:, varying])
-    parts = parts.view(samples.real.dtype).ravel()
-    low, high = float(parts.min(initial=np.inf)), float(parts.max(initial=-np.inf))
-    for limit in (low, high):
-        if limit and np.count_nonzero(parts == limit) >= _PILE:  # zeros are lost samples
-            depth = abs(parts - limit) / (high - low)
-            counts = np.unique(depth[depth < 0.25].round(6), return_counts=True)[1]
-            if len(counts) > 4 and counts[0] > counts[1:5].sum() + _PILE / 2:
-                return True
-    return False
+    depth = abs(np.ascontiguousarray(samples[:, varying]).view(samples.real.dtype) - limit)
+    if not depth.size or depth.min():
+        return False
+    depth /= depth.max()
+    counts = np.unique(depth[depth < 0.25].round(6), return_counts=True)[1]
+    return bool(len(counts) > 4 and counts[0] > counts[1:5].sum() + _PILE / 2)
 
 
 def _wraps(parts: np.ndarray, low: float, high: float, bits: int) -> bool:
@@ -77,7 +75,7 @@ def is_interleaved(cube: np.ndarray) -> bool:
     if len(parts) < 4 * size:
         return False
     total = np.ones(len(parts)) @ parts
-    real = parts.T @ parts - np.outer(total, total / len(parts))
+    real = parts.T @ parts - total * (total[:, None] / len(parts))
     real.flat[:: 2 * size + 1] += 1e-9 * real.trace() + 1e-300
     if _pairs_otherwise(real, _readings(b, a, c), len(parts)):
         return True
@@ -89,7 +87,7 @@ def is_interleaved(cube: np.ndarray) -> bool:
 def _pairs_otherwise(real: np.ndarray, readings: np.ndarray, count: int) -> bool:
     own, *others = np.linalg.slogdet(readings @ real @ readings.conj().swapaxes(1, 2))[1]
     size, best = len(real) / 2, min(others, default=own)
-    if own - best < 0.1 + 10 * size / count:
+    if own - best < 0.5 + 10 * size / count:
         return False
     circular = np.linalg.slogdet(2 * real)[1] / 2
     return bool(best - circular < size**2 / count + (own - best) / 2)
@@ -97,11 +95,11 @@ def _pairs_otherwise(real: np.ndarray, readings: np.ndarray, count: int) -> bool
 
 @functools.cache
 def _readings(*sizes: int) -> np.ndarray:
-    """Matrices from a block's parts to its samples: as read, and re-paired along each axis."""
+    """Matrices from a block's parts to its samples: as read, and re-paired along range or channel."""
     parts = np.eye(2 * math.prod(sizes)).reshape(*sizes, 2, -1)
     orders = [parts] + [
         parts.reshape(*sizes[:k], -1, 2, *parts.shape[k + 1 :]).swapaxes(k + 1, -2)
-        for k in range(3)
+        for k in (1, 2)
         if sizes[k] % 2 == 0
     ]
     return np.array([[1, 1j] @ order.reshape(-1, 2, parts.shape[-1]) for order in orders])

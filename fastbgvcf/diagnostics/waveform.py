@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from fastbgvcf.diagnostics.findings import Diagnostic
+from fastbgvcf.radar.steering import doppler_bins, tones
+
 _PULSES, _CHANNELS = 32, 4  # the most that are examined
+_LINE = 2.7  # times the magnitude that one bin in eight passes: noise does so once in 10⁶
 _SKIRT = np.arange(3, 11)  # bins from a line: past the taper's main lobe, and still near
 
 
@@ -13,7 +17,15 @@ def looks_like_beats(cube: np.ndarray) -> bool:
     frequency. A pulsed echo, compressed or not, is as wide as the pulse's band; a noise jammer has
     no one Doppler frequency; and a receiver's offset lies at zero, which is passed over.
     """
+    import scipy.fft
+
     if len(cube) < 32:
+        return False
+    # A glance at one channel shows whether any Doppler bin has a line at all.
+    some = cube[:, :_PULSES, 0].T
+    spectrum = abs(scipy.fft.fft(doppler_bins(some), overwrite_x=True))[:, 9:-8]
+    usual = np.partition(spectrum, -len(cube) // 8, axis=1)[:, -len(cube) // 8]
+    if (spectrum.max(axis=1) <= _LINE * usual).all():
         return False
     if not (block := _excerpt(cube)).any():
         return False
@@ -60,38 +72,48 @@ def _heights(power: np.ndarray, profile: np.ndarray, skirt: np.ndarray) -> np.nd
     return heights * (profile.mean(axis=0) <= 1.6 * np.median(profile, axis=0))
 
 
-def favours_band(cube: np.ndarray, other: tuple[float, float], own: tuple[float, float]) -> bool:
-    """Whether the echoes lie in `other` and not in `own`: each (low, high), in cycles a sample."""
-    power = np.mean(abs(_spectrum(_excerpt(cube))) ** 2, axis=(1, 2))
-    frequency = np.fft.fftfreq(len(power))
-    theirs, ours = ((frequency - low) % 1 < high - low for low, high in (other, own))
-    theirs, ours = power[theirs & ~ours], power[ours & ~theirs]
-    return min(len(theirs), len(ours)) >= 4 and np.median(theirs) > 2 * np.median(ours)
+class PulseCheck:
+    """Whether the echoes fit a pulse less well than its conjugate, or its chirp in another band."""
 
+    def __init__(self, pulse: np.ndarray, size: int) -> None:
+        pulses, self._faults = [pulse, pulse.conj()], [Diagnostic("conjugated")]
+        self._bands: tuple[np.ndarray, np.ndarray] | None = None
+        steps = pulse[2:-1] * pulse[1:-2].conj()  # a taper may end in zeros
+        rates = np.angle(steps[1:] * steps[:-1].conj()) / (2 * np.pi)
+        if len(rates) > 3 and np.ptp(rates) < 1e-6 < abs(rates[0]):
+            width, middle = abs(rates[0]) * len(pulse), np.angle(steps[len(steps) // 2]) / 2 / np.pi
+            symmetric = abs(middle) < width / 4
+            shift = width / 2 if symmetric else -width / 2
+            pulses.append(pulse * tones(shift, len(pulse)))
+            self._faults.append(Diagnostic("band", value="positive" if symmetric else "symmetric"))
+            ours, theirs = (
+                (np.fft.fftfreq(size) - middle - x + width / 2) % 1 < width for x in (0, shift)
+            )
+            bands = np.flatnonzero(ours & ~theirs), np.flatnonzero(theirs & ~ours)
+            self._bands = bands if min(map(len, bands)) >= size / 32 else None
+        self._spectra = np.fft.fft(pulses, size).conj()[:, None]
 
-def favours_pulse(cube: np.ndarray, other: np.ndarray, own: np.ndarray) -> bool:
-    """Whether `other` compresses the strongest echo far better than `own`, which is as long."""
-    block = _excerpt(cube)
-    size = len(block) + len(own)
-    spectra = np.fft.fft([other, own], size).conj()
-    theirs, ours = _compressed(block, spectra).sum(axis=(2, 3)).max(axis=1)
-    return bool(theirs > 2 * ours)
+    def __call__(self, cube: np.ndarray) -> tuple[Diagnostic, ...]:
+        import scipy.fft
 
-
-def favours_conjugate(cube: np.ndarray, spectrum: np.ndarray) -> bool:
-    """Whether an echo stands out in the first and last pulses only if the pulse is conjugated.
-
-    `spectrum` is that of the matched filter.
-    """
-    spectra = np.stack([spectrum[-np.arange(len(spectrum))].conj(), spectrum])
-    theirs, ours = _compressed(cube[: len(spectrum), [0, -1], 0], spectra)
-    return bool((theirs.max(0) > np.maximum(4 * ours.max(0), 15 * theirs.mean(0))).all())
-
-
-def _compressed(block: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    """The power of (range, ...) samples after each of some matched filters."""
-    bins = np.fft.fft(block.astype(complex), spectra.shape[1], axis=0)
-    return abs(np.fft.ifft((bins.T[..., None] * spectra.T).T, axis=1)) ** 2
+        # Another radar's pulse would not be in both the first and the last.
+        size = self._spectra.shape[-1]
+        bins = scipy.fft.fft(cube[:size, [0, -1], 0].T.astype(complex), size)
+        power = abs(scipy.fft.ifft(bins * self._spectra, overwrite_x=True)) ** 2
+        peaks = power.max(axis=2)
+        usual = power[1:].sum(axis=2) / min(len(cube), size)
+        if (better := (peaks[1:] > np.maximum(2 * peaks[0], 15 * usual)).all(axis=1)).any():
+            return (self._faults[int((better * peaks[1:, 0]).argmax())],)
+        if self._bands is not None:
+            ours, theirs = (abs(bins[:, band]).sum() / len(band) for band in self._bands)
+            if theirs > 1.2 * ours:
+                power = np.sum(
+                    abs(_spectrum(_excerpt(cube[:size] - cube[:size].mean(axis=0)), size)) ** 2,
+                    axis=(1, 2),
+                )
+                ours, theirs = (np.median(power[band]) for band in self._bands)
+                return (self._faults[1],) * bool(theirs > 2 * ours)
+        return ()
 
 
 def leaks_at_far_end(cells: np.ndarray) -> bool:
@@ -110,5 +132,5 @@ def _excerpt(cube: np.ndarray) -> np.ndarray:
     return block[..., np.argsort(peaks)[-_CHANNELS:]] / (peaks.max() or 1)
 
 
-def _spectrum(block: np.ndarray) -> np.ndarray:
-    return np.fft.fft(block * np.hanning(len(block))[:, None, None], axis=0)
+def _spectrum(block: np.ndarray, size: int | None = None) -> np.ndarray:
+    return np.fft.fft(block * np.hanning(len(block))[:, None, None], size, axis=0)

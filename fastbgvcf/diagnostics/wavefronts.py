@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.steering import doppler_bins
 
 _STRONG = 20.0  # over the noise in each channel, after the Doppler FFT
 _MISFIT = 0.1  # of an echo's energy. Gain errors of 25% leave 0.06, and one channel inverted 4 / C.
@@ -38,16 +39,10 @@ def _plane_waves(array: Array, live: tuple[int, ...]) -> np.ndarray:
     return np.exp(-2j * np.pi * places @ cosines).astype(np.complex64)
 
 
-@functools.lru_cache(8)
-def _hann(pulses: int) -> np.ndarray:
-    """Periodic, so that what stands still stays within a bin of zero."""
-    return np.hanning(pulses + 1)[:-1, None] if pulses >= 4 else np.ones((pulses, 1))
-
-
 def _echoes(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The wavefronts, powers and Dopplers of each cell's strongest echo and strongest mover."""
     count, pulses, _ = cells.shape
-    bins = np.fft.fft(cells * _hann(pulses), axis=1)
+    bins = np.ascontiguousarray(doppler_bins(cells.swapaxes(0, 1)).swapaxes(0, 1))
     power = np.einsum("cpi,cpi->cp", bins.view(float), bins.view(float))
     rows, peaks = np.arange(count), power.argmax(axis=1)
     if pulses >= 8 and len(still := rows[peaks == 0]):
@@ -71,16 +66,16 @@ def _flattened(fronts: np.ndarray, waves: np.ndarray) -> tuple[np.ndarray, np.nd
     return fronts[rows, alias] * waves.T[direction] * turns[:, None], sizes**2
 
 
-def misfit_echoes(cells: np.ndarray, array: Array, live: np.ndarray) -> tuple[bool, bool]:
-    """Of some strong cells' `live` channels: whether they misfit, and whether that is a fault."""
+def misfit_echoes(cells: np.ndarray, array: Array, live: np.ndarray) -> bool:
+    """Whether the echoes in some strong cells' `live` channels misfit as only a fault makes them."""
     if not (heard := array.gains[live] != 0).all():
         cells, live = cells.compress(heard, axis=2), live[heard]
     channels = len(live)
     if channels < 3 or not (waves := _plane_waves(array, tuple(live.tolist()))).size:
-        return False, False
+        return False
     fronts, power, doppler = _echoes(cells)
     if not len(fronts) or not power.min():
-        return False, False
+        return False
     fronts = fronts / array.gains[live]
     fronts *= math.sqrt(channels) / np.linalg.norm(fronts, axis=1, keepdims=True)
     options = fronts[:, None]
@@ -91,16 +86,17 @@ def misfit_echoes(cells: np.ndarray, array: Array, live: np.ndarray) -> tuple[bo
     flat, fits = _flattened(options, waves)
     least = min(_MISFIT, 2.5 / channels + 0.013)
     if fits.min() > 1 - least:
-        return False, False
+        return False
     alike = abs(fronts @ fronts.conj().T) > 0.9 * channels
     shares = np.where(doppler[:, None] == doppler, 1, _SIDELOBE)
     own = ~(alike & (power[:, None] < shares * power)).any(axis=1)
     options, flat, fits, moving = options[own], flat[own], fits[own], doppler[own] != 0
     groups = [slice(None), moving] if moving.any() and not moving.all() else [slice(None)]
     if not (poor := [part for part in groups if 1 - fits[part].mean() > least]):
-        return False, False
-    faulty = any(_is_uneven(flat[part]) for part in poor)
-    return True, faulty or _is_shared(options, flat, fits, waves, least)
+        return False
+    if any(_is_uneven(flat[part]) for part in poor):
+        return True
+    return 1 - fits.mean() > 2 * least and _is_shared(options, flat, fits, waves, least)
 
 
 def _is_uneven(flat: np.ndarray) -> bool:
@@ -110,7 +106,9 @@ def _is_uneven(flat: np.ndarray) -> bool:
     sizes = abs(flat)
     in_size = np.sum((sizes - sizes.mean(axis=1, keepdims=True)) ** 2)
     in_phase = 2 * np.sum(sizes - flat.real)
-    by_channel = np.sort(np.mean(abs(flat / flat.real.mean(axis=1, keepdims=True) - 1) ** 2, axis=0))
+    by_channel = np.sort(
+        np.mean(abs(flat / flat.real.mean(axis=1, keepdims=True) - 1) ** 2, axis=0)
+    )
     chance = 1 + 80 / freedom**1.5
     if in_phase > 3 * chance * in_size:
         return True
@@ -132,20 +130,3 @@ def _is_shared(
     others = gains - flat
     gained = abs(np.mean(flat * others.conj() / (abs(others) + 1e-30), axis=1)) ** 2 - fits
     return bool(gained.mean() > max(0.8 * least, 4 * gained.std() / math.sqrt(count - 1)))
-
-
-def out_of_step(cells: np.ndarray) -> list[int]:
-    """The channels of some consecutive cells whose power along range runs early or late."""
-    parts = np.ascontiguousarray(cells, complex).view(float)
-    power = np.einsum("cpi,cpi->ci", parts, parts)
-    power = power[:, ::2] + power[:, 1::2]
-    slopes = np.diff(np.log(power + 1e-9 * power.max()), axis=0)
-    if len(slopes) < 24:
-        return []
-    spectra = np.fft.rfft(slopes / (np.linalg.norm(slopes, axis=0) + 1e-30), 2 * len(slopes), axis=0)
-    match = np.fft.irfft(spectra[:, 1:] * spectra[:, :-1].conj(), axis=0)  # of neighbours, by lag
-    moved = match.max(axis=0) > np.maximum(match[0] + 0.25, 6 / math.sqrt(len(slopes)))
-    if not moved.any():
-        return []
-    lags = np.r_[0, np.cumsum(match.argmax(axis=0) * moved)] % len(match)
-    return np.flatnonzero(lags != np.bincount(lags).argmax()).tolist()

@@ -42,7 +42,9 @@ def _over_noise(power: np.ndarray, heard: np.ndarray) -> np.ndarray:
     """A (chirp, sample) power over its usual level at the taper's top, or at an end that rings."""
     edge, sound = power.shape[1] // 8, power if heard.all() else power[heard]
     middle = sound[:, 3 * edge : -3 * edge : max(edge // 8, 1)].ravel()
-    level = np.full(power.shape[1], np.partition(middle, len(middle) // 3)[len(middle) // 3] + 1e-30)
+    level = np.full(
+        power.shape[1], np.partition(middle, len(middle) // 3)[len(middle) // 3] + 1e-30
+    )
     for end in (slice(edge), slice(-edge, None)):
         level[end] = np.maximum(level[end], np.sort(sound[:, end], axis=0)[len(sound) // 2])
     return power / level

@@ -38,13 +38,14 @@ def newton_step(systems: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def is_common(
-    cube: np.ndarray, stretches: Stretches, step: np.ndarray, worth: float, threads: int | None
+    cube: np.ndarray, stretches: Stretches, systems: np.ndarray, threads: int | None
 ) -> bool:
     """Whether a first step shows gains that all the clutter shares.
 
     Small ones are then gone after it. Where they change with direction, as when each pulse leaves
     from another element, much is left; the method's blend follows such clutter better.
     """
+    step, worth = newton_step(systems)
     if not 1 < worth < _SMALL:
         return worth > 1
     systems = stretches.weigh(cube * (1 + step[:, None]), None, threads)[1]

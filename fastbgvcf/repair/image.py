@@ -32,7 +32,7 @@ def _fit(echoes: np.ndarray, mirrors: np.ndarray, strict: bool) -> tuple[np.ndar
     noise = own.copy() if y is x else y.T @ y.conj()
     noise.flat[:: size + 1] += 1e-10 * own.trace().real + 1e-300
     inverse = np.linalg.inv(noise)
-    slope = np.einsum("ij,ji->i", inverse, y.T @ x).reshape(span, channels).sum(axis=0)
+    slope = (inverse * (x.T @ y)).reshape(span, channels, size).sum(axis=(0, 2))
     system = (inverse * own).reshape(span, channels, span, channels).sum(axis=(0, 2))
     system.flat[:: channels + 1] += span  # each image has an image of its own
     shares = np.linalg.solve(system, slope)
@@ -52,8 +52,9 @@ def without_image(cube: np.ndarray, mirrored: bool) -> tuple[np.ndarray, tuple[D
     count, pulses, channels = cube.shape
     if pulses < 4:
         return cube, ()
-    change = (cube[:, 0] - cube[:, [pulses // 3, pulses - 2]].swapaxes(0, 1)).view(cube.real.dtype)
-    order = np.argsort(-abs(change).sum(axis=(0, 2)))
+    some = cube[:, [0, pulses // 3, pulses - 2], :_CHANNELS]
+    change = (some[:, 1:] - some[:, :1]).reshape(count, -1)
+    order = np.argsort(abs(change) @ np.full(change.shape[1], -1, change.real.dtype))
     rows = order[:_ROWS]
     if mirrored:  # the stronger of each pair
         rank = np.argsort(order)
@@ -61,7 +62,9 @@ def without_image(cube: np.ndarray, mirrored: bool) -> tuple[np.ndarray, tuple[D
     if len(rows) * pulses < 4 * _SPAN * min(channels, _CHANNELS):
         return cube, ()
 
-    def fit(rows: np.ndarray, part: slice, shares: np.ndarray | None = None) -> tuple[np.ndarray, float]:
+    def fit(
+        rows: np.ndarray, part: slice, shares: np.ndarray | None = None
+    ) -> tuple[np.ndarray, float]:
         x = cube[rows, :, part]
         y = cube[-rows, :, part] if mirrored else x
         if shares is not None:
@@ -76,7 +79,9 @@ def without_image(cube: np.ndarray, mirrored: bool) -> tuple[np.ndarray, tuple[D
         shares[part] += fit(rows, part, shares[part])[0]
     if abs(shares).max() > _LARGEST:
         return cube, (Diagnostic("interleaved"),)
-    mended = cube - shares.astype(cube.dtype) * (cube[-np.arange(count)] if mirrored else cube).conj()
+    mended = (
+        cube - shares.astype(cube.dtype) * (cube[-np.arange(count)] if mirrored else cube).conj()
+    )
     # A real echo at another's mirror is no image: taking it out gives the other echoes images.
     if mirrored and _log_energy(mended) > _log_energy(cube):
         return cube, ()

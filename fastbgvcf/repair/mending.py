@@ -6,16 +6,15 @@ import numpy as np
 
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.diagnostics import Diagnostic
-from fastbgvcf.diagnostics.channels import idle_channels, later_copies
+from fastbgvcf.diagnostics.channels import idle_channels, later_copies, out_of_step
 from fastbgvcf.diagnostics.converter import converter_faults
-from fastbgvcf.diagnostics.wavefronts import misfit_echoes, out_of_step
+from fastbgvcf.diagnostics.wavefronts import misfit_echoes
 from fastbgvcf.kernels.core import status
 from fastbgvcf.radar.array import Array
 from fastbgvcf.repair import gains, losses
 from fastbgvcf.repair.stretches import FILL_SIZE, STRETCH, Stretches
 
 _STRONGEST = 16  # cells that show the channels' faults, at the least
-_NEARBY = 128  # cells round the strongest, which show whether the channels are in step
 _CHANNELS = 8  # that judge the pulses: enough to cancel the clutter, and one vector wide
 _SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
 _BATCH = 2048  # cells of that look at a time
@@ -92,23 +91,23 @@ def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Dia
         silent = np.flatnonzero(~heard if array is None else ~heard & (array.gains != 0))
         found += (Diagnostic("deaf", tuple(silent.tolist())),) * bool(len(silent))
         found += (Diagnostic("doubled", tuple(doubled)),) * bool(doubled)
-        # Nothing tells the original from its copies, so all go, unless too few would be left.
-        if np.count_nonzero(heard) - len(doubled) < 3:
+        # Nothing tells the original from a copy, which would bend angles; so all go, if they can.
+        if array is None or np.count_nonzero(heard) - len(doubled) < 3:
             doubled = later_copies(strongest, doubled)
         heard[doubled] = False
         if np.count_nonzero(heard) < len(cells.live):
             cube = np.where(heard, cells.snapshots.reshape(len(cells), -1, channels), 0)
             zeros = np.count_nonzero(cube == 0, axis=(1, 2))
             cells = replace(cells.holding(cube), live=np.flatnonzero(heard), zeros=zeros)
-    if array is not None and all(fault.kind == "deaf" for fault in found):
+    if any(fault.kind != "deaf" for fault in found):
+        return cells, found
+    if late := out_of_step(cells.channel_levels[cells.usable].take(cells.live, axis=1)):
+        return cells, (*found, Diagnostic("out_of_step", tuple(cells.live[late].tolist())))
+    if array is not None:  # fixed echoes may be many to a cell, and movers are seldom
         cube = cells.snapshots.reshape(len(cells), -1, channels)
         moving = abs(cube[:, 0] - cube[:, cube.shape[1] // 3]).sum(axis=1)
-        rows = np.union1d(rows, _strongest(cells, moving))
-        poor, faulty = misfit_echoes(_part(cells, rows, cells.live).astype(complex), array, cells.live)
-        first = max(int(cells.level[cells.usable].argmax()) - _NEARBY // 2, 0)
-        if poor and (late := out_of_step(_part(cells, cells.usable[first:][:_NEARBY], cells.live))):
-            found += (Diagnostic("out_of_step", tuple(cells.live[late].tolist())),)
-        elif faulty:
+        rows = np.array(sorted({*rows.tolist(), *_strongest(cells, moving).tolist()}))
+        if misfit_echoes(_part(cells, rows, cells.live), array, cells.live):
             found += (Diagnostic("uncalibrated"),)
     return cells, found
 
@@ -125,8 +124,7 @@ def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
         misfits, systems = stretches.weigh(cube, None, cells.threads)
         if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
             return True, True
-        step, worth = gains.newton_step(systems)
-        uneven = uneven or gains.is_common(cube, stretches, step, worth, cells.threads)
+        uneven = uneven or gains.is_common(cube, stretches, systems, cells.threads)
     return False, uneven
 
 

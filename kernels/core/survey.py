@@ -4,32 +4,43 @@ import math
 
 import numpy as np
 
-from ..machine.jit import inline, stage, unrolled
-from ..machine.samples import Either
+from ..machine.jit import inline, stage
+from ..machine.samples import Cube
 
 
 @inline
-def _scan(parts: np.ndarray) -> tuple[float, int]:
-    """The mean magnitude of some real and imaginary parts in turn, and how many pairs are zero."""
-    real = imag = 0.0
-    zeros, share = 0, 1 / len(parts)
-    for i in range(len(parts) // 2):
-        a, b = abs(np.float64(parts[np.uintp(2 * i)])), abs(np.float64(parts[np.uintp(2 * i + 1)]))
-        real, imag, zeros = real + share * a, imag + share * b, zeros + (a + b == 0)
-    return real + imag, zeros
-
-
-@unrolled
-def _scan_row(samples: Either, row: int) -> tuple[float, int]:
-    """`_scan` in either precision."""
-    return _scan(samples.single[row]) if samples.single.size else _scan(samples.double[row])
+def _scan(parts: np.ndarray, levels: np.ndarray) -> tuple[float, int]:
+    """Of one cell's real and imaginary parts in turn: its level, and how many samples are zero."""
+    total, zeros, hop = 0.0, 0, 2 * len(levels)
+    share = 1 / (len(parts) // len(levels))
+    for channel in range(len(levels)):
+        level = 0.0
+        for i in range(2 * channel, len(parts), hop):
+            real, imag = np.float64(parts[np.uintp(i)]), np.float64(parts[np.uintp(i + 1)])
+            size = share * abs(real) + share * abs(imag)
+            level, zeros = level + size, zeros + (size == 0)
+        levels[channel] = level
+        total += level / len(levels)
+    return total, zeros
 
 
 @stage
 def survey(
-    first: int, stop: int, buffer: np.ndarray, samples: Either, size: np.ndarray, zeros: np.ndarray
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    cube: Cube,
+    levels: np.ndarray,
+    level: np.ndarray,
+    zeros: np.ndarray,
 ) -> None:
-    """`size[cell]` = Σ (|Re x| + |Im x|) / 2n, or NaN if a sample is not finite; and its zeros."""
+    """`levels[cell, channel]` is the mean of |Re x| and |Im x|, and `level[cell]` the mean of those.
+
+    That is NaN if a sample is not finite. `zeros[cell]` counts the samples that are zero.
+    """
     for cell in range(first, stop):
-        mean, zeros[cell] = _scan_row(samples, cell)
-        size[cell] = mean if math.isfinite(mean) else math.nan
+        if cube.samples.single.size:
+            mean, zeros[cell] = _scan(cube.samples.single[cell], levels[cell])
+        else:
+            mean, zeros[cell] = _scan(cube.samples.double[cell], levels[cell])
+        level[cell] = mean if math.isfinite(mean) else math.nan

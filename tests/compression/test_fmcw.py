@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastbgvcf as fb
-from fastbgvcf.io.symptoms import looks_like_beats
+from fastbgvcf.diagnostics.waveform import looks_like_beats
 
 LIGHT = 299_792_458
 

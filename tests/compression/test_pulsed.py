@@ -38,7 +38,8 @@ def test_equals_the_direct_sum(shape, dtype):
     cube.flags.writeable = False
     result = compress(cube, 1e200 * PULSE)
     assert result.dtype == dtype
-    assert_allclose(result, slow_compress(cube, PULSE), rtol=1e-6)
+    wanted = slow_compress(cube, PULSE)
+    assert_allclose(result, wanted, rtol=0, atol=5 * np.finfo(dtype).eps * abs(wanted).max())
 
 
 @pytest.mark.bounds
