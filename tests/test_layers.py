@@ -11,11 +11,11 @@ from tests.processes import ROOT
 # A folder or module imports only from those that stand before it.
 LAYERS = {
     "kernels": """
-        machine algebra core burg toeplitz brauer vcf radar compression diagnostics clutter
+        machine algebra core burg toeplitz brauer vcf radar diagnostics clutter
         screening repair filtering threshold classify hits detection methods stages embedded
     """,
     "fastbgvcf": """
-        _version kernels core radar diagnostics compression screening clutter methods repair
+        _version kernels core radar diagnostics screening clutter methods repair compression
         filtering threshold classify hits detection stages io simulation metrics plots experiments
         dask cli __main__
     """,

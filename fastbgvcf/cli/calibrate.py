@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     rows = [[str(k), f"{sizes[k]:.2f}", f"{phases[k]:+.1f}"] for k in range(found.channels)]
     print(terminal.table(["channel", "gain", "phase_deg"], rows))
     print(
-        f"The reflector is {found.snr_db:.0f} dB over its background, and one wavefront fits "
-        f"{found.fit:.1%} of it over {len(cpis)} CPI{'s' * (len(cpis) > 1)}."
+        f"The reflector is {found.snr_db:.0f} dB over its background, and explains "
+        f"{found.fit:.1%} of its cell in {len(cpis)} CPI{'s' * (len(cpis) > 1)}."
     )
     return 0

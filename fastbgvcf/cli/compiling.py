@@ -26,7 +26,6 @@ def reach_hits() -> None:
     cube = np.random.default_rng(0).standard_normal((48, 8, 8)).view(complex)
     cube[20] += 100
     fb.detect(cube, method=fb.methods.Custom(lambda _: np.eye(32)), repair=False, threads=1)
-    fb.compress(cube, cube[:4, 0, 0])
 
 
 class _Watcher(event.Listener):

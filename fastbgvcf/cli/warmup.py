@@ -10,7 +10,7 @@ import numpy as np
 
 import fastbgvcf as fb
 from fastbgvcf.cli import compiling, terminal
-from fastbgvcf.core.runtime import either
+from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.kernels.core.survey import survey
 from fastbgvcf.kernels.machine.internals import CONFIG
 from fastbgvcf.kernels.machine.launch import share
@@ -39,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _threads() -> None:
     """The loop that shares out the work, which a builder with one core would never reach."""
-    job = either(np.ones((1, 1), complex)), np.empty(1), np.empty(1, np.int64)
+    cube = survey_cells(np.ones((1, 1, 1))).cube
+    job = cube, np.empty((1, 1)), np.empty(1), np.empty(1, np.int64)
     survey.bind(job)(np.array([[0, 1]]), np.empty((2, 1)))
 
 
@@ -68,8 +69,6 @@ def _detection(dtype: type) -> None:
 
 def _stages(cube: np.ndarray) -> None:
     fb.brauer_radius(fb.toeplitz_lags(*fb.burg(cube[:, 0])))
-    fb.compress(cube, cube[:4, 0, 0])
-    fb.range_fft(cube)
     for samples in (cube, cube.real):
         bases = np.linalg.qr(samples[:4, :, :2])[0]
         fb.vcf(bases, bases[0])

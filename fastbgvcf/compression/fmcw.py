@@ -83,7 +83,7 @@ class RangeFFT:
         checks.fits("the range cells", samples.size * dtype.itemsize, "pass fewer chirps at once")
         real = not np.iscomplexobj(samples) or _is_real(samples)
         samples = np.require(
-            samples.real if real else samples, np.finfo(dtype).dtype if real else dtype, "CA"
+            samples.real if real else samples, np.finfo(dtype).dtype if real else dtype, ["C", "A"]
         )
         found, invalid = converter_faults(samples) if repair else None, None
         lost = _partly_lost(samples.reshape(len(samples), -1)).reshape(samples.shape[1:])
@@ -106,7 +106,7 @@ class RangeFFT:
         if sound and (
             invalid is not None or samples[-2:].any()
         ):  # padding has no noise to judge by
-            heard = chirps[len(chirps) // 2 - 1 :][:8].any(axis=0)
+            heard = np.asarray(chirps[len(chirps) // 2 - 1 :][:8].any(axis=0))
             found += mend_bursts(chirps, heard, invalid)
         cells = self._transformed(chirps)
         if sound and not real:

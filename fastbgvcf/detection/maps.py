@@ -14,6 +14,7 @@ from fastbgvcf.core.cells import Cells, survey_cells
 from fastbgvcf.core.runtime import check_threads, run
 from fastbgvcf.detection.grid import Grid, check_bins, make_grid
 from fastbgvcf.detection.ranging import range_correlations
+from fastbgvcf.diagnostics import warn_of
 from fastbgvcf.filtering.sweep import Window
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.detection.cfar import count_close
@@ -36,7 +37,7 @@ class Map:
     flagged, fallback, gains : As in `Sweep`.
     v : None, unless the `array` has height or depth. The last axis then lists directions, and this
         is each one's upward cosine.
-    dead : The channels that were left out, as they are silent, stuck or 40 dB under the others.
+    dead : The channels that were left out, as they are silent, stuck, deaf or doubled.
 
     Examples
     --------
@@ -211,4 +212,6 @@ def search(
     cube, window = checks.numbers("cube", cube), (train, guard, stride)
     shape = checks.cube_shape("cube", cube.shape)
     searcher = Searcher(shape, method, window, bins, array, repair, skip_invalid, threads)
-    return searcher(cube, exclude, refilter=True).map
+    found = searcher(cube, exclude, refilter=True)
+    warn_of(found.repair.diagnostics)
+    return found.map

@@ -33,7 +33,7 @@ def converter_faults(samples: np.ndarray) -> tuple[Diagnostic, ...] | None:
 
 
 def _is_byte_swapped(parts: np.ndarray) -> bool:
-    """The high byte of a small negative number is 255, and seldom is the low byte of a large one."""
+    """The high byte of a small negative number is 255. The low byte of a large one seldom is."""
     some = parts[:: len(parts) // 128 | 1].clip(-(2**15), 2**15).astype(np.int32)
     low = some[(some != -1) & (some != 2**15 - 1)] & 255
     return bool(4 * np.count_nonzero(low == 255) > len(some) and not low.all())
@@ -95,7 +95,7 @@ def _pairs_otherwise(real: np.ndarray, readings: np.ndarray, count: int) -> bool
 
 @functools.cache
 def _readings(*sizes: int) -> np.ndarray:
-    """Matrices from a block's parts to its samples: as read, and re-paired along range or channel."""
+    """Matrices from a block's parts to its samples: as read, and paired across rows or channels."""
     parts = np.eye(2 * math.prod(sizes)).reshape(*sizes, 2, -1)
     orders = [parts] + [
         parts.reshape(*sizes[:k], -1, 2, *parts.shape[k + 1 :]).swapaxes(k + 1, -2)

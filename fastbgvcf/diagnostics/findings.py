@@ -17,7 +17,8 @@ _WARNINGS = {
     "check the sign, bits and byte order of --dtype, or lower the gain if they overflow, as "
     "they would otherwise clip",
     "interleaved": "I and Q seem to be misread: I I Q Q as I Q I Q, or the reverse; for a raw "
-    "file, try --dtype int16-iiqq in place of int16, or the reverse",
+    "file, try --dtype int16-iiqq in place of int16, or the reverse, or int16-real if there "
+    "is no Q",
     "conjugated": "I and Q seem to be swapped, or the sweep runs the other way; try --dtype "
     "int16-qi or int16-qqii, or the other sign of --fmcw or of the bandwidth in --chirp",
     "beats": "the samples look like an FMCW radar's beat signals; if they are, give the sweep's "

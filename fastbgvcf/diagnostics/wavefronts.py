@@ -57,7 +57,7 @@ def _echoes(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _flattened(fronts: np.ndarray, waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(echo, alias, channel) fronts of unit power over their best plane waves; and those fits."""
-    count, aliases, channels = fronts.shape
+    count, _, channels = fronts.shape
     beams = (fronts.reshape(-1, channels).astype(np.complex64) @ waves).reshape(count, -1)
     rows, best = np.arange(count), abs(beams).argmax(axis=1)
     peaks, (alias, direction) = beams[rows, best] / channels, np.divmod(best, waves.shape[1])
@@ -67,7 +67,7 @@ def _flattened(fronts: np.ndarray, waves: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def misfit_echoes(cells: np.ndarray, array: Array, live: np.ndarray) -> bool:
-    """Whether the echoes in some strong cells' `live` channels misfit as only a fault makes them."""
+    """Whether the echoes in some strong cells' `live` channels misfit as only a fault does."""
     if not (heard := array.gains[live] != 0).all():
         cells, live = cells.compress(heard, axis=2), live[heard]
     channels = len(live)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +26,7 @@ class Calibration(Array):
     Attributes
     ----------
     snr_db : The reflector over the clutter and noise of the cells round it, in one CPI and channel.
-    fit : The share of its echo that one wavefront explains, over all the CPIs.
+    fit : The share of its cell's energy, over all the CPIs, that one steady echo explains.
     """
 
     snr_db: float
@@ -53,7 +54,7 @@ def calibrate(
     -------
     That `Array` with the measured gains, whose mean power is 1. A channel that does not hear the
     reflector gets 0. Its `snr_db` is the reflector's power over the background, and its `fit` is
-    the share of the echo that stays the same from CPI to CPI.
+    the share of the cell's energy that this one steady echo explains.
 
     Examples
     --------
@@ -85,27 +86,28 @@ def calibrate(
             f"near it is {cell - own + power.argmax()}"
         )
     _, strengths, shapes = np.linalg.svd(fronts[:, own], full_matrices=False)
-    if (fit := float(strengths[0] ** 2 / np.sum(strengths**2))) < _STEADY:
+    if (steady := float(strengths[0] ** 2 / np.sum(strengths**2))) < _STEADY:
         raise InputError(
-            f"cell {cell} holds no one reflector: a wavefront explains only {fit:.0%} of it over "
-            "the CPIs; keep the scene still, and check that the channels share a clock"
+            f"cell {cell} holds no one reflector: a wavefront explains only {steady:.0%} of it "
+            "over the CPIs; keep the scene still, and check that the channels share a clock"
         )
     gains = shapes[0] / Array(array.positions, array.delays)._response(doppler, u, v)
     each = np.mean(abs(fronts) ** 2, axis=0)
     gains[each[own] <= _CLEAR / 3 * np.median(each, axis=0)] = 0
     gains /= gains[np.flatnonzero(gains)[0]]
     found = Calibration(array.positions, array.delays, gains / np.sqrt(np.mean(abs(gains) ** 2)))
-    found.snr_db, found.fit = snr_db, fit
+    found.snr_db = snr_db
+    found.fit = float(strengths[0] ** 2 / pulses / np.sum(abs(near[:, own]) ** 2))
     return found
 
 
-def _neighbourhoods(cube: ArrayLike | Iterable[ArrayLike], cell: int) -> np.ndarray:
+def _neighbourhoods(cube: Any, cell: int) -> np.ndarray:
     """The (cpi, cell, pulse, channel) samples within reach of the cell."""
-    if not isinstance(cube, Iterable) or np.ndim(cube[:1] if isinstance(cube, list) else 0) == 3:
+    if isinstance(cube, list | tuple | np.ndarray) or not isinstance(cube, Iterable):
         cube = checks.numbers("cube", cube)
     parts = []
-    for each in [cube] if getattr(cube, "ndim", 4) != 4 else cube:  # type: ignore[union-attr]
-        cpi = checks.numbers("cube", each)  # type: ignore[arg-type]
+    for each in cube if getattr(cube, "ndim", 4) == 4 else [cube]:
+        cpi = checks.numbers("cube", each)
         checks.integer("cell", cell, 0, checks.cube_shape("cube", cpi.shape)[0] - 1)
         part = cpi[max(cell - _REACH, 0) : cell + _REACH + 1].astype(complex)
         parts.append(checks.finite(f"the cells round cell {cell}", part))

@@ -70,7 +70,7 @@ def mend_bursts(
     """
     from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-    length, pulses, channels = tapered.shape
+    length, pulses, _ = tapered.shape
     real, first = not np.iscomplexobj(tapered), int(heard.sum(axis=0).argmax())
     if length < 32 or np.count_nonzero(heard[:, first]) < 4:
         return ()
@@ -107,5 +107,5 @@ def mend_bursts(
     for _ in range(2 * struck.any()):  # each fill sharpens the spectrum for the next
         _fill(chirps, _moving(chirps, heard), struck)
     tapered[...] = scale * (chirps.T.real if real else chirps.T)
-    pulses = tuple(np.flatnonzero(bursts).tolist())
-    return (Diagnostic("interference", pulses=pulses),) if pulses else ()
+    hit = tuple(np.flatnonzero(bursts).tolist())
+    return (Diagnostic("interference", pulses=hit),) if hit else ()

@@ -34,7 +34,7 @@ def survey(
     level: np.ndarray,
     zeros: np.ndarray,
 ) -> None:
-    """`levels[cell, channel]` is the mean of |Re x| and |Im x|, and `level[cell]` the mean of those.
+    """`levels[cell, channel]` is the mean of |Re x| and |Im x|, and `level[cell]` their mean.
 
     That is NaN if a sample is not finite. `zeros[cell]` counts the samples that are zero.
     """

@@ -74,7 +74,7 @@ def test_the_commands_for_the_dca1000(command, block):
     np.array(two, "<i2").tofile("two_lanes.bin")
     np.array(four, "<i2").tofile("four_lanes.bin")
     Path("mimo.csv").write_text(blocks("csv")[0])
-    hit = hits_of(command, blocks("sh")[block])[0]
+    hit = hits_of(command, [x for x in blocks("sh") if "calibrate" not in x][block])[0]
     assert (hit["range_m"], hit["speed_mps"]) == pytest.approx((10, -3), abs=0.05)
     if block < 3:
         assert hit["spatial"] == pytest.approx(0.1, abs=0.01)
