@@ -6,11 +6,13 @@ import io
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 
 from fastbgvcf._version import __version__
-from fastbgvcf.cli import compiling, terminal, warned
+from fastbgvcf.cli import compiling, terminal
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.diagnostics.findings import passed_to
 
 # Each is a module with a one-line docstring, `add_arguments(parser)` and `run(args)`: the status.
 _COMMANDS = "demo", "process", "detect", "calibrate", "info", "reproduce", "warmup"
@@ -40,7 +42,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser(chosen or _COMMANDS).parse_args(words)
     try:
         once = terminal.once("fastbgvcf: warning: ")
-        with compiling.watched(args.command, vars(args)), warned.passed_to(once):
+        with (
+            compiling.watched(args.command, vars(args)),
+            warnings.catch_warnings(),
+            passed_to(once),
+        ):
+            warnings.showwarning = lambda message, *_, **__: once(" ".join(str(message).split()))
             status = args.run(args)
         sys.stdout.flush()
         return status

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from fastbgvcf.cli import terminal, warned
+from fastbgvcf.cli import terminal
 from fastbgvcf.cli.destinations import Destinations
 from fastbgvcf.cli.options import add_option_flags
 from fastbgvcf.cli.pictures import check_picture, save_figure
@@ -17,6 +17,7 @@ from fastbgvcf.cli.reading import Cpi, Reader, add_file_flags, add_radar_flags
 from fastbgvcf.cli.workers import Halted, workers
 from fastbgvcf.core import runtime
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.io.formats import absolute
 
 
@@ -53,7 +54,7 @@ class _File:
     @contextlib.contextmanager
     def noting(self) -> Iterator[None]:
         try:
-            with warned.passed_to(self.warn):
+            with passed_to(self.warn):
                 yield
         except (InputError, MemoryError) as error:
             self.errors.append(f"{self.path}: {reason(error)}")
@@ -98,7 +99,7 @@ class Batch:
             file.heading = "finished already"
             return file, []
         try:
-            with warned.passed_to(file.opening.append):
+            with passed_to(file.opening.append):
                 cpis, file.heading = self._reader.open(path)
         except InputError as error:
             file.errors.append(str(error))

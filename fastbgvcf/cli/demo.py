@@ -10,6 +10,7 @@ from fastbgvcf import metrics
 from fastbgvcf.cli import pictures, terminal
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection import Detector, Hit
+from fastbgvcf.diagnostics.findings import runs
 from fastbgvcf.filtering.sweep import process
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.simulation import Discrete, Flaws, Scene, Target, Waveform, simulate
@@ -80,11 +81,11 @@ def _filter_the_papers_scene() -> None:
     scene = drawn.scene
     cells = [cell for target in scene.targets for cell in target.cells]
     print(f"The paper's scene: {_size(scene)}.")
-    print(f"  Targets are in cells     {terminal.runs(cells)}", flush=True)
+    print(f"  Targets are in cells     {runs(cells)}", flush=True)
     sweep = process(drawn.cube, drawn.steering, train=_TRAIN, keep_weights=True)
     assert sweep.weights is not None
     loss = metrics.sinr_loss(sweep.weights, drawn.steering, drawn.covariance).mean()
-    print(f"  Kept out of training     {terminal.runs(np.flatnonzero(sweep.flagged))}")
+    print(f"  Kept out of training     {runs(np.flatnonzero(sweep.flagged))}")
     print(
         f"  SINR loss                {loss:.1f} dB from the optimum, with {_TRAIN} training cells"
     )

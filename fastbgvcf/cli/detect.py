@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastbgvcf.cli import diagnostics, listing, pictures, warned
+from fastbgvcf.cli import diagnostics, listing, pictures
 from fastbgvcf.cli.batch import Batch, add_batch_flags
 from fastbgvcf.cli.options import Chosen
 from fastbgvcf.cli.pictures import Picture
@@ -19,6 +19,7 @@ from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection import Detector, Hit, Report
 from fastbgvcf.detection.cfar import Cfar
 from fastbgvcf.detection.sector import Sector
+from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.filtering.sweep import Processor, process
 from fastbgvcf.io.formats import absolute
 from fastbgvcf.io.stream import is_stream
@@ -65,7 +66,7 @@ class _Detect(Task):
 
     def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Picture | None]:
         plan, samples, mask = self.planned or self.plan(cpi), cpi.samples(), self.chosen.mask(cpi)
-        with warned.ignored():  # they are the report's diagnostics
+        with passed_to(lambda _: None):  # they are the report's diagnostics
             report = plan.report(samples, exclude=mask, time=cpi.time, keep_map=drawn)
             picture = self._picture(cpi, samples, report) if drawn else None
         velocity = report.ground and report.ground.velocity_mps(cpi.radar)
@@ -117,7 +118,7 @@ def run(args: argparse.Namespace) -> int:
 def _listen(args: argparse.Namespace, task: _Detect) -> int:
     live, path = Live(args), args.files[0]
     task.chosen.mask(live.model)
-    with warned.ignored():
+    with passed_to(lambda _: None):
         task = replace(task, planned=task.plan(live.model).warm_up())
     shown = listing.Listing(args.form, live=True)
 

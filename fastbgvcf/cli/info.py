@@ -2,10 +2,11 @@
 
 import argparse
 
-from fastbgvcf.cli import terminal, warned
+from fastbgvcf.cli import terminal
 from fastbgvcf.cli.reading import LAYOUT, add_file_flags
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.io import describe, printable
 
 
@@ -19,7 +20,7 @@ def run(args: argparse.Namespace) -> int:
     cpi = checks.integer("--cpi", args.cpi or 0, 0)
     for path in args.files:
         try:
-            with warned.passed_to(terminal.once(f"{path}: warning: ")):
+            with passed_to(terminal.once(f"{path}: warning: ")):
                 text = describe(path, cpi=cpi, max_bytes=args.max_bytes, **layout)
         except InputError as error:
             terminal.complain(error)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from fastbgvcf.cli import warned
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.diagnostics.findings import passed_to
 
 if TYPE_CHECKING:
     from fastbgvcf.cli.pictures import Picture
@@ -66,7 +66,7 @@ class Piece:
         """The same, with the samples in memory."""
         told: list[str] = []
         try:
-            with warned.passed_to(told.append):
+            with passed_to(told.append):
                 cubes = [np.require(cpi.stored[0], requirements=["C", "O"]) for cpi in self.cpis]
         except (InputError, MemoryError):  # the work reads again, and reports it in its turn
             return self
@@ -78,7 +78,7 @@ class Piece:
         outcomes = [Outcome(cpi.number, warnings=[*self.warnings]) for cpi in self.cpis]
         for k, (cpi, outcome) in enumerate(zip(self.cpis, outcomes, strict=True)):
             try:
-                with warned.passed_to(outcome.warnings.append):
+                with passed_to(outcome.warnings.append):
                     outcome.arrays, outcome.picture = self.task.work(cpi, self.drawn and k == 0)
             except (InputError, MemoryError) as error:
                 outcome.error = reason(error)

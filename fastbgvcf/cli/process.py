@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastbgvcf.cli import diagnostics, pictures, terminal, warned
+from fastbgvcf.cli import diagnostics, pictures, terminal
 from fastbgvcf.cli.batch import Batch, add_batch_flags
 from fastbgvcf.cli.options import Chosen
 from fastbgvcf.cli.pictures import Picture
@@ -14,6 +14,7 @@ from fastbgvcf.cli.pieces import Arrays, Task
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.diagnostics.findings import passed_to, runs
 from fastbgvcf.filtering.sweep import Processor, process
 from fastbgvcf.io import printable
 from fastbgvcf.io.stream import is_stream
@@ -46,7 +47,7 @@ class _Process(Task):
         cube, found = chosen.range_cells(cpi, cpi.samples())
         look = steering_vector(self.doppler, self.spatial, pulses, channels, array=cpi.array)
         own = {"keep_weights": self.keep_weights, "exclude": chosen.mask(cpi), **chosen.keywords}
-        with warned.ignored():  # they are the sweep's diagnostics
+        with passed_to(lambda _: None):  # they are the sweep's diagnostics
             sweep = process(cube, look, **own)
             before = process(cube, look, "matched", skip_invalid=True) if drawn else None
         arrays = {name: x for name, x in vars(sweep).items() if isinstance(x, np.ndarray)}
@@ -78,7 +79,7 @@ def _summary(statistic: np.ndarray, flagged: np.ndarray) -> str:
     over = 10 * np.log10(float(statistic[peak]) / float(typical))
     return (
         f"peak at cell {peak}{' (flagged)' if flagged[peak] else ''}, {over:.1f} dB over the "
-        f"median statistic\n  flagged cells: {terminal.runs(np.flatnonzero(flagged))}"
+        f"median statistic\n  flagged cells: {runs(np.flatnonzero(flagged))}"
     )
 
 

@@ -7,10 +7,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from fastbgvcf.cli import terminal, warned
+from fastbgvcf.cli import terminal
 from fastbgvcf.cli.pieces import Outcome, Piece, Task
 from fastbgvcf.cli.reading import Reader
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.io.contents import reading
 
 _FOR_FILES = "out", "plot", "plot_history", "scheduler", "cpi"
@@ -83,7 +84,7 @@ class Live:
 
     def _outcome(self, task: Task, frame: Any, number: int, place: int) -> Outcome:
         try:
-            with warned.passed_to(lambda text: self._say(f"warning: {text}")):
+            with passed_to(lambda text: self._say(f"warning: {text}")):
                 stored = [self._stream.cube(frame, place)]
         except InputError as error:
             return Outcome(number, error=str(error))

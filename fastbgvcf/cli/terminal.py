@@ -1,10 +1,9 @@
 """What the commands print: notices, progress and tables."""
 
-import itertools
 import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -65,15 +64,6 @@ def progress_bar(label: str, *, delay: float = 1.0) -> Iterator[Callable[[int, i
     finally:
         if live:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-
-
-def runs(cells: Iterable[int], most: int = 30) -> str:
-    """Ascending numbers as "3, 7-9"."""
-    groups = itertools.groupby(enumerate(cells), lambda pair: pair[1] - pair[0])
-    spans = [[cell for _, cell in group] for _, group in groups]
-    texts = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
-    more = f" and {sum(map(len, spans[most:]))} more" if len(spans) > most else ""
-    return ", ".join(texts[:most]) + more or "none"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -20,7 +20,6 @@ from fastbgvcf._version import __version__
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.pieces import Outcome, Piece
 from fastbgvcf.core.errors import InputError, import_extra
-from fastbgvcf.kernels.machine.internals import global_compiler_lock
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -49,9 +48,8 @@ class Local:
         """For each piece in turn, its label and a call that gives its outcomes."""
 
         def read() -> tuple[Label, Piece] | None:
-            with global_compiler_lock:  # Numba takes every thread's warnings while it compiles
-                item = next(pieces, None)
-                return item and (item[0], item[1].read())
+            item = next(pieces, None)
+            return item and (item[0], item[1].read())
 
         item = read()
         with concurrent.futures.ThreadPoolExecutor(1) as reader:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import sys
 import uuid
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -12,6 +15,7 @@ from numpy.typing import DTypeLike
 from fastbgvcf import _version
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError, import_extra
+from fastbgvcf.diagnostics.findings import DataWarning, passed_to
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -62,7 +66,17 @@ class _Work:
             raise InputError(
                 f"a worker has fastbgvcf {_version.__version__}; install {self._version} there"
             )
-        return self._function(range(place[0].start, place[0].stop), *block)
+        with passed_to(_to_client()):
+            return self._function(range(place[0].start, place[0].stop), *block)
+
+
+def _to_client() -> Callable[[str], object] | None:
+    """On a cluster's worker, a warning would otherwise reach only that worker's log."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # this is no worker
+            distributed.get_worker()
+            return functools.cache(lambda text: distributed.warn(text, DataWarning))
+    return None
 
 
 def each(

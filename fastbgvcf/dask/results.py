@@ -5,8 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 import operator
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -16,24 +15,12 @@ from numpy.typing import ArrayLike, DTypeLike
 from fastbgvcf.core import checks
 from fastbgvcf.dask import graph
 from fastbgvcf.detection import Detector
-from fastbgvcf.diagnostics import DataWarning, Diagnostic
 from fastbgvcf.filtering.result import Sweep
 from fastbgvcf.filtering.sweep import Processor
 
 if TYPE_CHECKING:
     import dask.array as da
     from dask.delayed import Delayed
-
-
-def _warn_client(diagnostics: Iterable[Diagnostic]) -> None:
-    """A warning that is raised on a cluster's worker would reach only that worker's log."""
-    if distributed := sys.modules.get("distributed"):
-        try:
-            distributed.get_worker()
-        except ValueError:  # this is the caller's own process, which the plan has warned
-            return
-        for text in dict.fromkeys(str(each) for each in diagnostics if each.warns):
-            distributed.warn(text, DataWarning)
 
 
 def _layout(plan: Processor, cubes: np.ndarray) -> dict[str, tuple[tuple[int, ...], DTypeLike]]:
@@ -48,7 +35,6 @@ def _sweeps(
     for k, sweep in enumerate(graph.each(functools.partial(plan, exclude=exclude), numbers, block)):
         for name, array in arrays.items():
             array[k] = getattr(sweep, name)
-    _warn_client(each for found in arrays["diagnostics"] for each in found)
     return arrays
 
 
@@ -103,9 +89,8 @@ def process(
 def _hits(
     plan: Callable[[], Detector], given: dict[str, Any], numbers: range, block: np.ndarray
 ) -> np.ndarray:
-    reports = list(graph.each(functools.partial(plan().report, **given), numbers, block))
-    _warn_client(each for report in reports for each in report.diagnostics)
-    return np.fromiter((report.hits for report in reports), object, len(block))
+    hits = graph.each(functools.partial(plan(), **given), numbers, block)
+    return np.fromiter(hits, object, len(block))
 
 
 def detect(

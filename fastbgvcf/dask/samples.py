@@ -14,6 +14,7 @@ from fastbgvcf.compression import fmcw
 from fastbgvcf.compression import pulsed as compression
 from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.dask import graph
+from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.io import Recording
 from fastbgvcf.radar.parameters import Radar
 
@@ -76,7 +77,8 @@ def _range_cells(
     name: str, work: Callable[[np.ndarray], np.ndarray], cubes: da.Array, sample: np.ndarray
 ) -> da.Array:
     """`work` on each CPI. What it makes of the `sample` gives the number and type of the cells."""
-    cells = work(sample)
+    with passed_to(lambda _: None):
+        cells = work(sample)
     like = np.empty((0, len(cells), *cubes.shape[2:]), cells.dtype)
     each = functools.partial(_transformed, work, like)
     return graph.blockwise(each, name, cubes.chunks[0], cubes, like.shape[1:], like.dtype)
@@ -109,15 +111,17 @@ def compress(samples: da.Array, replica: ArrayLike, **options: Any) -> da.Array:
     return cubes[0] if samples.ndim == 3 else cubes
 
 
-def _beats_to_cells(
-    beats: np.ndarray, real: bool, taper: str | tuple | None, radar: Radar | None
-) -> np.ndarray:
+def _beats_to_cells(beats: np.ndarray, real: bool, **options: Any) -> np.ndarray:
     # A blank CPI looks neither real nor complex, and must take the others' form.
-    return fmcw.range_fft(beats.real if real and not beats.any() else beats, taper, radar=radar)
+    return fmcw.range_fft(beats.real if real and not beats.any() else beats, **options)
 
 
 def range_fft(
-    beat_samples: da.Array, taper: str | tuple | None = "hann", *, radar: Radar | None = None
+    beat_samples: da.Array,
+    taper: str | tuple | None = "hann",
+    *,
+    radar: Radar | None = None,
+    repair: bool = True,
 ) -> da.Array:
     """`fastbgvcf.range_fft` on each CPI of an FMCW radar's beat samples.
 
@@ -127,7 +131,7 @@ def range_fft(
     Parameters
     ----------
     beat_samples : A ([cpi,] sample, chirp, channel) Dask array.
-    taper, radar : As for `fastbgvcf.range_fft`.
+    taper, radar, repair : As for `fastbgvcf.range_fft`.
 
     Returns
     -------
@@ -145,6 +149,6 @@ def range_fft(
         cpis = (cpi for block in beats.blocks for cpi in block.compute())
         sample = next((cpi for cpi in cpis if cpi.any()), sample)
     real = not sample.imag.any()
-    work = functools.partial(_beats_to_cells, real=real, taper=taper, radar=radar)
+    work = functools.partial(_beats_to_cells, real=real, taper=taper, radar=radar, repair=repair)
     cubes = _range_cells("range_fft", work, beats, sample)
     return cubes[0] if beat_samples.ndim == 3 else cubes

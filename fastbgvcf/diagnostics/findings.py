@@ -6,7 +6,9 @@ import itertools
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 # A warning's words hold nothing that changes from CPI to CPI, so that Python shows it once.
@@ -87,23 +89,45 @@ class Diagnostic:
     def __str__(self) -> str:
         words = (_WARNINGS if self.warns else _NOTES)[self.kind]
         return words.format(
-            channels=_runs(self.channels), pulses=_runs(self.pulses), value=self.value
+            channels=runs(self.channels), pulses=runs(self.pulses), value=self.value
         )
 
 
-def _runs(numbers: Iterable[int]) -> str:
+def runs(numbers: Iterable[int], most: int = 30) -> str:
     """Ascending numbers as "3, 7-9"."""
     groups = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    runs = [[number for _, number in group] for _, group in groups]
-    return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    spans = [[number for _, number in group] for _, group in groups]
+    texts = [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]
+    more = f" and {sum(map(len, spans[most:]))} more" if len(spans) > most else ""
+    return ", ".join(texts[:most]) + more or "none"
+
+
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def passed_to(listener: Callable[[str], object] | None) -> Iterator[None]:
+    """Give `listener` this thread's warnings, which Python's own filters cannot tell apart."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def warn(text: str) -> None:
+    """Tell any listener, or else raise a `DataWarning` from the line that called the package."""
+    if listener := _listener.get():
+        listener(text)
+        return
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, DataWarning, stacklevel=level)
 
 
 def warn_of(diagnostics: Iterable[Diagnostic]) -> None:
-    """Raise a `DataWarning` for each that needs one, from the line that called the package."""
     for diagnostic in diagnostics:
         if diagnostic.warns:
-            package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-            level, frame = 1, sys._getframe()
-            while frame.f_back and frame.f_code.co_filename.startswith(package):
-                level, frame = level + 1, frame.f_back
-            warnings.warn(str(diagnostic), DataWarning, stacklevel=level)
+            warn(str(diagnostic))

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import errno
-import inspect
 import math
 import os
 import traceback
-import warnings
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.diagnostics.findings import DataWarning
+from fastbgvcf.diagnostics import findings
 
 MAX_BYTES = 8 * 2**30
 """The default limit on what is read into memory at once."""
@@ -177,11 +175,7 @@ def check_whole(what: str, needed: int, present: int) -> None:
 
 
 def warn(text: str) -> None:
-    """Tell of something found while reading, at the line that called into the package."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("fastbgvcf."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(printable(text), DataWarning, stacklevel=level)
+    findings.warn(printable(text))
 
 
 @contextmanager

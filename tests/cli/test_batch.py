@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from fastbgvcf.cli import detect, terminal
+from fastbgvcf.diagnostics.findings import runs, warn
 from fastbgvcf.io import read_options
 from fastbgvcf.io.cpis import Source
 
@@ -85,9 +86,9 @@ def test_progress_reaches_a_log(command, cubes, monkeypatch):
 
 
 def test_runs_of_cells():
-    assert terminal.runs([]) == "none"
-    assert terminal.runs([3, 7, 8, 9]) == "3, 7-9"
-    assert terminal.runs([0, 2, 4, 5], most=2) == "0, 2 and 2 more"
+    assert runs([]) == "none"
+    assert runs([3, 7, 8, 9]) == "3, 7-9"
+    assert runs([0, 2, 4, 5], most=2) == "0, 2 and 2 more"
 
 
 def test_a_bad_cpi_is_reported_and_the_others_are_kept_but_not_finished(command, cubes):
@@ -160,7 +161,7 @@ def test_notes_and_warnings_are_told_once_for_each_file(command, cubes, monkeypa
     usual = Source.read
 
     def reading(source, number):
-        warnings.warn(f"{number + 9} odd\nsamples", UserWarning, stacklevel=1)
+        warn(f"{number + 9} odd samples")
         return usual(source, number)
 
     monkeypatch.setattr(Source, "read", reading)
@@ -172,3 +173,10 @@ def test_notes_and_warnings_are_told_once_for_each_file(command, cubes, monkeypa
         "a.npy: warning: 9 odd samples",
         "a.npy: 1 odd hits",
     ]
+
+
+def test_another_librarys_warning_takes_one_line(command, cubes, monkeypatch):
+    monkeypatch.setattr(
+        detect._Detect, "notes", lambda *_: warnings.warn("a\nb", stacklevel=1) or []
+    )
+    assert command("detect a.npy b.npy").err.count("fastbgvcf: warning: a b\n") == 1

@@ -6,7 +6,6 @@ import signal
 import socket
 import time
 import tracemalloc
-import warnings
 
 import numpy as np
 import pytest
@@ -16,6 +15,7 @@ from fastbgvcf import dask as lazy
 from fastbgvcf.cli import main
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.cli.workers import Cluster
+from fastbgvcf.diagnostics.findings import warn
 from fastbgvcf.simulation import Discrete, Scene, simulate
 
 dask = pytest.importorskip("dask")
@@ -136,7 +136,7 @@ def test_a_worker_of_another_version_is_refused(client, monkeypatch):
 
 def warn_while_reading(on):
     def cube(cpi):
-        warnings.warn("odd samples", UserWarning, stacklevel=1)
+        warn("odd samples")
         return cube.usual(cpi)
 
     cube.usual = Cpi.samples
@@ -258,6 +258,10 @@ def test_a_workers_warning_reaches_the_client(client):
     for result in (lazy.detect(cubes), lazy.process(cubes, LOOKS).output):
         with pytest.warns(fb.DataWarning, match="dead channels, left out: 2"):
             result.compute()
+    beats = np.random.default_rng(0).normal(0, 2000, (128, 16, 4)).round().clip(-2048, 2047)
+    cells = lazy.range_fft(da.from_array(beats))
+    with pytest.warns(fb.DataWarning, match="clipped"):
+        cells.compute()
 
 
 class Mishap(distributed.WorkerPlugin):
