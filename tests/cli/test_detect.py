@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 import os
 from pathlib import Path
@@ -20,10 +21,12 @@ def test_json_holds_the_hits_fields(command, cubes):
 
 def test_the_table_shows_only_what_is_known(command, cubes):
     header, row = command("detect a.npy").out.splitlines()
-    assert header.split() == ["cell", "doppler", "spatial", "snr_db", "extent"]
+    known = [name for name, x in vars(fb.detect(cubes[0])[0]).items() if x is not None]
+    ground = [name for name in known if name.startswith("ground_")]
+    assert header.split() == ["cell", "doppler", "spatial", "snr_db", "extent", *ground]
     assert [float(x) for x in row.split()[:3]] == pytest.approx([20, 0.3, -0.1], abs=0.01)
     header, *rows = command("detect all.npy --carrier 1e9 --prf 1e3").out.splitlines()
-    assert header.split()[::6] == ["cpi", "speed_mps"]
+    assert header.split()[:7:6] == ["cpi", "speed_mps"]
     assert [row.split()[:2] for row in rows] == [["0", "20"], ["1", "30"], ["2", "40"]]
 
 
@@ -46,6 +49,7 @@ def test_plot_and_result(command, cubes):
     assert command("detect a.npy --skip-invalid --plot map.svg --out hits.npz").status == 0
     assert "<svg" in Path("map.svg").read_text()
     assert np.load("hits.npz")["cell"].tolist() == [20]
+    assert {field.name for field in dataclasses.fields(fb.Hit)} <= {*np.load("hits.npz")}
 
 
 @pytest.mark.parametrize("flags", ["--pfa 2", "--references 0", "--bins 0 8", "--cells 9 3"])
@@ -59,7 +63,8 @@ def test_new_csv_columns_come_after_the_old_ones(command, cubes):
     flags = "--carrier 1e9 --prf 1e3 --sample-rate 1e6 --spacing 0.15"
     (row,) = csv.DictReader(command(f"detect a.npy --csv {flags}").out.splitlines())
     deviations = ["range_std_m", "speed_std_mps", "angle_std_deg"]
-    assert list(row)[9:] == ["cpi", "file", "u", "v", "ambiguous", "clutter", *deviations, "time_s"]
+    old = ["cpi", "file", "u", "v", "ambiguous", "clutter", *deviations, "time_s"]
+    assert list(row)[9:] == old + [field.name for field in dataclasses.fields(fb.Hit)[17:]]
     (hit,) = fb.detect(
         cubes[0], radar=fb.Radar(carrier=1e9, prf=1e3, sample_rate=1e6, spacing=0.15)
     )
@@ -112,7 +117,11 @@ def test_an_array_from_a_file_gives_elevations_and_names_ambiguity(command):
     np.save("positions.npy", positions)
     line = "detect a.npy --pfa 1e-8 --array positions.npy"
     header, row = command(line).out.splitlines()
-    assert (header.split()[-2:], row.split()[-1]) == (["v", "note"], "ambiguous")
+    assert ("v" in header.split(), header.split()[-1], row.split()[-1]) == (
+        True,
+        "note",
+        "ambiguous",
+    )
     (hit,) = json.loads(command(f"{line} --json --spatial -0.2 0.2").out)
     assert (hit["u"], hit["v"], hit["ambiguous"]) == pytest.approx((0.2, 0.2, False), abs=0.03)
     np.save("positions.npy", positions[:6])
