@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.compression.fmcw import RangeFFT
-from fastbgvcf.compression.pulsed import Compressor, mend_iq
+from fastbgvcf.compression.pulsed import Compressor, mend_samples
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics import Diagnostic
@@ -48,4 +48,4 @@ class Frontend:
         # `repair_cells` checks the converter, and refuses or skips what is not finite.
         if not (self._repair and np.isfinite(np.vdot(cube, cube))):
             return cube, ()
-        return (cube, (Diagnostic("beats"),)) if looks_like_beats(cube) else mend_iq(cube)
+        return (cube, (Diagnostic("beats"),)) if looks_like_beats(cube) else mend_samples(cube)

@@ -15,6 +15,7 @@ from fastbgvcf.diagnostics.converter import converter_faults, is_interleaved
 from fastbgvcf.diagnostics.waveform import PulseCheck
 from fastbgvcf.radar.waveforms import chirp, window
 from fastbgvcf.repair.image import without_image
+from fastbgvcf.repair.impulses import without_impulses
 from fastbgvcf.repair.stretches import filled
 
 __all__ = ["Compressor", "chirp", "compress"]
@@ -37,8 +38,8 @@ def compress(
     cube : (range, ...) samples.
     replica : (n,) transmitted pulse, at the cube's sample rate.
     taper : A window of `scipy.signal.get_window`, such as "hamming" or ("kaiser", 6).
-    repair : Take an I/Q image out of a (range, pulse, channel) cube first, and give a `DataWarning`
-        if its samples are clipped or misread.
+    repair : Take an I/Q image and other radars' pulses out of a (range, pulse, channel) cube first,
+        and give a `DataWarning` if its samples are clipped or misread.
 
     Returns
     -------
@@ -61,13 +62,15 @@ def compress(
     return cells
 
 
-def mend_iq(cube: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
-    """A pulsed radar's finite samples less any image, and the faults of their I and Q."""
+def mend_samples(cube: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+    """A pulsed radar's finite samples less any image and impulses, and what was found."""
     if not cube[len(cube) // 2].imag.any():
         return cube, ()
     if is_interleaved(cube):
         return cube, (Diagnostic("interleaved"),)
-    return without_image(cube, mirrored=False)
+    cube, impulses = without_impulses(cube)
+    cube, image = without_image(cube, mirrored=False)
+    return cube, impulses + image
 
 
 class Compressor:
@@ -99,7 +102,7 @@ class Compressor:
             cube, invalid = filled(cube, some), invalid & ~some
             found += (Diagnostic("lost", pulses=tuple(np.flatnonzero(some.any((0, 2))).tolist())),)
         if repair and not any(fault.warns for fault in found):
-            cube, more = mend_iq(cube)
+            cube, more = mend_samples(cube)
             found += more + self._check(cube)
         samples = cube.reshape(len(cube), -1)
         cells = self._correlate(samples)

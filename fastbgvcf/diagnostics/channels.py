@@ -55,9 +55,11 @@ def _deaf(x: np.ndarray, power: np.ndarray, scales: np.ndarray, coherence: np.nd
     lagged = abs(early.T @ late.conj() * scales * scales[:, None]) ** 2
     ties = np.maximum(coherence, np.maximum(lagged, lagged.T)).max(axis=1)
     if (hearing := ties > max(ties.max() / 2, 3 * chance)).any():
-        # A lone element of a sparse array has no ties in wide clutter either, but has its power.
+        # A lone element of a sparse array has no ties in wide clutter either, but it has the
+        # others' power, and then they have no tie to their own next pulse.
+        steady = lagged.diagonal()[hearing].min() > 3 * chance
         usual = np.median(power[hearing])
-        deaf |= (ties < chance) & ((_APART * power < usual) | (power > _APART * usual))
+        deaf |= (ties < chance) & (steady | (_APART * power < usual) | (power > _APART * usual))
     return np.flatnonzero(deaf).tolist()
 
 

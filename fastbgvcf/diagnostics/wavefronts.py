@@ -104,6 +104,8 @@ def _is_uneven(flat: np.ndarray) -> bool:
     count, channels = flat.shape
     freedom = count * (channels - 2)
     sizes = abs(flat)
+    if np.count_nonzero(sizes < 0.25) > 0.3 * flat.size + 3:  # each echo misses many channels
+        return True
     in_size = np.sum((sizes - sizes.mean(axis=1, keepdims=True)) ** 2)
     in_phase = 2 * np.sum(sizes - flat.real)
     by_channel = np.sort(

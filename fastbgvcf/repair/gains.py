@@ -6,6 +6,7 @@ cᴴHc - J·Σ log|c|², where cᴴHc is the cells' whitened energy. The model i
 
 import numpy as np
 
+from fastbgvcf.radar.steering import doppler_bins
 from fastbgvcf.repair.stretches import Stretches
 
 _SIZE = 32  # dimensions of the model
@@ -16,6 +17,7 @@ _CHANCE = 4  # and so many times the unit for each pulse that it removes of any 
 _SMALL = 10  # times what is worth while: gains that cost under 1 dB
 _NEEDED = 0.5  # times what is worth while: less than is asked for, as strong echoes dilute it
 _WILD = 1.2  # nepers or radians: 10 dB, or 70 degrees
+_SMEAR = 0.1  # nepers, by which a correction may raise the floor round the strongest echoes
 _LEFT = 0.03  # of their worth, after one step: true gains leave a third of that
 
 
@@ -90,7 +92,7 @@ def pulse_gains(cube: np.ndarray, missing: np.ndarray | None, threads: int | Non
     if missing is not None:
         cube, seen = stretches.fill(cube, missing, threads), np.asarray(~missing.all(axis=(0, 2)))
         missing = np.concatenate([missing[a:b] for a, b in bounds])
-    whole = np.concatenate([cube[a:b] for a, b in bounds], dtype=complex)
+    given, whole = cube, np.concatenate([cube[a:b] for a, b in bounds], dtype=complex)
     edges = np.r_[0, np.cumsum(np.diff(bounds))]
     stretches = stretches._replace(bounds=np.stack([edges[:-1], edges[1:]], axis=1))
     cube = np.concatenate([_without_copies(whole[a:b]) for a, b in stretches.bounds])
@@ -106,6 +108,14 @@ def pulse_gains(cube: np.ndarray, missing: np.ndarray | None, threads: int | Non
         if worth < 0.25:
             break
     # Taking out the copies mixes the echoes of all cells, and gains can be made to fit that mixture
-    # alone. So the cells as they are must have needed them, and need them less now.
-    needed = step_from(whole)[1] > max(step_from(whole * corrections[:, None])[1], _NEEDED)
+    # alone. So the cells as they are must have needed them, and need them far less now.
+    needed = step_from(whole)[1] > max(2 * step_from(whole * corrections[:, None])[1], _NEEDED)
+    # Gains can also be made to fit interference, and then smear the strongest echoes in Doppler.
+    top = given[np.argsort(-sizes)[:_STRETCHES]].swapaxes(0, 1)
+    needed = needed and _smear(top * corrections[:, None, None]) < _smear(top) + _SMEAR
     return 1 / corrections if needed else np.ones_like(corrections)
+
+
+def _smear(x: np.ndarray) -> float:
+    """The mean log of the Doppler spectra of some (pulse, cell, channel) samples."""
+    return float(np.log(np.sum(abs(doppler_bins(x)) ** 2, axis=2) + 1e-300).mean())

@@ -79,13 +79,26 @@ def without_image(cube: np.ndarray, mirrored: bool) -> tuple[np.ndarray, tuple[D
         shares[part] += fit(rows, part, shares[part])[0]
     if abs(shares).max() > _LARGEST:
         return cube, (Diagnostic("interleaved"),)
-    mended = (
-        cube - shares.astype(cube.dtype) * (cube[-np.arange(count)] if mirrored else cube).conj()
-    )
-    # A real echo at another's mirror is no image: taking it out gives the other echoes images.
-    if mirrored and _log_energy(mended) > _log_energy(cube):
-        return cube, ()
-    return mended, (Diagnostic("image", value=float(20 * np.log10(abs(shares).max()))),)
+    images = shares.astype(cube.dtype) * (cube[-np.arange(count)] if mirrored else cube).conj()
+    if mirrored:
+        # A real echo in another's mirror cell comes from its own direction, and shows in no other.
+        common = 2 * abs(shares.mean()) ** 2 > np.mean(abs(shares) ** 2)
+        if not common and _log_energy(cube - images) > _log_energy(cube):
+            return cube, ()
+        images *= _row_scales(cube, images, _LARGEST / abs(shares).max())[:, None, None]
+    return cube - images, (Diagnostic("image", value=float(20 * np.log10(abs(shares).max()))),)
+
+
+def _row_scales(cube: np.ndarray, images: np.ndarray, largest: float) -> np.ndarray:
+    """1, unless a row's movers clearly ask for another: β changes with the beat frequency."""
+    x, y = ((z - z.mean(axis=1, keepdims=True)).reshape(len(z), -1) for z in (cube, images))
+    scale = abs(x).max() + 1e-300
+    x, y = x / scale, y / scale
+    energy = np.sum(abs(y) ** 2, axis=1) + 1e-30
+    scales = np.sum(y.conj() * x, axis=1) / energy
+    noise = np.mean(abs(x - scales[:, None] * y) ** 2, axis=1)
+    clear = abs(scales - 1) ** 2 * energy > _CHANCE * noise
+    return np.where(clear & (abs(scales) < largest), scales, 1)
 
 
 def _log_energy(cube: np.ndarray) -> float:
