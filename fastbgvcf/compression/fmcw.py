@@ -107,7 +107,8 @@ class RangeFFT:
             invalid is not None or samples[-2:].any()
         ):  # padding has no noise to judge by
             heard = np.asarray(chirps[len(chirps) // 2 - 1 :][:8].any(axis=0))
-            found += mend_bursts(chirps, heard, invalid)
+            if found := found + mend_bursts(chirps, heard, invalid):  # they were in the offset too
+                chirps -= self._mean[:, None, None] * chirps.sum(axis=0)
         cells = self._transformed(chirps)
         if sound and not real:
             cells, image = without_image(cells, mirrored=True)

@@ -10,6 +10,7 @@ from fastbgvcf.compression.pulsed import Compressor, mend_samples
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics import Diagnostic
+from fastbgvcf.diagnostics.converter import converter_faults
 from fastbgvcf.diagnostics.waveform import looks_like_beats
 from fastbgvcf.radar.parameters import Radar
 
@@ -45,7 +46,8 @@ class Frontend:
         if self._transform is not None:
             return self._transform(samples, self._repair, self._skip_invalid)
         cube = checks.native("cube", samples)
-        # `repair_cells` checks the converter, and refuses or skips what is not finite.
-        if not (self._repair and np.isfinite(np.vdot(cube, cube))):
+        if not self._repair or converter_faults(cube) != ():  # `repair_cells` will name the fault
             return cube, ()
-        return (cube, (Diagnostic("beats"),)) if looks_like_beats(cube) else mend_samples(cube)
+        if looks_like_beats(cube):
+            return cube, (Diagnostic("beats"),)
+        return mend_samples(cube, raw=False)

@@ -62,14 +62,13 @@ def compress(
     return cells
 
 
-def mend_samples(cube: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
-    """A pulsed radar's finite samples less any image and impulses, and what was found."""
-    if not cube[len(cube) // 2].imag.any():
-        return cube, ()
+def mend_samples(cube: np.ndarray, raw: bool) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+    """A pulsed radar's finite samples less any image, and if `raw`, less impulses."""
     if is_interleaved(cube):
         return cube, (Diagnostic("interleaved"),)
-    cube, impulses = without_impulses(cube)
-    cube, image = without_image(cube, mirrored=False)
+    cube, impulses = without_impulses(cube) if raw else (cube, ())
+    real = not cube[len(cube) // 2].imag.any()
+    cube, image = (cube, ()) if real else without_image(cube, mirrored=False)
     return cube, impulses + image
 
 
@@ -102,7 +101,7 @@ class Compressor:
             cube, invalid = filled(cube, some), invalid & ~some
             found += (Diagnostic("lost", pulses=tuple(np.flatnonzero(some.any((0, 2))).tolist())),)
         if repair and not any(fault.warns for fault in found):
-            cube, more = mend_samples(cube)
+            cube, more = mend_samples(cube, raw=True)
             found += more + self._check(cube)
         samples = cube.reshape(len(cube), -1)
         cells = self._correlate(samples)

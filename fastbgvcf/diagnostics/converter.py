@@ -8,8 +8,8 @@ import numpy as np
 from fastbgvcf.diagnostics.findings import Diagnostic
 
 _PILE = 8  # samples at a limit: fewer do no harm, and may be chance
-_BLOCK = 4, 2, 2  # samples, pulses and channels whose covariance tells how I and Q pair up
-_BLOCKS = 512  # about so many are taken
+_ROWS = 4  # in a block of two pulses and channels, whose covariance tells how I and Q pair up
+_BLOCKS = 512  # about so many blocks are taken
 
 
 def converter_faults(samples: np.ndarray) -> tuple[Diagnostic, ...] | None:
@@ -61,45 +61,54 @@ def _wraps(parts: np.ndarray, low: float, high: float, bits: int) -> bool:
 
 
 def is_interleaved(cube: np.ndarray) -> bool:
-    """Whether the samples are circular only once I I Q Q and I Q I Q trade places along an axis.
+    """Whether a complex cube is far more likely once I I Q Q and I Q I Q trade places.
 
-    An echo's phase is arbitrary, so sound samples have E[xxᵀ] = 0. A complex covariance then says
-    all that the covariance of their parts does, and the two have the same determinant.
+    Sound samples are stationary along range, and circular: an echo's phase is arbitrary, so
+    E[xxᵀ] = 0. Under such a model, the right reading has the covariance of least determinant.
     """
-    sizes = [min(size, length) for size, length in zip(_BLOCK, cube.shape, strict=True)]
-    (a, b, c), rows, pulses = sizes, len(cube) // sizes[0], cube.shape[1] // sizes[1]
-    blocks = cube[: rows * a, : pulses * b, :c].reshape(rows, a, pulses, b, c)
-    step = max(min(rows * pulses // _BLOCKS, pulses // 4), 1)
-    blocks = blocks[:: max(rows // _BLOCKS, 1), :, ::step].transpose(0, 2, 3, 1, 4)
-    parts = np.array(blocks, complex, order="C").reshape(-1, size := a * b * c).view(float)
-    if len(parts) < 4 * size:
+    if not (has_q := cube[len(cube) // 2].imag.any(axis=0)).all():
+        without = cube[..., ~has_q]
+        if (without.real.std(axis=(0, 1)) * ~without.imag.any(axis=(0, 1))).any():
+            return bool(has_q.any())  # or else the samples are simply real
+    pulses, channels = min(cube.shape[1], 2), min(cube.shape[2], 2)
+    rows, pairs, size = len(cube) // _ROWS, cube.shape[1] // pulses, _ROWS * pulses * channels
+    if rows * pairs < 4 * size:
         return False
+    blocks = cube[: rows * _ROWS, : pairs * pulses, :channels].reshape(
+        rows, _ROWS, pairs, pulses, -1
+    )
+    step = max(min(rows * pairs // _BLOCKS, pairs // 4), 1)
+    blocks = blocks[:: max(rows // _BLOCKS, 1), :, ::step].transpose(0, 2, 3, 1, 4)
+    parts = np.array(blocks, complex, order="C").reshape(-1, size).view(float)
     total = np.ones(len(parts)) @ parts
     real = parts.T @ parts - total * (total[:, None] / len(parts))
     real.flat[:: 2 * size + 1] += 1e-9 * real.trace() + 1e-300
-    if _pairs_otherwise(real, _readings(b, a, c), len(parts)):
+    if _pairs_otherwise(real, _readings(pulses, channels), len(parts)):
         return True
     # A few fixed echoes have no arbitrary phase, so the change from pulse to pulse is tried alone.
     change = real[:size, :size] + real[size:, size:] - real[:size, size:] - real[size:, :size]
-    return b == 2 and _pairs_otherwise(change, _readings(1, a, c), len(parts))
+    return pulses == 2 and _pairs_otherwise(change, _readings(1, channels), len(parts))
 
 
 def _pairs_otherwise(real: np.ndarray, readings: np.ndarray, count: int) -> bool:
-    own, *others = np.linalg.slogdet(readings @ real @ readings.conj().swapaxes(1, 2))[1]
-    size, best = len(real) / 2, min(others, default=own)
-    if own - best < 0.5 + 10 * size / count:
+    """Of the covariance of the real and imaginary parts of `count` blocks."""
+    whole, size = readings @ real @ readings.conj().swapaxes(1, 2), len(real) // 2
+    row = size // _ROWS
+    own, *others = np.linalg.slogdet(whole[:, row:, row:] + whole[:, :-row, :-row])[1]
+    if (gain := own - min(others)) < 0.5 + 10 * size / count:
         return False
-    circular = np.linalg.slogdet(2 * real)[1] / 2
-    return bool(best - circular < size**2 / count + (own - best) / 2)
+    # A complex covariance has the determinant of its parts' only if the samples are circular.
+    excess = np.linalg.slogdet(whole[1 + np.argmin(others)])[1] - np.linalg.slogdet(2 * real)[1] / 2
+    return bool(excess < size**2 / count + gain / 2)
 
 
 @functools.cache
-def _readings(*sizes: int) -> np.ndarray:
+def _readings(pulses: int, channels: int) -> np.ndarray:
     """Matrices from a block's parts to its samples: as read, and paired across rows or channels."""
-    parts = np.eye(2 * math.prod(sizes)).reshape(*sizes, 2, -1)
-    orders = [parts] + [
-        parts.reshape(*sizes[:k], -1, 2, *parts.shape[k + 1 :]).swapaxes(k + 1, -2)
-        for k in (1, 2)
-        if sizes[k] % 2 == 0
-    ]
-    return np.array([[1, 1j] @ order.reshape(-1, 2, parts.shape[-1]) for order in orders])
+    shape = pulses, _ROWS, channels, 2, -1
+    parts = np.eye(2 * pulses * _ROWS * channels).reshape(shape)
+    across_rows = (
+        parts.reshape(pulses, _ROWS // 2, 2, channels, 2, -1).swapaxes(2, 4).reshape(shape)
+    )
+    orders = [parts, across_rows, parts.swapaxes(2, 3)][: 1 + channels]
+    return np.array([([1, 1j] @ x).swapaxes(0, 1).reshape(-1, x.shape[-1]) for x in orders])

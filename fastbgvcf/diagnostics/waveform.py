@@ -120,7 +120,7 @@ def leaks_at_far_end(cells: np.ndarray) -> bool:
     """Whether an FMCW radar's leakage and fixed echoes lie in its last cells, not its first."""
     fixed = abs(cells[..., 0].sum(axis=1, dtype=complex)) ** 2
     half = len(fixed) // 2
-    if half < 16 or fixed.argmax() < len(fixed) - 4 or fixed[-4:-1].sum() < 30 * fixed[2:5].sum():
+    if half < 16 or fixed[-4:-1].sum() < 30 * fixed[2:5].sum() + 0.01 * fixed.max():
         return False
     return bool(fixed[half:-6].sum() > 3 * fixed[7:half].sum())
 

@@ -67,7 +67,7 @@ def calibrate(
         raise InputError(f"u and v are direction cosines, so u² + v² is at most 1; got {u}, {v}")
     if v and array is None:
         raise InputError("v needs an array: a uniform line does not tell up from down")
-    near, own = _neighbourhoods(cube, cell), min(cell, _REACH)
+    near, own = _neighbourhoods(cube, cell), min(int(cell), _REACH)
     _, _, pulses, channels = near.shape
     check_array(array, channels)
     array = array or uniform_line(channels)

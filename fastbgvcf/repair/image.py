@@ -1,5 +1,7 @@
 """The mirror image that unbalanced I and Q give every echo: x + β·conj(x), in each channel."""
 
+from typing import Any
+
 import numpy as np
 
 from fastbgvcf.diagnostics import Diagnostic
@@ -8,6 +10,8 @@ _ROWS = 128  # the strongest, whose images are the plainest
 _GLANCE = 192  # pulses, over the very strongest rows, that tell whether to look at those
 _CHANNELS, _SPAN = 8, 3  # of the covariance that whitens them
 _CHANCE = 12.0  # times what a fit gains on noise, allowing for runs and cells that overlap
+_HINT = 5.0  # likewise, at a glance. One echo gains at most 1 for each run.
+_LOADING = 1e-4  # of the echoes' power. Whitening by their images would stall the fit.
 _LARGEST = 0.35  # of β. No mixer is 6 dB or 40 degrees out of balance.
 
 
@@ -30,13 +34,13 @@ def _fit(echoes: np.ndarray, mirrors: np.ndarray, strict: bool) -> tuple[np.ndar
     y = x if mirrors is echoes else blocks(mirrors)
     own = x.T @ x.conj()
     noise = own.copy() if y is x else y.T @ y.conj()
-    noise.flat[:: size + 1] += 1e-10 * own.trace().real + 1e-300
+    noise.flat[:: size + 1] += _LOADING * own.trace().real / size + 1e-300
     inverse = np.linalg.inv(noise)
     slope = (inverse * (x.T @ y)).reshape(span, channels, size).sum(axis=(0, 2))
     system = (inverse * own).reshape(span, channels, span, channels).sum(axis=(0, 2))
     system.flat[:: channels + 1] += span  # each image has an image of its own
     shares = np.linalg.solve(system, slope)
-    chance = _CHANCE * (channels + 6) / len(x)
+    chance = (_CHANCE if strict else _HINT) * (channels + 6) / len(x)
     if strict:
         slopes = (y @ inverse.T * x).reshape(count, -1, channels).sum(axis=1).T
         each = np.sort(np.sum(slopes.conj() * np.linalg.solve(system, slopes), axis=0).real)
@@ -62,17 +66,16 @@ def without_image(cube: np.ndarray, mirrored: bool) -> tuple[np.ndarray, tuple[D
     if len(rows) * pulses < 4 * _SPAN * min(channels, _CHANNELS):
         return cube, ()
 
-    def fit(
-        rows: np.ndarray, part: slice, shares: np.ndarray | None = None
-    ) -> tuple[np.ndarray, float]:
+    def fit(rows: np.ndarray, part: slice, shares: Any = 0, strict: bool = False) -> tuple:
         x = cube[rows, :, part]
         y = cube[-rows, :, part] if mirrored else x
-        if shares is not None:
+        if np.ndim(shares):
             x, y = x - shares * y.conj(), y - shares * x.conj()
-        return _fit(x, y if mirrored else x, strict=len(rows) > few and shares is None)
+        return _fit(x, y if mirrored else x, strict)
 
-    groups, few = -(-channels // _CHANNELS), max(_GLANCE // pulses, 4)
-    if any(fit(some, slice(0, None, groups))[1] < 1 for some in (rows[:few], rows)):
+    groups = -(-channels // _CHANNELS)
+    first, few = slice(0, None, groups), rows[: max(_GLANCE // pulses, 4)]
+    if fit(few, first)[1] < 1 or fit(rows, first, strict=True)[1] < 1:
         return cube, ()
     shares = np.zeros(channels, complex)
     for part in 4 * [slice(k, None, groups) for k in range(groups)]:

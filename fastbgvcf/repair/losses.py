@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fastbgvcf.repair.impulses import loud_pulses
 from fastbgvcf.repair.stretches import Stretches
 
 SIZE = 24  # dimensions of the model that judges the pulses
@@ -74,6 +75,8 @@ def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> n
     fit as well, so a round takes only the worst of each cell.
     """
     spoiled = np.zeros(cube.shape[:2], np.bool_)
+    if (loud := loud_pulses(cube)) is not None:
+        spoiled = loud & (2 * (loud | lost.all(axis=2)).mean(axis=1, keepdims=True) <= 1)
     for _ in range(_ROUNDS):
         missing = lost | spoiled[..., None]
         misfits, _ = Stretches.over(cube.shape, SIZE, missing).weigh(cube, missing, threads)

@@ -12,6 +12,7 @@ from fastbgvcf.diagnostics.wavefronts import misfit_echoes
 from fastbgvcf.kernels.core import status
 from fastbgvcf.radar.array import Array
 from fastbgvcf.repair import gains, losses
+from fastbgvcf.repair.impulses import loud_pulses
 from fastbgvcf.repair.stretches import FILL_SIZE, STRETCH, Stretches
 
 _STRONGEST = 16  # cells that show the channels' faults, at the least
@@ -83,7 +84,8 @@ def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Dia
     """The cells with their idle channels silenced, and the faults of the receivers."""
     rows, channels = _strongest(cells, cells.level), cells.cube.channels
     strongest = _part(cells, rows, np.arange(channels))
-    found = converter_faults(strongest) or ()
+    if (found := converter_faults(cells.snapshots)) is None:  # some cells are skipped
+        found = converter_faults(strongest) or ()
     strongest = strongest.astype(complex, copy=False)
     deaf, doubled = idle_channels(strongest)
     if deaf or doubled or len(cells.live) < channels:
@@ -120,6 +122,8 @@ def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
         cube = _part(
             cells, rows[k * len(rows) // batches : (k + 1) * len(rows) // batches], channels
         )
+        if (loud := loud_pulses(cube)) is not None and (loud[1:] & loud[:-1]).any():
+            return True, True
         stretches = Stretches.over(cube.shape, losses.SIZE, None)
         misfits, systems = stretches.weigh(cube, None, cells.threads)
         if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
@@ -219,7 +223,7 @@ def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray 
         cube[place], missing[place] = after, lost
         # A lost packet takes energy from a pulse, and another radar adds some.
         added = np.sum(abs(before) ** 2 - abs(after) ** 2, axis=2)
-        known = ((before == 0) & lost).any(axis=(1, 2))
+        known = 8 * ((before == 0) & lost).sum(axis=(1, 2)) > lost.sum(axis=(1, 2))
         for pulse in np.flatnonzero(lost.any(axis=(0, 2))):
             foreign = added[:, pulse].sum() > 0 and not known[lost[:, pulse].any(axis=1)].any()
             flag = status.INTERFERENCE if foreign else status.MISSING
