@@ -12,9 +12,9 @@ import fastbgvcf as fb
 from benchmarks.scenes import RECIPES, draw, tally
 from benchmarks.tables import DOCS, publish
 from fastbgvcf.cli.pictures import new_figure, save_figure
-from fastbgvcf.detection.cfar import KINDS, Cfar
-from fastbgvcf.detection.maps import Searcher
+from fastbgvcf.filtering.search import Searcher
 from fastbgvcf.simulation import Scene, Simulation, Target, simulate
+from fastbgvcf.threshold.cfar import KINDS, Cfar
 
 Table = Iterator[Sequence[object]]  # the header, then the rows
 

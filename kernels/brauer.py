@@ -6,7 +6,7 @@ import numpy as np
 
 from .burg import burg_lanes
 from .machine.jit import kernel, stage
-from .machine.matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena
+from .machine.matrix import PAD, Arena, Matrix, new_complex, new_like, open_arena, rows_of
 from .machine.samples import Either, columns, read_lanes
 from .machine.simd import add_squares, get, load, mad, put, root, store, width, zeros
 from .toeplitz import levinson_lanes
@@ -38,12 +38,12 @@ def brauer_lanes(lags: Matrix, radius: np.ndarray, arena: Arena) -> None:
 
 @kernel
 def fit_toeplitz(
-    x: Matrix, order: int, psi: float, radius: np.ndarray, arena: Arena
+    x: Matrix, order: int, lags: int, psi: float, radius: np.ndarray, arena: Arena
 ) -> tuple[Matrix, Arena]:
     """Burg, Levinson and Brauer in turn on `x` (n, lanes): fill `radius`, and return the powers.
 
-    The powers are (1, lanes). The columns of `x` become the lags of unit power, whose squares stay
-    in range in single precision.
+    The powers are (1, lanes). The first rows of `x` become so many `lags` of unit power, whose
+    squares stay in range in single precision.
     """
     power, arena = new_like(arena, x, 1, x.cols)
     unit, rest = new_like(arena, x, 1, x.cols)
@@ -51,8 +51,8 @@ def fit_toeplitz(
     burg_lanes(x, psi, power, reflection, rest)
     for lane in range(x.cols):
         put(unit, 0, lane, 1.0)
-    levinson_lanes(unit, reflection, x, rest)
-    brauer_lanes(x, radius, rest)
+    levinson_lanes(unit, reflection, rows_of(x, 0, lags), rest)
+    brauer_lanes(rows_of(x, 0, lags), radius, rest)
     for lane in range(len(radius)):
         radius[lane] *= get(power, 0, lane).real
     return power, arena

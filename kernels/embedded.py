@@ -86,7 +86,7 @@ def _brauer(lags: np.ndarray, buffer: np.ndarray) -> float:
 def _weights(
     cube: Cube, cells: np.ndarray, span: int, look: np.ndarray, out: np.ndarray, buffer: np.ndarray
 ) -> None:
-    options = Options(span, 0.0, 1.0, -1, 1)
+    options = Options(span, 0.0, 1.0, -1, 1, 1.0)
     whitener, _, arena = fit_model(cube, cells, options, open_arena(buffer))
     lanes, arena = _in_first_lane(look, arena)
     white, arena = new_complex(arena, len(look), PAD)

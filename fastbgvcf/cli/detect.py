@@ -17,12 +17,12 @@ from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.cli.stream import Live
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection import Detector, Hit, Report
-from fastbgvcf.detection.cfar import Cfar
-from fastbgvcf.detection.sector import Sector
 from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.filtering.sweep import Processor, process
+from fastbgvcf.hits.sector import Sector
 from fastbgvcf.io.formats import absolute
 from fastbgvcf.io.stream import is_stream
+from fastbgvcf.threshold.cfar import Cfar
 
 _AXES = "along the array", "up", "toward broadside"
 

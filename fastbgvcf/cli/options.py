@@ -15,11 +15,11 @@ from fastbgvcf.compression.frontend import Frontend
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import check_threads
-from fastbgvcf.detection.cfar import KINDS
 from fastbgvcf.detection.options import Options
 from fastbgvcf.filtering.sweep import Window
 from fastbgvcf.methods import BY_NAME, resolve
 from fastbgvcf.methods.base import Method
+from fastbgvcf.threshold.cfar import KINDS
 
 _HELP: dict[str, tuple[Any, str]] = {
     "cfar": ("|".join(KINDS), "ordered-statistic or cell-averaging"),

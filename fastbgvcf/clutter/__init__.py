@@ -1,1 +1,1 @@
-"""The clutter model: what the ground returns, in each group of range cells and in the whole cube."""
+"""The clutter model: what the ground returns, in a group of cells and in the whole cube."""

@@ -1,5 +1,6 @@
 """A checked cube, and which of its cells can train a filter."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import either, run
-from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core import band, status
 from fastbgvcf.kernels.core.survey import survey
 from fastbgvcf.kernels.machine.samples import Cube
 
@@ -38,6 +39,28 @@ class Cells:
         """A few dozen of the usable cells, evenly spread, as a cube."""
         rows = self.usable[:: max(len(self.usable) // 32, 1)]
         return self.snapshots[rows].reshape(len(rows), self.cube.pulses, self.cube.channels)
+
+    @functools.cached_property
+    def correlations(self) -> np.ndarray:
+        """Of the samples along range, from lag 1 on."""
+        found = np.empty(band.LAGS, complex)
+        run(
+            band.correlate_ranges,
+            1,
+            (self.cube, self.usable, self.level, found),
+            flops=0,
+            threads=1,
+        )
+        return found
+
+    @functools.cached_property
+    def oversampling(self) -> float:
+        """How many cells hold one independent power."""
+        return float(band.oversampling(self.correlations))
+
+    def unmarked(self) -> "Cells":
+        """The same cells, for a sweep whose status bits are not wanted."""
+        return replace(self, status=self.status.copy())
 
     def holding(self, cube: np.ndarray) -> "Cells":
         """The same cells, with other samples."""

@@ -9,42 +9,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastbgvcf.classify import response
+from fastbgvcf.classify.peaks import find_peaks, merge
+from fastbgvcf.clutter import ground
 from fastbgvcf.compression.frontend import Frontend
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.detection.bearings import spacing_of
-from fastbgvcf.detection.cfar import Cfar
-from fastbgvcf.detection.followers import with_followers
-from fastbgvcf.detection.hits import Hit, list_hits
-from fastbgvcf.detection.maps import Search, Searcher
-from fastbgvcf.detection.objects import find_objects
 from fastbgvcf.detection.options import Options, takes_options
 from fastbgvcf.detection.report import Report
-from fastbgvcf.detection.sector import Sector
-from fastbgvcf.diagnostics import Diagnostic, warn_of
+from fastbgvcf.diagnostics import warn_of
+from fastbgvcf.filtering.search import Searcher
+from fastbgvcf.hits.bearings import spacing_of
+from fastbgvcf.hits.listing import Hit, Lister
+from fastbgvcf.hits.sector import Sector
+from fastbgvcf.kernels.core import status
+from fastbgvcf.methods import BGVCF, resolve
 from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.repair.mending import Repair
+from fastbgvcf.threshold.cfar import Cfar
 
-# Cells for each independent one: too many, as from a usual taper, and a sign of too many in a map.
-_THICK, _THIN, _SMOOTH = 4.0, 1.7, 2.0
-
-
-def _thinning(search: Search) -> int:
-    """One cell in so many is examined, as windows and guards suit a main lobe of a few cells."""
-    if search.correlation_length < _SMOOTH:
-        return 1
-    # The map understates it, as the filters cancel what their cells share with the training.
-    length = 1 + 2 * np.sum(abs(search.correlations) ** 2)
-    _, _, train, guard, stride = search.windows
-    room = len(search.cells) // (train + 2 * guard + stride)
-    return max(min(int(length / _THIN), room), 1) if length >= _THICK else 1
+_THICK, _THIN = 4.0, 1.7  # cells for each independent one: too many, and as from a usual taper
+_FILTERED = status.SINGULAR | status.UNSCREENED | status.SHORT | status.UNTRAINED
 
 
-def _recorded(search: Search) -> slice:
-    """The pulses to examine. A CPI that was cut short is taken as a short one, not extrapolated."""
-    pulses, missing = search.cells.cube.pulses, search.repair.missing
-    if missing is not None:
-        sound = missing[search.cells.usable][..., search.cells.live]
-        kept = np.flatnonzero(~sound.all(axis=(0, 2)))
+def _thinning(searcher: Searcher, oversampling: float) -> int:
+    """One cell in so many is searched, as windows and guards suit a main lobe of a few cells."""
+    room = searcher.shape[0] // (searcher.window.train + 2 * searcher.window.guard + 1)
+    return max(min(int(oversampling / _THIN), room), 1) if oversampling >= _THICK else 1
+
+
+def _recorded(repair: Repair) -> slice:
+    """The pulses to search. A CPI that was cut short is taken as a short one, not extrapolated."""
+    cells, pulses = repair.cells, repair.cells.cube.pulses
+    if repair.missing is not None:
+        kept = np.flatnonzero(~repair.missing[cells.usable][..., cells.live].all(axis=(0, 2)))
         if len(kept) and 4 * (pulses - (kept[-1] + 1 - kept[0])) > pulses:
             return slice(int(kept[0]), int(kept[-1]) + 1)
     return slice(0, pulses)
@@ -85,46 +83,45 @@ class Detector:
         taper: str | tuple | None = None,
         **options: Any,
     ) -> None:
-        o = Options(**options)
-        (
-            cfar,
-            references,
-            cells,
-            doppler,
-            spatial,
-            radar,
-            array,
-            keep_clutter,
-            method,
-            train,
-            guard,
-            stride,
-            bins,
-            repair,
-            skip_invalid,
-            threads,
-        ) = vars(o).values()
-        self._cfar, self._sector = Cfar(pfa, cfar, references), Sector(cells, doppler, spatial)
-        if not isinstance(radar, Radar | None):
-            raise InputError(f"radar must be a Radar or None, got {type(radar).__name__}")
-        self._radar, self._keep_clutter = (
-            radar or Radar(),
-            checks.boolean("keep_clutter", keep_clutter),
-        )
-        self._options = method, (train, guard, stride), bins, array, repair, skip_invalid, threads
-        self._searcher = searcher = Searcher(shape, *self._options)
-        self._sector.check(searcher.shape[0], None if array else spacing_of(self._radar))
-        fmcw = checks.boolean("fmcw", fmcw)
-        mending = {"repair": repair, "skip_invalid": skip_invalid}
-        self._frontend = Frontend(searcher.shape[0], replica, fmcw, taper, radar, **mending)
+        self._options = given = Options(**options)
+        self._cfar = Cfar(pfa, given.cfar, given.references)
+        self._sector = Sector(given.cells, given.doppler, given.spatial)
+        if not isinstance(given.radar, Radar | None):
+            raise InputError(f"radar must be a Radar or None, got {type(given.radar).__name__}")
+        checks.boolean("keep_clutter", given.keep_clutter)
+        self._radar, self._fmcw = given.radar or Radar(), checks.boolean("fmcw", fmcw)
+        self._shape, self._searchers = checks.cube_shape("cube", shape), dict[tuple, Searcher]()
+        self._searcher(self._shape)
+        self._spacing = 0.5 if given.array else spacing_of(self._radar)
+        self._sector.check(self._shape[0], self._spacing)
+        mending = {"repair": given.repair, "skip_invalid": given.skip_invalid}
+        self._frontend = Frontend(self._shape[0], replica, fmcw, taper, given.radar, **mending)
+        told = fmcw or replica is not None
+        self._envelope = response.stated(replica, taper, self._shape[0]) if told else None
         if fmcw and self._radar.slope is None:  # any up-sweep gives speeds, but no ranges
             self._radar = dataclasses.replace(self._radar, slope=1.0, sample_rate=None)
+
+    def _searcher(self, shape: tuple) -> Searcher:
+        """Real beat samples give half as many cells, and part of a CPI may be searched alone."""
+        if shape not in self._searchers:
+            o, method = self._options, resolve(self._options.method)
+            if (
+                isinstance(method, BGVCF)
+                and shape[1] < self._shape[1]
+                and 2 * (method.span or 0) > shape[1]
+            ):
+                method = dataclasses.replace(method, span=None, rank=None)
+            rest = o.bins, o.array, o.repair, o.skip_invalid, o.threads
+            self._searchers[shape] = Searcher(shape, method, (o.train, o.guard, o.stride), *rest)
+        return self._searchers[shape]
 
     def __call__(
         self, samples: ArrayLike, *, exclude: ArrayLike | None = None, time: float | None = None
     ) -> list[Hit]:
         """The hits of one CPI, strongest first. `exclude` and `time` are as in `detect`."""
-        return self.report(samples, exclude=exclude, time=time).hits
+        report = self._report(samples, exclude, time, self._options.keep_clutter, False)
+        warn_of(report.diagnostics)
+        return report.hits
 
     def report(
         self,
@@ -152,45 +149,53 @@ class Detector:
         >>> fb.Detector(cube.shape).report(cube, keep_map=True).map.statistic.shape
         (72, 24, 24)
         """
-        cube, diagnostics = self._range_cells(samples)
-        search, found = self._run(cube, exclude, time, keep_map)
-        warn_of(diagnostics := diagnostics + search.repair.diagnostics)
-        hits = found if self._keep_clutter else [hit for hit in found if not hit.clutter]
-        clutter, seen = [hit for hit in found if hit.clutter], search.map
-        gains = search.repair.gains
-        return Report(
-            hits, clutter, None, diagnostics, seen.fallback, gains, seen if keep_map else None
-        )
+        report = self._report(samples, exclude, time, True, checks.boolean("keep_map", keep_map))
+        warn_of(report.diagnostics)
+        return report
 
-    def _range_cells(self, samples: ArrayLike) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
-        return self._frontend(checks.planned_cube(samples, self._searcher.shape))
-
-    def _run(
+    def _report(
         self,
-        cube: np.ndarray,
+        samples: ArrayLike,
         exclude: ArrayLike | None,
         time: float | None,
-        refilter: bool = False,
-    ) -> tuple[Search, list[Hit]]:
-        """The search of some range cells, and all their hits, clutter included."""
+        fixed: bool,
+        keep_map: bool,
+    ) -> Report:
+        """The way of a cube, from its samples to its hits. The `fixed` points cost time to list."""
         if time is not None:
             checks.number("time", time)
-        searcher = self._searcher
-        if len(cube) != searcher.shape[0]:  # real beat samples give half as many cells
-            searcher = Searcher((len(cube), *searcher.shape[1:]), *self._options)
-        whole = search = searcher(cube, exclude, refilter=refilter)
-        step, pulses = _thinning(whole), _recorded(whole)
+        cube, diagnostics = self._frontend(checks.planned_cube(samples, self._shape))
+        searcher = self._searcher(cube.shape)
+        whole = repair = searcher.mend(cube, exclude)
+        kept_map = searcher(whole) if keep_map else None
+
+        step, pulses = _thinning(searcher, whole.cells.oversampling), _recorded(whole)
         if (part := cube[::step, pulses]).shape != cube.shape:
-            mask = np.ones(len(cube), np.bool_)
-            mask[whole.cells.usable] = False
-            searcher = Searcher((len(part), part.shape[1], part.shape[2]), *self._options)
-            search = searcher(part, mask[::step])
+            searcher = self._searcher(part.shape)
+            repair = searcher.mend(part, None if exclude is None else np.asarray(exclude)[::step])
             time = None if time is None else time + pulses.start / (self._radar.prf or math.inf)
-        if (found := find_objects(search, self._cfar)) is None:
-            return whole, []
-        found = with_followers(searcher, search, found, self._cfar)
-        return whole, list_hits(
-            search, found, self._sector, self._radar, searcher.array, time, step
+        cells, grid = repair.cells, searcher.grid(repair.cells)
+        ranges = response.inferred(cells)
+        if self._envelope is not None and step == 1:
+            ranges = ranges._replace(
+                envelope=self._envelope, wraps=self._fmcw and len(cube) == self._shape[0]
+            )
+
+        peaks = find_peaks(searcher, repair, grid, self._cfar, ranges)
+        ridge = ground.fit(
+            peaks.notches, peaks.records, grid.geometry, self._spacing, part.shape[:2], step
+        )
+        objects = merge(cells, grid, peaks, ranges, self._cfar.pfa, fixed)
+        lister = Lister(
+            part.shape[:2], step, grid, cells.correlations, ridge, self._radar, searcher.array, time
+        )
+        found = lister(objects, self._sector)
+
+        hits = found if self._options.keep_clutter else [hit for hit in found if not hit.clutter]
+        clutter, fallback = [hit for hit in found if hit.clutter], whole.cells.status
+        fallback |= cells.status.repeat(step)[: len(cube)] & _FILTERED
+        return Report(
+            hits, clutter, ridge, diagnostics + whole.diagnostics, fallback, whole.gains, kept_map
         )
 
     def warm_up(self) -> Detector:
@@ -204,15 +209,17 @@ class Detector:
         --------
         >>> detector = fb.Detector((64, 8, 4)).warm_up()
         """
-        shape = self._searcher.shape
+        shape = self._shape
         checks.fits("a cube to warm up on", 16 * math.prod(shape), "plan for fewer cells")
         noise = np.random.default_rng(0).standard_normal((*shape, 2), np.float32)
+        samples = noise.view(np.complex64)[..., 0]
+        cycles = np.arange(shape[0]) / 4 if self._fmcw else np.zeros(shape[0])
+        echo = np.exp(2j * np.pi * cycles) * (self._fmcw | (np.arange(shape[0]) == shape[0] // 2))
+        samples += 100 * echo[:, None, None]
         for precision in (np.complex64, np.complex128):
-            cube = self._range_cells(noise.view(np.complex64)[..., 0].astype(precision))[0].copy()
-            cube[len(cube) // 2] += 100
-            self._run(cube, None, None)
-            cube[:, shape[1] // 2] *= shape[1] == 1  # a lost pulse
-            self._run(cube, None, None)
+            self._report(samples.astype(precision), None, None, True, False)
+        samples[:, shape[1] // 2] *= shape[1] == 1  # a lost pulse
+        self._report(samples, None, None, True, False)
         return self
 
 

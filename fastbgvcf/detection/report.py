@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastbgvcf.clutter.ground import Ground
-from fastbgvcf.detection.hits import Hit
-from fastbgvcf.detection.maps import Map
 from fastbgvcf.diagnostics import Diagnostic
+from fastbgvcf.filtering.search import Map
+from fastbgvcf.hits.listing import Hit
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,15 +12,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells, survey_cells
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.core.looks import Looks
 from fastbgvcf.core.runtime import check_threads
 from fastbgvcf.diagnostics import warn_of
-from fastbgvcf.filtering.looks import Looks
 from fastbgvcf.filtering.result import Sweep
 from fastbgvcf.kernels.core import status
-from fastbgvcf.kernels.core.windows import Windows
-from fastbgvcf.methods import BGVCF, resolve
+from fastbgvcf.kernels.core.windows import Windows, default_stride
+from fastbgvcf.methods import resolve
 from fastbgvcf.methods.base import Job, Method
-from fastbgvcf.repair.echoes import refilter_echoes
 from fastbgvcf.repair.mending import Repair, repair_cells
 
 _TRAIN, _FEWEST = 40, 8  # training cells by default, and the least that a short cube may leave
@@ -39,7 +38,7 @@ class Window(NamedTuple):
     def of(
         cls, count: int, train: int | None, guard: int, stride: int | None, method: Method
     ) -> Window:
-        stride = 1 if stride is None else stride
+        chosen, stride = stride is None and method._shares, 1 if stride is None else stride
         guard, stride = checks.integer("guard", guard, 0), checks.integer("stride", stride, 1)
         room = count - 2 * guard - stride if method._adapts else checks.MAX_TRAIN
         if train is None and room < _FEWEST:
@@ -58,6 +57,8 @@ class Window(NamedTuple):
                 f"stride={stride} need {train + 2 * guard + stride}; lower train, or check that "
                 "range is the first axis"
             )
+        if chosen:
+            stride = default_stride(count, int(train), guard)
         return cls(int(train), guard, min(stride, count), short)
 
     def over(self, cells: Cells, flagged: np.ndarray) -> Windows:
@@ -158,11 +159,6 @@ class Processor:
         self, cube: ArrayLike, *, exclude: ArrayLike | None = None, out: Sweep | None = None
     ) -> Sweep:
         """Filter one cube. `out` is an earlier result of the same precision, to be overwritten."""
-        return self._run(cube, exclude, out)[0]
-
-    def _run(
-        self, cube: ArrayLike, exclude: ArrayLike | None, out: Sweep | None
-    ) -> tuple[Sweep, Repair]:
         cube = checks.planned_cube(cube, self._shape)
         cells = survey_cells(
             cube, exclude=exclude, skip_invalid=self._skip_invalid, threads=self._threads
@@ -179,11 +175,11 @@ class Processor:
         if deaf := self._repair and 0 < len(cells.live) < cells.cube.channels:
             looks = looks.heard_by(cells.live, cells.cube.channels)
         windows = self._window.over(cells, sweep.flagged)
-        job = Job(repair.cells, windows, looks, output, statistic, weights, radius)
+        job = Job(repair.cells, windows, looks, output, statistic, weights, radius, self._repair)
         if repair.missing is not None:
             self._filter_incomplete(job, repair)
         else:
-            self._filter(job)
+            self._method._sweep(job)
             if weights.size and repair.cells is not cells:
                 weights.reshape(-1, *self._shape[1:])[:] /= repair.gains.conj()[:, None]
         if deaf and weights.size:
@@ -195,12 +191,7 @@ class Processor:
             sweep.gains[:] = repair.gains
         object.__setattr__(sweep, "diagnostics", repair.diagnostics)  # `out` is overwritten
         warn_of(repair.diagnostics)
-        return sweep, repair
-
-    def _filter(self, job: Job) -> None:
-        settled = self._method._sweep(job)
-        if self._repair and isinstance(self._method, BGVCF):
-            refilter_echoes(job, settled)
+        return sweep
 
     def _filter_incomplete(self, job: Job, repair: Repair) -> None:
         """Filter the filled cells, then scale each filter to unit gain on the samples left."""
@@ -212,7 +203,7 @@ class Processor:
             weights = np.empty((count, own.size), complex)
             job.windows.flagged[:] = False
             some = Looks.of_vectors(own, pulses, channels)
-            self._filter(
+            self._method._sweep(
                 replace(job, looks=some, output=output, statistic=statistic, weights=weights)
             )
             filters = repair.refer(weights.reshape(count, len(own), -1))
@@ -281,6 +272,7 @@ def process(
         or as many as a shorter cube has, which then shows as `Fallback.SHORT`.
     guard : Cells on each side of the cell under test that never train its filter.
     stride : Neighbouring cells that share a filter, trained outside them all and their guards.
+        None is about half of `train`, and 1 for the textbook baselines and `Custom`.
     keep_weights : Return the filters too.
     exclude : Boolean (range,): cells to keep out of training. They are still filtered.
     repair : Calibrate the pulses, filter round missing samples, and keep a strong echo's range

@@ -6,7 +6,7 @@ from fastbgvcf.methods.classical import GIP, LSMI, MAP, RMT, SMI, Matched
 from fastbgvcf.methods.custom import Custom
 from fastbgvcf.methods.published import PublishedBGVCF
 from fastbgvcf.methods.reduced import ADPCA, EFA, PAMF
-from fastbgvcf.methods.spacetime.method import BGVCF
+from fastbgvcf.methods.spacetime import BGVCF
 
 __all__ = [
     "ADPCA",

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.filtering.looks import Looks
+from fastbgvcf.core.looks import Looks
 from fastbgvcf.kernels.core.windows import Windows
 
 Inverse = Callable[[np.ndarray], np.ndarray]  # R⁻¹ times some complex128 columns
@@ -29,6 +29,7 @@ class Job:
     statistic: np.ndarray
     weights: np.ndarray
     radius: np.ndarray
+    repair: bool = False  # keep a strong echo's range sidelobes out of its own filter
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,22 +74,18 @@ class Method(ABC):
     def _adapts(self) -> bool:
         return True
 
+    @property
+    def _shares(self) -> bool:
+        """Whether neighbouring cells share a filter by default. A textbook's method does not."""
+        return False
+
     @abstractmethod
-    def _sweep(self, job: Job) -> Settled:
+    def _sweep(self, job: Job) -> None:
         """Filter every cell."""
 
     @abstractmethod
     def _covariance(self, cells: Cells) -> np.ndarray:
         """The n x n matrix that a filter trained on all the usable cells would invert."""
-
-    @abstractmethod
-    def _inverse(self, cells: Cells) -> Inverse:
-        """Its inverse, without forming it."""
-
-
-# Ascending first cells, each with a method that repeats the sweep's estimate from there on, given
-# the training cells that the sweep kept.
-Settled = list[tuple[int, Method]]
 
 
 def whole_window(cells: Cells) -> Windows:

@@ -10,7 +10,7 @@ from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import progress
 from fastbgvcf.kernels.core import status
 from fastbgvcf.kernels.core.windows import Windows, window_table
-from fastbgvcf.methods.base import Inverse, Job, Method, Settled, whole_window
+from fastbgvcf.methods.base import Inverse, Job, Method, whole_window
 
 _BATCH_BYTES = 2**23
 
@@ -51,9 +51,8 @@ class BatchedMethod(Method):
         checks.fits("one window and its looks", 4 * each, "use fewer looks or training cells")
         return max(1, _BATCH_BYTES // each)
 
-    def _sweep(self, job: Job) -> Settled:
+    def _sweep(self, job: Job) -> None:
         self._sweep_with(self._solver(job.cells, job.windows, job.radius), job)
-        return [(0, self)]
 
     def _sweep_with(self, solve: Solver, job: Job, holds_cells: bool = True) -> None:
         """`holds_cells` is false for a solver that makes no copy of each window's snapshots."""

@@ -12,7 +12,7 @@ from fastbgvcf.core.errors import InputError
 from fastbgvcf.kernels.core import status
 from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
-from fastbgvcf.methods.base import Job, Settled
+from fastbgvcf.methods.base import Job
 from fastbgvcf.methods.batched import BatchedMethod, Solver, adjoint, solve_spiked
 from fastbgvcf.methods.gram import gram_solver
 from fastbgvcf.methods.training import TrainedMethod, Training, gather
@@ -115,13 +115,12 @@ class LSMI(TrainedMethod):
         y = training.x / np.sqrt(loading * training.count[:, None, None])
         return _solve_loaded(y, looks) / loading
 
-    def _sweep(self, job: Job) -> Settled:
+    def _sweep(self, job: Job) -> None:
         cells, windows = job.cells, job.windows
         if windows.train > max(cells.length, _SMALL_GRAM):
             return super()._sweep(job)
         solve = gram_solver(cells, windows, 10 ** (self.loading_db / 10))
         self._sweep_with(solve, job, holds_cells=False)
-        return [(0, self)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,7 +147,7 @@ class GIP(LSMI):
         super().__post_init__()
         checks.number("censor", self.censor, 0, 0.5)
 
-    def _sweep(self, job: Job) -> Settled:
+    def _sweep(self, job: Job) -> None:
         return BatchedMethod._sweep(self, job)
 
     def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:

@@ -8,15 +8,15 @@ from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.methods.gram import gram_words, solve_loaded
+from fastbgvcf.kernels.screening.segments import rough_span
 from fastbgvcf.methods.batched import Solver, window_batches
-from fastbgvcf.methods.spacetime import sizing
 from fastbgvcf.methods.training import window_noise
 
 
 def _peak_power(cells: Cells, table: np.ndarray) -> np.ndarray:
     """About the most that an eigenvalue of each window's smoothed covariance can be."""
     level = cells.level[cells.usable[table]].max(axis=1, where=table >= 0, initial=0)
-    return 4 * level**2 * sizing.pilot_span(cells.cube) * cells.cube.channels
+    return 4 * level**2 * rough_span(*cells.cube[1:]) * cells.cube.channels
 
 
 class _SharedNoise:

@@ -18,7 +18,7 @@ from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.kernels.methods.published import Bases, decompose_cells, fit_windows, published_words
-from fastbgvcf.methods.base import Inverse, Job, Settled, Subspace, whole_window
+from fastbgvcf.methods.base import Inverse, Job, Subspace, whole_window
 from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, window_batches
 
 _LONGEST = 2048  # pulses * channels
@@ -77,16 +77,19 @@ class PublishedBGVCF(BatchedMethod):
         batch = super()._batch(cells, windows, looks) * (_BATCHES if cells.length > _SMALL else 1)
         return batch - batch % (2 * _RUN) or batch  # whole runs, which two threads share evenly
 
+    @property
+    def _shares(self) -> bool:
+        return True
+
     def _solver(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Solver:
         return _Estimator(self, cells, windows, radius).solve
 
-    def _sweep(self, job: Job) -> Settled:
+    def _sweep(self, job: Job) -> None:
         estimator = _Estimator(self, job.cells, job.windows, job.radius)
         self._sweep_with(estimator.solve, job)
         estimator.decompose(len(job.cells.usable))
         if self.screen:
             estimator.flag()
-        return [(0, self)]
 
     def _screening(self, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         radius, windows = np.zeros(len(cells)), whole_window(cells)

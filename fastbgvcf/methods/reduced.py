@@ -39,6 +39,10 @@ class _Reduced(TrainedMethod):
     def __post_init__(self) -> None:
         checks.number("loading_db", self.loading_db, -20, 100)
 
+    @property
+    def _shares(self) -> bool:
+        return True
+
     @abstractmethod
     def _depth(self, pulses: int) -> int:
         """How many pulses, or Doppler bins, of each channel are weighed together."""

@@ -9,8 +9,9 @@ from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import run
 from fastbgvcf.kernels.clutter.estimate import noise_powers
 from fastbgvcf.kernels.core.windows import Windows
+from fastbgvcf.kernels.screening.segments import rough_span
 from fastbgvcf.methods.batched import BatchedMethod, Solver
-from fastbgvcf.methods.spacetime import sizing
+from fastbgvcf.screening import smoothing_flops
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,13 @@ class Training:
 def window_noise(cells: Cells, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The noise power that each window's smoothed covariance shows, and its status."""
     noise, flags = np.zeros(len(table)), np.zeros(len(table), np.int64)
-    span, slots = sizing.pilot_span(cells.cube), int((table.max(axis=1) - table[:, 0]).max()) + 1
+    span = rough_span(*cells.cube[1:])
     run(
         noise_powers,
         len(table),
-        (cells.cube, cells.usable, table, span, slots, noise, flags),
-        flops=sizing.model_flops(cells.cube, span, table.shape[1]),
+        (cells.cube, cells.usable, table, span, noise, flags),
+        flops=smoothing_flops(cells, span, table.shape[1]),
         threads=cells.threads,
-        grain=len(table),
     )
     return noise, flags
 

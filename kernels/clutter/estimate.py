@@ -1,55 +1,37 @@
-"""The space-time estimate for one set of training cells."""
+"""The clutter model of one set of training cells, and the noise power that the baselines take."""
 
 import numpy as np
 
-from ..algebra.linalg import adjoint, retract
+from ..algebra.linalg import mirror, scale
 from ..core.rank import find_clutter
-from ..core.smoothing import fetch, hold_cells, mean_covariance, new_ring
-from ..core.whitening import Whitener, new_whitener, whiten_adjoint
-from ..filtering.tables import WHITE_TAIL, absorb, tabulate, weigh_rows
+from ..core.smoothing import gather_rows, sum_cells
 from ..machine.jit import kernel, stage
-from ..machine.matrix import Arena, Complex, new_complex, open_arena
+from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_indices, open_arena
 from ..machine.samples import Cube
-from ..machine.simd import get, put
-from ..vcf import gradient_step
-from .subspace import Options, constrain, fit_subspace, weigh_cells
+from ..machine.simd import get
+from .model import Model, fit_model
+from .subspace import RANK, Options, Subspace, new_subspace
+from .tiles import new_terms
 
 
 @kernel
-def export(a: Complex, out: np.ndarray) -> None:
-    """Copy a matrix to the top left of an ordinary 2-D array: `out[i, j] = a[i, j]`."""
+def _export(a: Complex, out: np.ndarray) -> None:
+    """Copy a matrix to the top left of an ordinary 2-D array."""
     for i in range(a.rows):
         for j in range(a.cols):
             out[i, j] = get(a, i, j)
 
 
 @kernel
-def _imported(array: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
-    """A matrix with the shape and the entries of an ordinary 2-D array."""
-    a, arena = new_complex(arena, array.shape[0], array.shape[1])
-    for i in range(a.rows):
-        for j in range(a.cols):
-            put(a, i, j, array[i, j])
-    return a, arena
-
-
-@kernel
-def fit_model(
+def fit_cells(
     cube: Cube, cells: np.ndarray, options: Options, arena: Arena
-) -> tuple[Whitener, int, Arena]:
-    """The whitener of the block-Toeplitz model of some cells, given by number, and its status.
-
-    The model is what `constrain` makes of their weighted mean covariance, (K, K).
-    """
-    size = options.span * cube.channels
-    covariance, arena = new_complex(arena, size, size)
-    ring, positions, rest = hold_cells(cube, cells, options.span, 1, arena)
-    subspace, rest = fit_subspace(ring, positions, options, rest)
-    weigh_cells(ring, positions, subspace, options, rest)
-    mean_covariance(ring, positions, covariance, rest)
-    constrain(covariance, subspace, options, rest)
-    whitener, arena = new_whitener(covariance, cube.channels, arena)
-    return whitener, subspace.status, arena
+) -> tuple[Model, Subspace, Arena]:
+    """The model of some cells, each of which is a term of its own in the descent."""
+    rows, arena = gather_rows(cube, cells, arena)
+    terms, arena = new_terms(rows, cube.channels, options.span, 1, arena)
+    subspace, arena = new_subspace(terms.sums.cols, arena)
+    model, arena = fit_model(terms, rows, subspace, options, arena)
+    return model, subspace, arena
 
 
 @stage
@@ -65,48 +47,10 @@ def estimate_model(
     summary: np.ndarray,
 ) -> None:
     """One task: write the (K, rank) basis, the model's (K, K) L⁻¹, and the rank and the noise."""
-    ring, positions, arena = hold_cells(cube, cells, options.span, 1, open_arena(buffer))
-    covariance, arena = new_complex(arena, ring.size, ring.size)
-    subspace, arena = fit_subspace(ring, positions, options, arena)
-    weigh_cells(ring, positions, subspace, options, arena)
-    rank = subspace.basis.cols
-    moved, arena = new_complex(arena, rank, ring.size)
-    mean_covariance(ring, positions, covariance, arena)
-    gradient_step(covariance, subspace.basis, subspace.noise, moved, arena)
-    constrain(covariance, subspace, options, arena)
-    whitener, arena = new_whitener(covariance, cube.channels, arena)
-    export(whitener.lower, inverse_factor)
-    adjoint(moved, subspace.basis)
-    retract(subspace.basis, arena)
-    export(subspace.basis, basis)
-    summary[0], summary[1] = rank, subspace.noise
-
-
-@stage
-def solve_looks(
-    first: int,
-    stop: int,
-    buffer: np.ndarray,
-    cube: Cube,
-    blended: np.ndarray,
-    inverse_weight: float,
-    inverse_factor: np.ndarray,
-    looks: np.ndarray,
-) -> None:
-    """One task: replace each column s of the (n, count) `looks` by R⁻¹s.
-
-    R is the model whose (K, K) L⁻¹ is given, plus Σxxᴴ / `inverse_weight` over the `blended` cells.
-    """
-    lower, arena = _imported(inverse_factor, open_arena(buffer))
-    upper, arena = new_complex(arena, lower.rows, lower.rows)
-    vectors, arena = _imported(looks, arena)
-    adjoint(lower, upper)
-    whitener = Whitener(lower, upper, cube.channels)
-    table, arena = tabulate(whitener, cube, blended, vectors, WHITE_TAIL, arena)
-    weigh_rows(table, 0, len(blended), inverse_weight)
-    absorb(table, len(blended))
-    whiten_adjoint(whitener, table.filters, vectors)
-    export(vectors, looks)
+    model, subspace, _ = fit_cells(cube, cells, options, open_arena(buffer))
+    _export(model.whitener.lower, inverse_factor)
+    _export(columns_of(subspace.basis, 0, int(subspace.state[RANK])), basis)
+    summary[0], summary[1] = subspace.state[RANK], model.noise
 
 
 @stage
@@ -118,19 +62,20 @@ def noise_powers(
     usable: np.ndarray,
     table: np.ndarray,
     span: int,
-    slots: int,
     noise: np.ndarray,
     flags: np.ndarray,
 ) -> None:
     """The noise power and status of windows `first:stop`: rows of positions, filled with -1."""
-    ring, arena = new_ring(open_arena(buffer), cube, span, 1, slots)
-    covariance, arena = new_complex(arena, ring.size, ring.size)
+    cells, arena = new_indices(open_arena(buffer), table.shape[1])
+    covariance, arena = new_complex(arena, span * cube.channels, span * cube.channels)
     for row in range(first, stop):
         count = 0
         for position in table[row]:
-            count += position >= 0
+            cells[count], count = usable[max(position, 0)], count + (position >= 0)
         if count:
-            fetch(ring, cube, usable, table[row, :count], arena)
-            mean_covariance(ring, table[row, :count], covariance, arena)
-            clutter, _ = find_clutter(covariance, cube.channels, count * ring.shifts, -1, arena)
+            rows, rest = gather_rows(cube, cells[:count], arena)
+            samples = sum_cells(rows, cube.channels, covariance, rest)
+            scale(1 / samples, covariance, covariance)
+            mirror(covariance)
+            clutter, _ = find_clutter(covariance, cube.channels, samples, -1, rest)
             noise[row], flags[row] = clutter.noise, clutter.status

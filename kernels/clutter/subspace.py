@@ -1,7 +1,11 @@
-"""The clutter subspace of the space-time form, by descent on the Grassmann manifold.
+"""The clutter subspace, by descent on the Grassmann manifold, and the covariance that it implies.
 
-The objective is Σ √tr((I - UUᴴ)C_q): each cell's VCF sine against U, times its amplitude. Its
+The objective is Σ √tr((I - UUᴴ)C_q): each term's VCF sine against U, times its amplitude. Its
 gradient is -(I - UUᴴ)CU, where C sums the C_q weighted by the inverses of those roots.
+
+A group starts from the subspace of the group before it. One step then does what an
+eigendecomposition would, unless the clutter has gained a direction. That leaves more power outside
+U than the noise had, and only then is the covariance decomposed.
 """
 
 import math
@@ -10,20 +14,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import (
+    TINY,
     add_diagonal,
     add_upper_product,
     adjoint,
-    retract,
+    eliminate,
+    mirror,
     scale,
     set_diagonal,
+    squared_norm,
+    substitute,
     trace,
+    upper_product,
 )
 from ..core.rank import find_clutter
-from ..core.smoothing import Ring, mean_covariance, new_packed, pack, trace_with
+from ..core.whitening import new_square
 from ..machine.jit import kernel
-from ..machine.matrix import Arena, Complex, new_complex
+from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_values, rows_of
+from ..machine.simd import conj, get, load, mad, store, total, width, zeros
 from ..vcf import ROUNDING, gradient_step
-from .tuning import MOVABLE, QUIETEST
+from .tiles import Terms, nth
+
+_QUIETEST = 0.25  # of the noise: the least residual that sets a weight, or silence would rule
+_MOVABLE = 1e-2  # of the noise: a step along a weaker eigenvector follows only rounding
+_DRIFT = 1.12  # of the power outside U, up or down: several times its scatter in a usual window
+_KEPT = 0.25  # of the sample covariance outside U, for clutter that is too weak to raise the rank
+RANK, NOISE, STATUS, _FITTED = range(4)
 
 
 class Options(NamedTuple):
@@ -32,81 +48,115 @@ class Options(NamedTuple):
     loading: float
     rank: int  # negative: from the data
     steps: int
+    oversampling: float  # cells for each independent one
 
 
-class Anchor(NamedTuple):
-    basis: Complex  # U
-    outside: Complex  # the upper triangle of I - UUᴴ
-    noise: float
-    status: int
+class Subspace(NamedTuple):
+    """What is carried from group to group."""
 
-
-@kernel
-def _complement(basis: Complex, out: Complex, arena: Arena) -> None:
-    """`out = I - UUᴴ` on and above the diagonal, (K, K), for a (K, r) basis U."""
-    rows, arena = new_complex(arena, basis.cols, basis.rows)
-    adjoint(basis, rows)
-    set_diagonal(out, 1.0)
-    add_upper_product(-1.0, rows, rows, out)
+    basis: Complex  # (K, K), of which U is the first columns
+    state: np.ndarray  # `RANK`, `NOISE`, `STATUS`, and the noise at the last decomposition
 
 
 @kernel
-def weigh_cells(
-    ring: Ring, positions: np.ndarray, subspace: Anchor, options: Options, arena: Arena
-) -> None:
-    """Give the ring's cells their weights in the gradient: in proportion to 1 / √tr((I - UUᴴ)C)."""
-    if options.steps == 0:
-        return
-    packed, arena = new_packed(arena, 1, ring.size)
-    pack(subspace.outside, 2.0, packed)
-    least = QUIETEST * subspace.noise * max(1, ring.size - subspace.basis.cols)
-    for position in positions:
-        residue = max(trace_with(ring, position, packed), least)
-        ring.weights[position % len(ring.weights)] = math.sqrt(least / residue)
+def new_subspace(size: int, arena: Arena) -> tuple[Subspace, Arena]:
+    """One that has yet to be fitted."""
+    basis, arena = new_complex(arena, size, size)
+    state, arena = new_values(arena, 4)
+    for k in range(4):
+        state[k] = 0.0
+    return Subspace(basis, state), arena
 
 
 @kernel
-def fit_subspace(
-    ring: Ring, positions: np.ndarray, options: Options, arena: Arena
-) -> tuple[Anchor, Arena]:
-    """The (K, r) subspace U of the cells at some positions in a ring.
+def _trace_with(a: Complex, b: Complex) -> float:
+    """tr(AB), for Hermitian matrices of which the upper triangles are given."""
+    result = 0.0
+    for i in range(a.rows):
+        sums, edge = zeros(a), i + 1 + (a.cols - i - 1) // width(a) * width(a)
+        for j in range(i + 1, edge, width(a)):
+            sums = mad(sums, conj(load(a, i, j)), load(b, i, j))
+        result += 2 * total(sums).real + get(a, i, i).real * get(b, i, i).real
+        for j in range(edge, a.cols):
+            result += 2 * (get(a, i, j).conjugate() * get(b, i, j)).real
+    return result
 
-    It starts as the leading eigenvectors of their mean covariance, and takes all the steps but the
-    last. A step moves U to the span of CU, where C is their weighted mean.
+
+@kernel
+def _mean(terms: Terms, outside: Complex, least: float, out: Complex) -> int:
+    """The (K, K) mean covariance, and its samples. A `least` residual asks for the weighted mean."""
+    mass, samples = 0.0, 0
+    for slot in terms.slots:
+        own, weight = nth(terms.sums, slot), 1.0
+        if least > 0 and len(terms.slots) > 1:
+            weight = math.sqrt(least / max(_trace_with(outside, own) / terms.samples[slot], least))
+        for i in range(out.rows):
+            for j in range(i - i % width(out), out.cols, width(out)):
+                before = load(out, i, j) if samples else zeros(out)
+                store(out, i, j, mad(before, weight, load(own, i, j)))
+        mass, samples = mass + weight * terms.samples[slot], samples + terms.samples[slot]
+    mirror(out)
+    scale(1 / mass, out, out)
+    return samples
+
+
+@kernel
+def _move(inside: Complex, basis: Complex, outside: Complex, arena: Arena) -> None:
+    """The QR retraction: U becomes an orthonormal basis of some rows, and `outside` is I - UUᴴ."""
+    gram, arena = new_complex(arena, inside.rows, inside.rows)
+    rows, arena = new_complex(arena, inside.rows, inside.cols)
+    adjoint(inside, basis)
+    upper_product(basis, basis, gram)
+    eliminate(gram, gram.rows, TINY)
+    scale(1.0, inside, rows)
+    substitute(gram, rows, False)
+    adjoint(rows, basis)
+    set_diagonal(outside, 1.0)
+    add_upper_product(-1.0, rows, rows, outside)
+
+
+@kernel
+def fit_covariance(
+    terms: Terms, subspace: Subspace, options: Options, arena: Arena
+) -> tuple[Complex, Arena]:
+    """Move the subspace to some terms, and give the upper triangle of their (K, K) covariance.
+
+    That is their mean C inside U, which is CU(UᴴCU)⁻¹UᴴC, and mostly the noise power outside.
     """
-    size, channels = ring.size, ring.size // options.span
-    outside, arena = new_complex(arena, size, size)
-    covariance, arena = new_complex(arena, size, size)
-    mean_covariance(ring, positions, covariance, arena)
-    samples = len(positions) * ring.shifts
-    clutter, arena = find_clutter(covariance, channels, samples, options.rank, arena)
-    subspace = Anchor(clutter.basis, outside, clutter.noise, clutter.status)
-    _complement(subspace.basis, outside, arena)
-    moved, rest = new_complex(arena, subspace.basis.cols, size)
-    # A rank that the caller fixed can reach far under the noise, where a step is only rounding.
-    movable = moved.rows > 0 and clutter.values[moved.rows - 1] > MOVABLE * clutter.noise
-    for _ in range(options.steps - 1 if movable else 0):
-        weigh_cells(ring, positions, subspace, options, rest)
-        mean_covariance(ring, positions, covariance, rest)
-        gradient_step(covariance, subspace.basis, subspace.noise, moved, rest)
-        adjoint(moved, subspace.basis)
-        retract(subspace.basis, rest)
-        _complement(subspace.basis, outside, rest)
-    return subspace, arena
-
-
-@kernel
-def constrain(covariance: Complex, subspace: Anchor, options: Options, arena: Arena) -> None:
-    """Take the last step on a (K, K) covariance C, and overwrite its upper triangle with the model.
-
-    That is (1 - blend)(CU(UᴴCU)⁻¹UᴴC + σ²(I - UUᴴ)) + (blend + loading)σ²I: the covariance inside
-    the subspace, and the noise power outside it.
-    """
-    size, rank, noise = covariance.rows, subspace.basis.cols, subspace.noise
-    power = trace(covariance)
-    inside, arena = new_complex(arena, rank, size)
-    gradient_step(covariance, subspace.basis, noise, inside, arena)
-    share = 1 - options.blend
-    scale(share * noise, subspace.outside, covariance)
-    add_upper_product(share, inside, inside, covariance)
-    add_diagonal(covariance, max((options.blend + options.loading) * noise, ROUNDING * power))
+    size, state = terms.sums.cols, subspace.state
+    covariance, arena = new_square(arena, size)
+    outside, rest = new_complex(arena, size, size)
+    room, rest = new_complex(rest, size, size)
+    samples = max(int(_mean(terms, outside, 0.0, covariance) / options.oversampling), 1)
+    rank, steps, carried = int(state[RANK]), options.steps, False
+    if steps and options.rank < 0 and state[_FITTED] > 0 and not state[STATUS]:
+        inside = rows_of(room, 0, rank)
+        gradient_step(covariance, columns_of(subspace.basis, 0, rank), state[NOISE], inside, rest)
+        state[NOISE] = (trace(covariance) - squared_norm(inside)) / (size - rank)
+        carried = 1 / _DRIFT < state[NOISE] / state[_FITTED] < _DRIFT
+    if not carried:
+        scale(1.0, covariance, outside)
+        clutter, _ = find_clutter(outside, size // options.span, samples, options.rank, rest)
+        rank = clutter.basis.cols
+        state[RANK], state[STATUS] = rank, clutter.status
+        state[NOISE] = state[_FITTED] = clutter.noise
+        for k in range(rank):  # an eigenvector's step is its own multiple
+            own = columns_of(clutter.basis, k, k + 1)
+            adjoint(own, rows_of(room, k, k + 1))
+            scale(math.sqrt(clutter.values[k]), rows_of(room, k, k + 1), rows_of(room, k, k + 1))
+        movable = rank > 0 and clutter.values[rank - 1] > _MOVABLE * clutter.noise
+        steps *= movable and len(terms.slots) > 1
+    basis, inside, noise = columns_of(subspace.basis, 0, rank), rows_of(room, 0, rank), state[NOISE]
+    _move(inside, basis, outside, rest)
+    for _ in range(steps - carried):
+        _mean(terms, outside, _QUIETEST * noise * max(1, size - rank), covariance)
+        gradient_step(covariance, basis, noise, inside, rest)
+        _move(inside, basis, outside, rest)
+    kept, rounding = _KEPT * (options.rank < 0), ROUNDING * trace(covariance)
+    for i in range(size):
+        for j in range(i - i % width(outside), size, width(outside)):
+            own_lanes = mad(zeros(outside), kept, load(covariance, i, j))
+            store(covariance, i, j, mad(own_lanes, (1 - kept) * noise, load(outside, i, j)))
+    add_upper_product(1 - kept, inside, inside, covariance)
+    add_diagonal(covariance, rounding)
+    return covariance, arena

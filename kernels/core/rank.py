@@ -8,11 +8,16 @@ import numpy as np
 from ..algebra.eigen import diagonalize, leading_vectors
 from ..algebra.linalg import TINY, clear, eliminate, trace
 from ..algebra.order import median
-from ..clutter.tuning import EDGE_MARGIN, FAINT, FLOOR, NOISE_DIMENSIONS, NOISE_SAMPLES
 from ..machine.jit import kernel
 from ..machine.matrix import Arena, Complex, columns_of, new_complex, new_values
 from ..machine.simd import get, put
 from . import status
+
+FLOOR = 1e-12  # the least noise power against the largest eigenvalue: rounding is not far below
+FAINT = 1e-4  # a channel this far under the median one has failed, and must not set the noise
+EDGE_MARGIN = 1.1  # over the Marchenko-Pastur edge, since sub-CPIs overlap and the edge is a limit
+NOISE_DIMENSIONS = 8  # one eigenvalue in this many is always left to estimate the noise from
+NOISE_SAMPLES = 4  # and so is one sample in this many, where they are fewer than the dimensions
 
 
 class Clutter(NamedTuple):
@@ -80,7 +85,7 @@ def _dead_channels(covariance: Complex, channels: int, samples: int, arena: Aren
 def find_clutter(
     covariance: Complex, channels: int, samples: int, rank: int, arena: Arena
 ) -> tuple[Clutter, Arena]:
-    """Decompose a (K, K) covariance of `samples` runs, overwriting it; the basis is (K, rank).
+    """Decompose a (K, K) covariance of `samples` sub-CPIs, overwriting it; the basis is (K, rank).
 
     A negative rank is estimated by `split_spectrum`.
     """

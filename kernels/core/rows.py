@@ -1,6 +1,6 @@
-"""Whitening of a few vectors, where `spacetime.whitening.whiten` would leave most lanes empty.
+"""Whitening of a few vectors, where `whitening.whiten` would leave most lanes empty.
 
-Here and in the examination of a cell, a vector v is held as the row vᴴ of some `new_rows`. The
+From the clutter model on, a vector v is held as the row vᴴ of some `new_rows`. The
 lanes run along the channels of a pulse, or along the whole row.
 """
 

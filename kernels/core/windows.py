@@ -7,9 +7,12 @@ an index into the list of usable cells.
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ..machine.jit import inline, kernel
 from . import status
+
+_LARGEST_GROUP = 32  # cells: sharing among more saves little
 
 
 class Windows(NamedTuple):
@@ -22,8 +25,16 @@ class Windows(NamedTuple):
     stride: int
 
 
+@register_jitable
+def default_stride(cells: int, train: int, guard: int) -> int:
+    """Equal groups of about half a window, or as many cells as leave the window room."""
+    most = max(min(train // 2, _LARGEST_GROUP, cells - 2 * guard - train), 1)
+    groups = (cells + most - 1) // most
+    return (cells + groups - 1) // groups
+
+
 @inline
-def _cells_before(usable: np.ndarray, cell: int) -> int:
+def cells_before(usable: np.ndarray, cell: int) -> int:
     """How many usable cells lie before `cell`, by bisection."""
     low, high = 0, len(usable)
     while low < high:
@@ -39,8 +50,8 @@ def find_window(windows: Windows, first: int, stop: int, out: np.ndarray) -> int
     `out` is (train,), and they ascend in it. A tie goes to the nearer range.
     """
     usable = windows.usable
-    low = left = _cells_before(usable, first - windows.guard)
-    high = right = _cells_before(usable, stop + windows.guard)
+    low = left = cells_before(usable, first - windows.guard)
+    high = right = cells_before(usable, stop + windows.guard)
     count = min(windows.train, left + len(usable) - right)
     for _ in range(count):
         if high == len(usable) or (low > 0 and first - usable[low - 1] <= usable[high] - stop + 1):

@@ -5,25 +5,31 @@ of terms |vᴴs|², and so a polynomial Re Σ cₜωᵗ for each spatial vector.
 *lags*, are summed first, and it is evaluated once for each filter.
 """
 
-from ..algebra.linalg import clear, four_rows, product, scale, tile_sums
-from ..core.whitening import Whitener
-from ..machine.jit import inline, kernel
+import numpy as np
+
+from ..algebra.linalg import TINY, clear, conjugate, four_rows, product, scale, tile_sums
+from ..clutter.model import Model, solve_rows
+from ..core.rows import adjoint_rows
+from ..machine.jit import inline, kernel, unrolled
 from ..machine.matrix import (
     PAD,
     Arena,
     Complex,
+    array_at,
     block,
     columns_of,
     folded,
     new_complex,
+    new_rows,
+    new_values,
     round_up,
     rows_of,
     transposed,
 )
 from ..machine.simd import Lanes, conj, load, mad, store, width, zeros
-from .looks import Steering, Workload, write_cell
+from .looks import LARGEST_SINGLE, Sheet, Steering, row_of
 
-SPARE_LAGS = 3  # rows after the last lag, since four are summed at a time
+_SPARE_LAGS = 3  # rows after the last lag, since four are summed at a time
 _BEAMS = 1024  # entries that stay in the first-level cache until their lags are summed
 _ROUNDING = 1e-15  # of the lags, against the first; this much more keeps the polynomial positive
 
@@ -68,9 +74,9 @@ def _form_beams(a: Complex, spatial: Complex, paired: bool, out: Complex) -> Non
 def _add_four_lags(
     weight: float, beams: Complex, bins: int, lag: int, j: int, out: Complex
 ) -> None:
-    """One vector of `add_lags`, from row `lag` on.
+    """One vector of `_add_lags`, from row `lag` on.
 
-    Each row of `beams` holds its βₜ in turn, and `SPARE_LAGS` of zeros lie beyond its end.
+    Each row of `beams` holds its βₜ in turn, and `_SPARE_LAGS` of zeros lie beyond its end.
     """
     s0 = s1 = s2 = s3 = zeros(beams)
     b0, b1, b2, b3 = lag * bins, (lag + 1) * bins, (lag + 2) * bins, (lag + 3) * bins
@@ -88,7 +94,7 @@ def _add_four_lags(
 
 
 @kernel
-def add_lags(weight: float, a: Complex, looks: Steering, out: Complex, arena: Arena) -> None:
+def _add_lags(weight: float, a: Complex, looks: Steering, out: Complex, arena: Arena) -> None:
     """Add the lags of `weight` Σ|vᴴs|², over the columns v of `a`, to the (pulses, bins) `out`.
 
     `a` is (pulses * M, count). With βₜ the product of pulse t of v, conjugated, and a spatial
@@ -98,7 +104,7 @@ def add_lags(weight: float, a: Complex, looks: Steering, out: Complex, arena: Ar
     channels, bins = spatial.rows, spatial.cols
     pulses = a.rows // channels
     batch = max(_BEAMS // (pulses * bins), 1)
-    padded, arena = new_complex(arena, min(batch, a.cols), (pulses + SPARE_LAGS) * bins)
+    padded, arena = new_complex(arena, min(batch, a.cols), (pulses + _SPARE_LAGS) * bins)
     clear(columns_of(padded, pulses * bins, padded.cols))
     for first in range(0, a.cols, batch):
         some = columns_of(a, first, min(first + batch, a.cols))
@@ -117,27 +123,25 @@ def add_lags(weight: float, a: Complex, looks: Steering, out: Complex, arena: Ar
 
 
 @kernel
-def model_lags(
-    whitener: Whitener, pulses: int, looks: Steering, out: Complex, arena: Arena
-) -> None:
-    """Set `out`, of at least span + `SPARE_LAGS` rows, to the lags of |As|².
-
-    The last block row of L⁻¹ has the same power response at each of its places along the pulses.
-    """
+def grid_gain(model: Model, looks: Steering, pulses: int, arena: Arena) -> tuple[Complex, Arena]:
+    """One row, whose real part is sᴴR⁻¹s for every look: Σ cₜωᵗ over its lags c."""
+    whitener, dopplers, bins = model.whitener, looks.doppler.cols, looks.spatial.cols
     size, hop = whitener.upper.rows, whitener.channels
-    clear(out)
-    for stop in range(hop, size + 1, hop):
-        places = pulses - size // hop + 1.0 if stop == size else 1.0
-        add_lags(places, block(whitener.upper, 0, stop, stop - hop, stop), looks, out, arena)
-    scale(1 + _ROUNDING, rows_of(out, 0, 1), rows_of(out, 0, 1))
-
-
-@kernel
-def grid_gain(looks: Steering, lags: Complex, arena: Arena) -> tuple[Complex, Arena]:
-    """Σ cₜωᵗ for (pulses, bins) lags c, as one row. Its real part is sᴴR⁻¹s for every look."""
-    dopplers, bins = looks.doppler.cols, lags.cols
+    count = pulses if model.blended.rows else size // hop
     gain, arena = new_complex(arena, 1, dopplers * bins)
-    product(rows_of(looks.doppler, 0, lags.rows), lags, folded(gain, 0, dopplers, bins, bins))
+    lags, rest = new_complex(arena, count + _SPARE_LAGS, bins)
+    clear(lags)
+    for stop in range(hop, size + 1, hop):  # the last block row of L⁻¹ slides along the pulses
+        places = pulses - size // hop + 1.0 if stop == size else 1.0
+        _add_lags(places, block(whitener.upper, 0, stop, stop - hop, stop), looks, lags, rest)
+    scale(1 + _ROUNDING, rows_of(lags, 0, 1), rows_of(lags, 0, 1))
+    if model.blended.rows:
+        lost, rest = new_rows(rest, model.blended.rows, model.blended.cols)
+        adjoint_rows(whitener, model.blended, lost, rest)
+        conjugate(lost)
+        _add_lags(-1.0, transposed(lost), looks, lags, rest)
+    plane = folded(gain, 0, dopplers, bins, bins)
+    product(rows_of(looks.doppler, 0, count), rows_of(lags, 0, count), plane)
     return gain, arena
 
 
@@ -165,23 +169,56 @@ def _doppler_spectra(
 
 
 @kernel
-def grid_values(
-    solved: Complex, doppler: Complex, roots: Complex, spatial: Complex, paired: bool, arena: Arena
-) -> tuple[Complex, Arena]:
-    """zᴴs for every look, as one row, from zᴴ as an (N, M) matrix. The rest is as in `Steering`."""
+def grid_values(solved: Complex, looks: Steering, arena: Arena) -> tuple[Complex, Arena]:
+    """zᴴs for every look, as one row, from the row zᴴ."""
+    doppler, spatial, channels = looks.doppler, looks.spatial, looks.spatial.rows
     values, arena = new_complex(arena, 1, doppler.cols * spatial.cols)
-    spectra, _ = _doppler_spectra(solved, doppler, roots, arena)
+    pulses = folded(solved, 0, doppler.rows, channels, channels)
+    spectra, _ = _doppler_spectra(pulses, doppler, looks.roots, arena)
     plane = folded(values, 0, doppler.cols, spatial.cols, spatial.cols)
     bins = plane.rows // spectra.rows
     for q in range(spectra.rows):
-        by_channel = folded(spectra, q, solved.cols, bins, round_up(bins, PAD))
-        _form_beams(by_channel, spatial, paired, rows_of(plane, q * bins, (q + 1) * bins))
+        by_channel = folded(spectra, q, channels, bins, round_up(bins, PAD))
+        _form_beams(by_channel, spatial, looks.paired, rows_of(plane, q * bins, (q + 1) * bins))
     return values, arena
 
 
-@kernel
-def report_grid(job: Workload, cell: int, solved: Complex, gain: Complex, arena: Arena) -> None:
-    """Write a cell's results, from its xᴴR⁻¹ as an (N, M) matrix and the `grid_gain`."""
-    looks = job.looks
-    values, _ = grid_values(solved, looks.doppler, looks.roots, looks.spatial, looks.paired, arena)
-    write_cell(job.results, cell, values, gain, job.options.loading)
+@inline
+def _write_powers(
+    values: Complex, gain: Complex, least: float, largest: float, out: np.ndarray
+) -> None:
+    """`out = |values|² / gain`, up to `largest`. With a `least`, only where that raises it past."""
+    real = array_at(values.address, len(out), values)
+    imag = array_at(values.address + values.imag_step, len(out), values)
+    gains = array_at(gain.address, len(out), gain)
+    for j in range(len(out)):
+        power = (real[j] ** 2 + imag[j] ** 2) / (gains[j] if gains[j] > TINY else TINY)
+        power = largest if power > largest else power
+        out[j] = out[j] if (least > 0) & ((power < least) | (power < out[j])) else power
+
+
+@unrolled
+def apply_grid(
+    model: Model,
+    x: Complex,
+    looks: Steering,
+    gain: Complex,
+    out: Sheet,
+    first: int,
+    share: float,
+    arena: Arena,
+) -> None:
+    """Write the statistic of the rows `x`, which are the cells from `first` on.
+
+    With a `share`, write only where it is higher than before, and over that share of xᴴR⁻¹x.
+    """
+    solved, arena = new_rows(arena, x.rows, x.cols)
+    energies, arena = new_values(arena, x.rows)
+    solve_rows(model, x, solved, energies, arena)
+    for q in range(x.rows):
+        values, _ = grid_values(rows_of(solved, q, q + 1), looks, arena)
+        singles, doubles = row_of(out, first + q)
+        if out.single:
+            _write_powers(values, gain, share * energies[q], LARGEST_SINGLE, singles)
+        else:
+            _write_powers(values, gain, share * energies[q], np.inf, doubles)

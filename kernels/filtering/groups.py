@@ -1,83 +1,202 @@
-"""The sweep of the space-time form.
+"""The sweep of the default method: one clutter model, and one filter, for each group of cells.
 
-Neighbouring filters form a group at a fixed place in the cube, so results do not depend on the
-number of threads. The group's *anchor* window lies outside all of its cells and their guards. It
-pays for the one eigendecomposition, and each filter adds its own window to the anchor's model.
+The groups of a *chunk* run in turn, share their tiles and pass the clutter subspace on. Chunks
+stand at fixed places in the cube, so results do not depend on the number of threads.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numba.extending import register_jitable
 
-from ..clutter.subspace import Options
+from ..clutter.choice import cheapest, section_start
+from ..clutter.echoes import is_masked, refit, remove_sidelobes
+from ..clutter.model import Model, fit_model, keep_model, white_model
+from ..clutter.subspace import Options, Subspace, new_subspace
+from ..clutter.tiles import new_tiles, window_terms
 from ..core import status
-from ..core.smoothing import Ring, new_ring
+from ..core.smoothing import gather_rows
 from ..core.windows import Windows, find_training
-from ..machine.jit import kernel, stage
-from ..machine.matrix import Arena, new_indices, open_arena
+from ..machine.jit import inline, kernel, stage
+from ..machine.matrix import Arena, Complex, new_indices, open_arena
 from ..machine.samples import Cube
-from .blending import filter_blended
-from .looks import Planes, Results, Structure, Workload, mark, open_looks
-from .pooling import filter_pooled, filter_untrained
+from .grid import apply_grid, grid_gain
+from .looks import Planes, Results, Steering, open_looks
+from .vectors import apply_vectors
+
+_CHUNK = 128  # cells: the decomposition that starts one is then a small part of its work
+_PIECE = 32  # cells that are filtered at once, whose snapshots stay in the cache
+_STRONG = 10  # times the boundary: the radius of an echo whose sidelobes can pass the noise
+_OWN = 0.1  # of an echo's whitened energy: a look that has less keeps the group's filter
+
+
+class Kept(NamedTuple):
+    """The models of the cells from `first` on, if `slots` has rows: two for each group."""
+
+    slots: np.ndarray  # the group's own model, and then that of its strong echoes
+    owners: np.ndarray  # by cell: its slot
+    centres: np.ndarray  # by group: the mean of its training cells
+    first: int
+
+
+class Workload(NamedTuple):
+    cube: Cube
+    looks: Steering
+    results: Results
+    kept: Kept
+
+
+@register_jitable
+def plan_chunks(
+    costs: np.ndarray, shape: tuple[int, int, int], windows: Windows, options: Options
+) -> np.ndarray:
+    """A row for each chunk: its first cell, the one after its last, its span and its blend.
+
+    `costs` has the probes' rows. A section has an even number of chunks, so that two threads finish
+    together.
+    """
+    (cells, pulses, channels), stride, count = shape, windows.stride, 0
+    chunks = np.empty((len(costs) + cells // _CHUNK + 2, 4))
+    for section in range(len(costs) // 2):
+        mean = (costs[2 * section] + costs[2 * section + 1]) / 2
+        chosen = cheapest(mean, pulses, channels, windows.train, options)
+        first, stop = (
+            section_start(section, cells, stride),
+            section_start(section + 1, cells, stride),
+        )
+        groups = (stop - first + stride - 1) // stride
+        parts = min(2 * max(1, (stop - first + _CHUNK) // (2 * _CHUNK)), groups)
+        for k in range(parts):
+            chunks[count, 0] = first + k * groups // parts * stride
+            chunks[count, 1] = min(first + (k + 1) * groups // parts * stride, stop)
+            chunks[count, 2], chunks[count, 3], count = chosen.span, chosen.blend, count + 1
+    return chunks[:count]
 
 
 @kernel
-def _filter_together(
-    job: Workload, windows: Windows, ring: Ring, wanted: int, first: int, stop: int, arena: Arena
+def _apply(job: Workload, model: Model, first: int, stop: int, slot: int, arena: Arena) -> None:
+    """Filter cells `first:stop`. The odd slot of an echo only raises the statistic at its looks."""
+    share, gain, kept = _OWN * (slot % 2), job.looks.vectors, job.kept
+    if job.looks.doppler.cols:
+        gain, arena = grid_gain(model, job.looks, job.cube.pulses, arena)
+    if len(kept.slots):
+        keep_model(model, gain, kept.slots[slot])
+        for cell in range(first, stop):
+            kept.owners[cell - kept.first] = slot
+    cells, arena = new_indices(arena, _PIECE)
+    for start in range(first, stop, _PIECE):
+        count = min(_PIECE, stop - start)
+        for q in range(count):  # zeros are filtered in place of a skipped cell
+            cells[q] = -1 if job.results.status[start + q] & status.SKIPPED else start + q
+        x, rest = gather_rows(job.cube, cells[:count], arena)
+        if job.looks.doppler.cols:
+            apply_grid(model, x, job.looks, gain, job.results.statistic, start, share, rest)
+        else:
+            apply_vectors(model, x, job.looks.vectors, job.results, start, share, rest)
+
+
+@inline
+def _one_row(cube: Cube, cell: int, arena: Arena) -> tuple[Complex, Arena]:
+    cells, arena = new_indices(arena, 1)
+    cells[0] = cell
+    return gather_rows(cube, cells, arena)
+
+
+@kernel
+def _strong_echoes(
+    radius: np.ndarray, boundary: np.ndarray, first: int, stop: int, out: np.ndarray
 ) -> int:
-    """Apply the `wanted` filters of cells `first:stop` on one anchor; returns those it left."""
-    anchor, arena = new_indices(arena, windows.train)
-    count, flags = find_training(windows, first, stop, anchor)
-    short = flags & (status.SHORT | status.UNTRAINED) and 2 * count < windows.train
-    if short and stop - first > windows.stride:
-        return wanted
-    if count == 0:
-        filter_untrained(job, first, stop, arena)
-        mark(job.results, first, stop, flags)
-    elif job.options.blend > 0:
-        filter_blended(job, windows, anchor[:count], wanted, first, stop, arena)
-    else:
-        return filter_pooled(job, windows, ring, anchor[:count], wanted, first, stop, arena)
-    return 0
+    """List the cells whose radius is far over the boundary and tops their neighbours'."""
+    count = 0
+    for cell in range(first, min(stop, len(radius))):
+        top = radius[cell] >= max(radius[max(cell - 1, 0)], radius[min(cell + 1, len(radius) - 1)])
+        if top and radius[cell] > _STRONG * boundary[cell]:
+            out[count], count = cell, count + 1
+    return count
 
 
 @kernel
-def _filter_group(
-    job: Workload, windows: Windows, ring: Ring, first: int, stop: int, arena: Arena
+def _refilter(
+    job: Workload,
+    model: Model,
+    subspace: Subspace,
+    options: Options,
+    training: np.ndarray,
+    echoes: np.ndarray,
+    bounds: tuple[int, int, int, int],
+    arena: Arena,
 ) -> None:
-    """Filter cells `first:stop`. Filters that an anchor leaves try a quarter of its group."""
-    stride = windows.stride
-    filters = size = (stop - first + stride - 1) // stride
-    waiting = (1 << filters) - 1
-    while waiting:
-        for f in range(0, filters, size):
-            wanted, start = waiting >> f & ((1 << size) - 1), first + f * stride
-            if wanted:
-                end = min(start + size * stride, stop)
-                left = _filter_together(job, windows, ring, wanted, start, end, arena)
-                waiting -= (wanted - left) << f
-        size = (size + 3) // 4
+    """Filter the echoes that trained the group's model again, under one without their sidelobes.
+
+    The other cells keep the notch, which removes those. `bounds` has the group's first cell, the
+    one after its last, the guard and the slot.
+    """
+    first, stop, guard, slot = bounds
+    rows, count = gather_rows(job.cube, training[:0], arena)[0], 0
+    for cell in echoes:
+        x, rest = _one_row(job.cube, cell, arena)
+        if is_masked(model, subspace, options, x, rest):
+            if not rows.rows:
+                rows, arena = gather_rows(job.cube, training, rest)
+                rest = arena
+            if remove_sidelobes(x, rows, model, subspace, options, rest):
+                echoes[count], count = cell, count + 1
+                model, arena = refit(rows, subspace, options, arena)
+    for cell in echoes[:count]:
+        _apply(job, model, max(cell - guard, first), min(cell + guard + 1, stop), slot + 1, arena)
 
 
 @stage
-def filter_groups(
+def filter_chunks(
     first: int,
     stop: int,
     buffer: np.ndarray,
     cube: Cube,
     windows: Windows,
-    options: Options,
+    given: Options,
     planes: Planes,
-    structure: Structure,
     results: Results,
-    origin: int,
-    end: int,
-    group: int,
+    radius: np.ndarray,
+    boundary: np.ndarray,
+    kept: Kept,
+    chunks: np.ndarray,
 ) -> None:
-    """Filter groups `first:stop`, each of `group` cells, of the cells `origin:end`."""
-    job = Workload(cube, options, open_looks(planes, structure, results), results, windows.stride)
-    reach = windows.train + 2 * windows.guard + group  # the ring holds all of a group's windows
-    if len(windows.usable) < len(windows.flagged):  # gaps make them lean to either side
-        reach += 2 * (group - windows.stride)
-    slots = 0 if options.blend else min(reach, len(windows.usable))
-    ring, arena = new_ring(open_arena(buffer), cube, options.span, 1, slots)
-    for start in range(origin + first * group, origin + stop * group, group):
-        _filter_group(job, windows, ring, start, min(start + group, end), arena)
+    """Filter the cells of rows `first:stop` of `plan_chunks`, with the rest of the `given` options.
+
+    The screening's `radius` and `boundary` point out strong echoes; they may be empty.
+    """
+    job, stride = Workload(cube, open_looks(planes), results, kept), windows.stride
+    for chunk in chunks[first:stop]:
+        low, high = int(chunk[0]), int(chunk[1])
+        options = Options(
+            int(chunk[2]), chunk[3], given.loading, given.rank, given.steps, given.oversampling
+        )
+        positions, arena = new_indices(open_arena(buffer), windows.train)
+        cells, arena = new_indices(arena, windows.train)
+        echoes, arena = new_indices(arena, stride)
+        tiles, arena = new_tiles(windows, options.span * cube.channels, low, high, arena)
+        subspace, arena = new_subspace(options.span * cube.channels, arena)
+        for start in range(low, high, stride):
+            last, slot = min(start + stride, high), 2 * ((start - kept.first) // stride)
+            count, flags = find_training(windows, start, last, positions)
+            for q in range(count):
+                cells[q] = windows.usable[positions[q]]
+            for cell in range(start, last if count == 0 else start):
+                x, rest = _one_row(
+                    cube, -1 if results.status[cell] & status.SKIPPED else cell, arena
+                )
+                model, rest = white_model(x, cube.channels, rest)
+                _apply(job, model, cell, cell + 1, slot, rest)
+            if count:
+                terms, rest = window_terms(tiles, cube, positions[:count], cells[:count], arena)
+                rows, rest = gather_rows(cube, cells[: count * (options.blend > 0)], rest)
+                model, rest = fit_model(terms, rows, subspace, options, rest)
+                _apply(job, model, start, last, slot, rest)
+                own = echoes[: _strong_echoes(radius, boundary, start, last, echoes)]
+                bounds = start, last, windows.guard, slot
+                _refilter(job, model, subspace, options, cells[:count], own, bounds, rest)
+                flags |= model.status
+            if len(kept.slots):
+                kept.centres[slot // 2] = sum(cells[:count]) // count if count else start
+            for cell in range(start, last):
+                results.status[cell] |= flags

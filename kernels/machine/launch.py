@@ -126,7 +126,7 @@ class Native:
                 if outcome := CODE(self._code)(job, first, stop, start, buffers.size):
                     return runs[k:], [Failure(_exception(outcome), 0)]
             return runs[:0], []
-        outcomes = np.empty(runs.shape, np.int64)  # wide enough for an address
+        outcomes = np.empty_like(runs, np.int64)  # wide enough for an address
         if share(self._code, self._storage, runs, outcomes, buffers):
             return runs[:0], []
         failed = [row for row in outcomes.tolist() if row[0] not in (_WAITING, _DONE)]

@@ -88,7 +88,7 @@ def decompose_cells(
     end = origin + stop
     for start in range(origin + first, end, PAD):
         read_columns(samples, usable[start : min(start + PAD, end)], lags)
-        powers, free = fit_toeplitz(lags, size - 1, psi, radii, arena)
+        powers, free = fit_toeplitz(lags, size - 1, size, psi, radii, arena)
         for lane in range(min(PAD, end - start)):
             cell, slot = usable[start + lane], (start + lane) % len(ring.values)
             power[cell], radius[cell] = get(powers, 0, lane).real, radii[lane]

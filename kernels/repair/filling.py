@@ -8,7 +8,7 @@ filled cell is then w - BEᴴw for the cell as it was.
 import numpy as np
 
 from ..algebra.linalg import TINY, adjoint, clear, eliminate, product, set_diagonal, substitute
-from ..core.whitening import Whitener, new_whitener, whiten, whiten_adjoint
+from ..core.whitening import Whitener, new_square, new_whitener, whiten, whiten_adjoint
 from ..machine.jit import kernel, stage
 from ..machine.matrix import (
     Arena,
@@ -20,7 +20,7 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from .models import gather, new_covariance, run_covariance
+from .models import gather, run_covariance
 
 
 @kernel
@@ -35,7 +35,7 @@ def fit_stretch(
     for q in range(len(cells)):
         cells[q] = first + q
     x, arena = gather(cube, cells, arena)
-    covariance, arena = new_covariance(arena, span * cube.channels)
+    covariance, arena = new_square(arena, span * cube.channels)
     broken, rest = new_values(arena, len(cells) * cube.pulses * (len(missing) > 0))
     for k in range(len(broken)):
         broken[k] = 0.0

@@ -1,11 +1,10 @@
 """A quick block-autoregressive model of some neighbouring cells, whatever the method.
 
-It is the sample covariance of every run of `span` pulses, factored as in `spacetime.whitening`.
-Mending a cube and examining its hits both need a covariance that can be fitted again and again.
+It is the sample covariance of every sub-CPI, factored as in `core/whitening.py`. Repair comes
+before the clutter model, and needs a covariance that can be fitted again and again.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +12,18 @@ from ..algebra.linalg import (
     TINY,
     add_column_norms,
     add_diagonal,
-    add_scaled,
     adjoint,
     clear,
     scale,
-    squared_norm,
     trace,
 )
-from ..algebra.order import median, order_statistic
-from ..core.rows import adjoint_rows, whiten_rows
+from ..algebra.order import median
 from ..core.smoothing import sum_runs
-from ..core.whitening import Whitener, new_whitener, whiten, whiten_adjoint
-from ..machine.jit import inline, kernel
+from ..core.whitening import Whitener
+from ..machine.jit import kernel
 from ..machine.matrix import (
     Arena,
     Complex,
-    block,
     new_complex,
     new_indices,
     new_rows,
@@ -36,26 +31,9 @@ from ..machine.matrix import (
     rows_of,
 )
 from ..machine.samples import Cube, read_columns
-from ..machine.simd import get, put
+from ..machine.simd import get
 
-HELD_OUT = 8  # cells that calibrate a model, which flatters those that trained it
 _FLOOR = 1e-13  # the least loading, against the trace: what rounding leaves of a covariance
-_UNPREDICTED = 0.75  # the noise's share of a sample's error, which has its predictors' noise too
-
-
-class Model(NamedTuple):
-    """A whitener A, scaled so that the statistic |sᴴAᴴAx|² / ‖As‖² of noise averages 1."""
-
-    whitener: Whitener
-    noise: float  # σ², such that I - σ²AAᴴ keeps what interference fills, and removes the rest
-    filled: float  # the energy that it keeps of a typical whitened training cell
-
-
-@inline
-def new_covariance(arena: Arena, size: int) -> tuple[Complex, Arena]:
-    """A square matrix, with a spare row for the loads that `whiten_rows` starts within its last."""
-    spare, arena = new_complex(arena, size + 1, size)
-    return rows_of(spare, 0, size), arena
 
 
 @kernel
@@ -108,24 +86,6 @@ def run_covariance(
 
 
 @kernel
-def _noise_power(covariance: Complex, channels: int, arena: Arena) -> float:
-    """What the rest of a run cannot predict of a typical live channel of its middle pulse.
-
-    In a run of two pulses the leading channel sees new clutter, so of two, the lower is typical.
-    """
-    size, live = covariance.rows, 0
-    factor, arena = new_covariance(arena, size)
-    errors, arena = new_values(arena, channels)
-    floor, middle = _FLOOR * trace(covariance), size // channels // 2 * channels
-    scale(1.0, covariance, factor)
-    whitener, arena = new_whitener(factor, channels, arena)
-    for i in range(middle, middle + channels):
-        errors[live] = 1 / squared_norm(rows_of(whitener.upper, i, i + 1))
-        live += get(covariance, i, i).real > 2 * floor
-    return _UNPREDICTED * order_statistic(errors[:live], live // 2 * (live > 2)) if live else 1.0
-
-
-@kernel
 def sample_gain(whitener: Whitener, pulses: int, pulse: int, channel: int) -> float:
     """The diagonal entry of AᴴA for one sample."""
     lower, hop = whitener.lower, whitener.channels
@@ -136,68 +96,3 @@ def sample_gain(whitener: Whitener, pulses: int, pulse: int, channel: int) -> fl
             value = get(lower, i, top - (later - pulse) * hop + channel)
             result += value.real**2 + value.imag**2
     return result
-
-
-@kernel
-def keep_filled(model: Model, white: Complex, out: Complex, arena: Arena) -> None:
-    """`out = (I - σ²AAᴴ) white`: the interference in whitened rows, by Wiener's filter."""
-    adjoint_rows(model.whitener, white, out, arena)
-    whiten_rows(model.whitener, out, out, arena)
-    scale(-model.noise, out, out)
-    add_scaled(1.0, white, out)
-
-
-@inline
-def _tested_column(k: int, count: int) -> int:
-    """Of the cells that calibrate a model: two runs, as a cell is much like its neighbours."""
-    if count < 3 * HELD_OUT:
-        return (2 * k + 1) * count // (2 * min(count, HELD_OUT))
-    return (1 + 2 * k // HELD_OUT) * count // 3 + k % (HELD_OUT // 2) - HELD_OUT // 4
-
-
-@kernel
-def fit_local(
-    x: Complex, channels: int, span: int, live: float, least: float, arena: Arena
-) -> tuple[Model, Arena]:
-    """The model of the (n, cells) snapshots `x`, loaded with their noise power, or with `least`.
-
-    `live` is the share of the channels that are not dead.
-    """
-    size, length = span * channels, x.rows
-    covariance, arena = new_covariance(arena, size)
-    pulses = length // channels
-    held, rest = new_values(arena, x.cols * pulses * (x.cols >= 3 * HELD_OUT))
-    for i in range(len(held)):
-        held[i] = 0.0
-    for i in range(HELD_OUT * pulses * (len(held) > 0)):
-        held[_tested_column(i // pulses, x.cols) * pulses + i % pulses] = 1.0
-    run_covariance(x, channels, held, covariance, rest)
-    noise = max(_noise_power(covariance, channels, arena), least)
-    add_diagonal(covariance, noise)
-    whitener, arena = new_whitener(covariance, channels, arena)
-    lower = whitener.lower
-    gain = squared_norm(lower)
-    gain += (length - size) // channels * squared_norm(block(lower, size - channels, size, 0, size))
-    gain -= (1 - live) * length / noise
-
-    # ‖R⁻¹x‖² / tr R⁻¹ is the mean statistic over all looks, so a few cells give its level.
-    sample, rest = new_complex(arena, length, min(x.cols, HELD_OUT))
-    white, rest = new_complex(rest, length, sample.cols)
-    energies, rest = new_values(rest, sample.cols)
-    clear(sample)
-    for k in range(sample.cols):
-        for i in range(length):
-            put(sample, i, k, get(x, i, _tested_column(k, x.cols)))
-    whiten(whitener, sample, white)
-    whiten_adjoint(whitener, white, sample)
-    column_energies(sample, energies, rest)
-    level = max(median(energies) / max(gain, TINY), 0.5)
-    # Rayleigh's quotient of R⁻¹ at R⁻¹x is its top eigenvalue, 1 / σ², as noise fills most of x.
-    again, rest = new_complex(rest, length, sample.cols)
-    whiten(whitener, sample, again)
-    noise = squared_norm(sample) / max(squared_norm(again), TINY)
-    add_scaled(-noise, again, white)
-    column_energies(white, energies, rest)
-    scale(1 / math.sqrt(level), lower, lower)
-    scale(1 / math.sqrt(level), whitener.upper, whitener.upper)
-    return Model(whitener, noise * level, median(energies) / level), arena

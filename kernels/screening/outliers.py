@@ -1,10 +1,10 @@
-"""Cells that may hold targets which would mask each other in the screening pilot.
+"""Cells that may hold targets which would mask each other in the prewhitener.
 
 Clutter fills each direction of its subspace in every cell. A direction that targets add is filled
 in their cells alone, however many of them share it.
 
 Each cell has a column, and so a lane, of its own. Its coordinates are an (r, shifts) matrix Y, with
-Λ^(-1/2)Uᴴz for each run z; the columns of the Y stand one below the other in the rows of `runs`.
+Λ^(-1/2)Uᴴz for each sub-CPI z; the columns of the Y stand one below the other in the rows of `runs`.
 """
 
 import numpy as np
@@ -12,9 +12,7 @@ import numpy as np
 from ..algebra.eigen import diagonalize, leading_vectors
 from ..algebra.linalg import TINY, clear, clear_padding, converted, mirror, product
 from ..algebra.order import select_in_place
-from ..clutter.tuning import MOST_SUSPECTS, SUSPECT_RATIO
 from ..core.rank import Clutter
-from ..core.smoothing import Ring
 from ..machine.jit import kernel
 from ..machine.matrix import (
     Arena,
@@ -27,6 +25,10 @@ from ..machine.matrix import (
     rows_of,
 )
 from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
+
+_RATIO = 4.5  # of energy on an axis to the median cell's, which clutter alone seldom reaches
+_MOST = 0.4  # share of the cells; the median cell must stay a clean one
+_SUB_CPIS = 6  # taken from each cell, since those that overlap more say much the same
 
 
 @kernel
@@ -154,31 +156,34 @@ def _turn_to_fourth_moments(
 
 
 @kernel
-def find_suspects(
-    cells: Single, levels: np.ndarray, ring: Ring, clutter: Clutter, arena: Arena
+def find_outliers(
+    cells: Single, levels: np.ndarray, channels: int, clutter: Clutter, arena: Arena
 ) -> tuple[np.ndarray, np.ndarray, Arena]:
-    """For each cell, 1 if it is a suspect; and its texture: its clutter's power, at least 1.
+    """For each cell, 1 if it is an outlier; and its texture: its clutter's power, at least 1.
 
-    `cells` is (n, count): the ring's snapshots, each divided by its level. `clutter` is the
+    `cells` is (n, count): their snapshots, each divided by its level. `clutter` is the
     decomposition of their mean covariance.
     """
     count, rank = cells.cols, clutter.basis.cols
-    suspect, arena = new_indices(arena, count)
+    beyond = (cells.rows - clutter.basis.rows) // channels
+    skip = min(max((beyond + 1) // _SUB_CPIS, 1), clutter.basis.rows // channels)
+    shifts, hop = beyond // skip + 1, skip * channels
+    outlier, arena = new_indices(arena, count)
     texture, arena = new_values(arena, count)
     scores, rest = new_values(arena, count)
     ranked, rest = new_values(rest, count)
-    runs, rest = new_like(rest, cells, ring.shifts * rank, count)
-    turned, rest = new_like(rest, cells, ring.shifts * rank, count)
+    runs, rest = new_like(rest, cells, shifts * rank, count)
+    turned, rest = new_like(rest, cells, shifts * rank, count)
     for q in range(count):
         scores[q], texture[q] = 0.0, 1.0
     if rank:
-        _coordinates(cells, levels, ring.hop, clutter, runs, rest)
+        _coordinates(cells, levels, hop, clutter, runs, rest)
         _score(runs, rank, scores, texture, rest)
         _turn_to_fourth_moments(runs, rank, texture, turned, rest)
         _score(turned, rank, scores, texture, rest)
     for q in range(count):
         ranked[q] = scores[q]
-    limit = max(SUSPECT_RATIO, select_in_place(ranked, count - 1 - int(MOST_SUSPECTS * count)))
+    limit = max(_RATIO, select_in_place(ranked, count - 1 - int(_MOST * count)))
     for q in range(count):
-        suspect[q] = scores[q] > limit
-    return suspect, texture, arena
+        outlier[q] = scores[q] > limit
+    return outlier, texture, arena

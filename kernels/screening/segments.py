@@ -1,44 +1,68 @@
-"""Brauer screening of the space-time form, a stretch of neighbouring cells at a time.
+"""Brauer screening, a range segment at a time.
 
-The pilot is fitted in double precision and applied in single. Each cell is first divided by its own
-level and the whitener by its largest pivot, which keeps any data within range.
+The segment's cells share a prewhitener. What it leaves of a cell is white unless the cell holds a
+target, so a Toeplitz model fits: Burg, Levinson and Brauer give its radius, which a tone makes large.
+
+The prewhitener is fitted in double precision and applied in single. Each cell is first divided by
+its own level and the whitener by its largest pivot, which keeps any data within range.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
-from ..algebra.linalg import TINY, add_diagonal, clear_padding, converted, scale
+from ..algebra.linalg import TINY, add_diagonal, add_scaled, clear_padding, converted, mirror, scale
 from ..algebra.order import median
 from ..brauer import fit_toeplitz
-from ..clutter.tuning import ALLOWANCE, GIANT, PILOT_LOADING, PILOT_RUNS
 from ..core.rank import find_clutter
-from ..core.smoothing import Ring, hold_cells, mean_covariance, power_of
+from ..core.smoothing import gather_rows, sum_cells
 from ..core.whitening import Whitener, new_whitener, whiten
 from ..machine.jit import inline, kernel, stage
 from ..machine.matrix import (
+    PAD,
     Arena,
     Single,
     block,
     columns_of,
     lanes_in_line,
     new_complex,
-    new_indices,
     new_like,
     new_values,
     open_arena,
+    rows_of,
 )
 from ..machine.samples import Cube
-from ..machine.simd import get, put
-from .outliers import find_suspects
+from ..machine.simd import get, load, put, store, width
+from .outliers import find_outliers
+
+SEGMENT = 48  # cells: enough for a median, and about one default window
+_SIZE, _LONGEST = 48, 8  # dimensions and pulses, which bring the clutter down to the noise
+_LOADING = 0.1  # of the noise: enough to keep the factor definite, and no target is dulled
+_GIANT = 30.0  # times the median cell's level: a stronger one could hide the noise in rounding
+_ORDER, _LAGS = 4, 16  # of the Toeplitz model: the tone of a target or two
+_ALLOWANCE = 1 / 3  # the boundary grows as this power of a cell's clutter: faster hides targets
 
 
 class Findings(NamedTuple):
-    """By cell. `boundary` may be empty."""
+    """By cell. A cell is flagged if its radius is over its boundary."""
 
     flagged: np.ndarray
     radius: np.ndarray
     boundary: np.ndarray
+
+
+@register_jitable
+def rough_span(pulses: int, channels: int) -> int:
+    """The pulses of a prewhitener or a noise estimate: two or more, and at most half of them."""
+    span = min(max(_SIZE // channels, 3 if channels <= 28 else 2), pulses // 2, _LONGEST)
+    return min(max(span, 2), pulses)
+
+
+@register_jitable
+def segment_count(usable: int) -> int:
+    """An even one lets two threads finish together."""
+    return max(1, (usable + SEGMENT // 2) // SEGMENT // 2 * 2) if usable else 0
 
 
 @inline
@@ -70,116 +94,98 @@ def read_levelled(
 
 
 @kernel
-def _drop_giants(ring: Ring, cells: np.ndarray, kept: np.ndarray, arena: Arena) -> int:
-    """List those of the ring's cells whose tr C is not far over the median; return how many."""
-    powers, _ = new_values(arena, len(cells))
-    for q in range(len(cells)):
-        powers[q] = power_of(ring, q)
-    limit, count = GIANT * median(powers), 0
-    for q in range(len(cells)):
-        kept[count] = cells[q]
-        count += powers[q] <= limit
-    return count
-
-
-@kernel
-def _pilot(
-    cube: Cube,
-    stretch: np.ndarray,
-    level: np.ndarray,
-    levelled: Single,
-    levels: np.ndarray,
-    span: int,
-    allowance: np.ndarray,
-    arena: Arena,
-) -> tuple[Whitener, float, Arena]:
-    """The whitener of a stretch's cells but the suspects, and the share of it that clutter fills.
-
-    `levelled` and `levels` are from `read_levelled`. Strong clutter leaves more behind, so a cell's
-    `allowance` on the boundary grows with it.
-    """
-    cells = stretch
-    size = span * cube.channels
+def _prewhitener(
+    cube: Cube, cells: np.ndarray, levelled: Single, levels: np.ndarray, arena: Arena
+) -> tuple[Whitener, np.ndarray, Arena]:
+    """The whitener of some cells but the outliers, and the power of each one's clutter."""
+    size = rough_span(cube.pulses, cube.channels) * cube.channels
     covariance, arena = new_complex(arena, size, size)
-    skip = min(max((cube.pulses - span + 1) // PILOT_RUNS, 1), span)
-    modest, arena = new_indices(arena, len(cells))
-    while True:
-        count = len(cells)
-        ring, positions, rest = hold_cells(cube, cells, span, skip, arena)
-        mean_covariance(ring, positions, covariance, rest)
-        clutter, rest = find_clutter(covariance, cube.channels, count * ring.shifts, -1, rest)
-        # A cell some 120 dB over the noise hides it, and the other cells' targets with it.
-        kept = _drop_giants(ring, cells, modest, rest) if clutter.status else count
-        if kept == count:
-            break
-        cells = modest[:kept]
-    if count < len(stretch):
-        levelled, levels, rest = read_levelled(cube, cells, level, rest)
-    suspect, texture, rest = find_suspects(levelled, levels, ring, clutter, rest)
-    kept, q = 0, 0
-    for k in range(len(stretch)):
-        allowance[k] = 1.0
-        if q < count and cells[q] == stretch[k]:
-            allowance[k], ring.weights[q] = texture[q] ** ALLOWANCE, texture[q] ** -0.5
-            positions[kept] = q
-            kept, q = kept + (not suspect[q]), q + 1
-    mean_covariance(ring, positions[:kept], covariance, rest)
-    # The runs can miss the last pulses, which may be all that the cells hold.
-    add_diagonal(covariance, PILOT_LOADING * clutter.noise if clutter.values[0] > 0 else 1.0)
+    texture, arena = new_values(arena, len(cells))
+    work, rest = new_complex(arena, size, size)
+    rows, rest = gather_rows(cube, cells, rest)
+    most = _GIANT * median(levels)
+    for q in range(len(cells)):
+        if levels[q] > most:
+            scale(most / levels[q], rows_of(rows, q, q + 1), rows_of(rows, q, q + 1))
+    samples = sum_cells(rows, cube.channels, covariance, rest)
+    scale(1 / samples, covariance, work)
+    mirror(work)
+    clutter, rest = find_clutter(work, cube.channels, samples, -1, rest)
+    outlier, own, rest = find_outliers(levelled, levels, cube.channels, clutter, rest)
+    count = 0
+    for q in range(len(cells)):
+        texture[q] = own[q]
+        if outlier[q]:
+            scale(1.0, rows_of(rows, q, q + 1), rows_of(rows, count, count + 1))
+            count += 1
+    samples -= sum_cells(rows_of(rows, 0, count), cube.channels, work, rest)
+    add_scaled(-1.0, work, covariance)
+    scale(1 / samples, covariance, covariance)
+    add_diagonal(covariance, _LOADING * clutter.noise)
     whitener, arena = new_whitener(covariance, cube.channels, arena)
-    return whitener, clutter.basis.cols / size, arena
+    return whitener, texture, arena
 
 
 @kernel
 def _find_radii(
-    pilot: Whitener, levelled: Single, levels: np.ndarray, psi: float, out: np.ndarray, arena: Arena
+    whitener: Whitener,
+    levelled: Single,
+    levels: np.ndarray,
+    psi: float,
+    out: np.ndarray,
+    arena: Arena,
 ) -> None:
-    """The (count,) Brauer radii of the Burg fits, to order 2M, of the whitened cells Ax."""
-    pivot, batch = TINY, lanes_in_line(levelled)
-    for i in range(pilot.upper.rows):
-        pivot = max(pivot, get(pilot.upper, i, i).real)
-    scale(1 / pivot, pilot.upper, pilot.upper)
-    upper, arena = converted(pilot.upper, levelled, arena)
-    white, arena = new_like(arena, levelled, levelled.rows, batch)
-    single = Whitener(block(upper, 0, 0, 0, 0), upper, pilot.channels)
-    order = min(2 * pilot.channels, levelled.rows - 1)
+    """The (count,) Brauer radii of the whitened cells, each read a channel after another.
+
+    In that order an echo is a tone, whatever the array, and a low order of Burg's finds it.
+    """
+    pivot, batch, channels = TINY, lanes_in_line(levelled), whitener.channels
+    length, pulses = levelled.rows, levelled.rows // channels
+    for i in range(whitener.upper.rows):
+        pivot = max(pivot, get(whitener.upper, i, i).real)
+    scale(1 / pivot, whitener.upper, whitener.upper)
+    upper, arena = converted(whitener.upper, levelled, arena)
+    white, arena = new_like(arena, levelled, length, batch)
+    series, arena = new_like(arena, levelled, length, batch)
+    single = Whitener(block(upper, 0, 0, 0, 0), upper, channels)
     for start in range(0, len(out), batch):
         whiten(single, columns_of(levelled, start, start + batch), white)
-        fit_toeplitz(white, order, psi, out[start : start + batch], arena)
+        for p in range(pulses):
+            for m in range(channels):
+                for j in range(0, batch, width(white)):
+                    store(series, m * pulses + p, j, load(white, p * channels + m, j))
+        radii = out[start : start + batch]
+        fit_toeplitz(series, min(_ORDER, length - 1), min(_LAGS, length), psi, radii, arena)
     for q in range(len(out)):
         out[q] *= (pivot * levels[q]) ** 2
 
 
 @stage
-def screen_stretches(
+def screen_segments(
     first: int,
     stop: int,
     buffer: np.ndarray,
     cube: Cube,
     usable: np.ndarray,
     level: np.ndarray,
-    stretches: np.ndarray,
-    span: int,
     psi: float,
     threshold: float,
     out: Findings,
-    fill: np.ndarray,
 ) -> None:
-    """Whiten each cell by its stretch's pilot; flag a radius over `threshold` times the median.
+    """Flag the cells whose radius is over `threshold` times the median one of their segment.
 
-    A stretch is a row of two positions: its first, and the one after its last. `level` holds each
-    cell's mean magnitude, and `fill` gets the share of each pilot that clutter fills.
+    `level` holds each cell's mean magnitude. A segment is whole vectors of cells.
     """
+    count, lanes = segment_count(len(usable)), 2 * PAD
+    batches = (len(usable) + lanes - 1) // lanes
     for k in range(first, stop):
-        cells = usable[stretches[k, 0] : stretches[k, 1]]
-        allowance, arena = new_values(open_arena(buffer), len(cells))
-        radii, arena = new_values(arena, len(cells))
+        cells = usable[k * batches // count * lanes : (k + 1) * batches // count * lanes]
+        radii, arena = new_values(open_arena(buffer), len(cells))
         levelled, levels, arena = read_levelled(cube, cells, level, arena)
-        pilot, fill[k], arena = _pilot(cube, cells, level, levelled, levels, span, allowance, arena)
-        _find_radii(pilot, levelled, levels, psi, radii, arena)
+        whitener, texture, arena = _prewhitener(cube, cells, levelled, levels, arena)
+        _find_radii(whitener, levelled, levels, psi, radii, arena)
         typical = median(radii)
         for q in range(len(cells)):
-            limit = threshold * typical * allowance[q]
-            out.flagged[cells[q]], out.radius[cells[q]] = radii[q] > limit, radii[q]
-            if len(out.boundary):
-                out.boundary[cells[q]] = limit
+            limit = threshold * typical * texture[q] ** _ALLOWANCE
+            out.radius[cells[q]], out.boundary[cells[q]] = radii[q], limit
+            out.flagged[cells[q]] = radii[q] > limit

@@ -5,8 +5,8 @@ import pytest
 import scipy.optimize
 
 import fastbgvcf as fb
-from fastbgvcf.detection import sphere
-from fastbgvcf.detection.geometry import Geometry
+from fastbgvcf.hits import sphere
+from fastbgvcf.radar.geometry import Geometry
 from fastbgvcf.radar.parameters import LIGHT_SPEED
 from tests.reference.scenes import gaussian
 

@@ -6,10 +6,10 @@ from scipy import integrate, stats
 
 import fastbgvcf as fb
 from fastbgvcf.core.runtime import run
-from fastbgvcf.detection.cfar import KINDS, Cfar, _tables
-from fastbgvcf.detection.maps import Searcher
-from fastbgvcf.kernels.detection.cfar import count_close
+from fastbgvcf.filtering.search import Searcher
+from fastbgvcf.kernels.threshold.cfar import count_close
 from fastbgvcf.simulation import Scene, simulate
+from fastbgvcf.threshold.cfar import KINDS, Cfar, _tables
 from tests.reference.scenes import gaussian
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import fastbgvcf as fb
 from fastbgvcf.core import runtime
 from fastbgvcf.core.cells import survey_cells
-from fastbgvcf.filtering.looks import Looks
+from fastbgvcf.core.looks import Looks
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods import BGVCF, PublishedBGVCF, resolve
 from fastbgvcf.methods.base import Job

@@ -5,8 +5,8 @@ import pytest
 
 from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.core.runtime import run
+from fastbgvcf.kernels.clutter.echoes import find_copies
 from fastbgvcf.kernels.core.windows import Windows
-from fastbgvcf.kernels.repair.echoes import find_copies
 from fastbgvcf.repair.stretches import Stretches
 from tests.compare import assert_close
 from tests.reference import conditioning as twin

@@ -5,7 +5,7 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.core.cells import survey_cells
-from fastbgvcf.filtering.looks import Looks
+from fastbgvcf.core.looks import Looks
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods import BGVCF, LSMI
 from fastbgvcf.methods.base import Job

@@ -6,12 +6,12 @@ import pytest
 import fastbgvcf as fb
 from fastbgvcf.core.runtime import run
 from fastbgvcf.detection import objects
-from fastbgvcf.detection.cfar import Cfar
-from fastbgvcf.detection.grid import make_grid
-from fastbgvcf.detection.maps import Searcher
-from fastbgvcf.kernels.detection.merging import Candidates, Ranges, find_runs, merge_objects
+from fastbgvcf.filtering.grid import make_grid
+from fastbgvcf.filtering.search import Searcher
+from fastbgvcf.kernels.classify.merging import Candidates, Ranges, find_runs, merge_objects
 from fastbgvcf.kernels.detection.peaks import find_peaks
 from fastbgvcf.kernels.detection.tuning import REACH
+from fastbgvcf.threshold.cfar import Cfar
 from tests.compare import assert_close
 from tests.reference import detection as twin
 from tests.reference.conditioning import fit_local

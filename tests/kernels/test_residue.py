@@ -5,13 +5,8 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.core.cells import survey_cells
-from fastbgvcf.detection.grid import make_grid
-from fastbgvcf.kernels.core import status
-from fastbgvcf.kernels.core.rows import adjoint_rows, whiten_rows
-from fastbgvcf.kernels.core.whitening import new_whitener
-from fastbgvcf.kernels.detection.inquiry import filter_of
-from fastbgvcf.kernels.detection.planes import depth_beside, plane_gains, plane_powers
-from fastbgvcf.kernels.detection.residue import (
+from fastbgvcf.filtering.grid import make_grid
+from fastbgvcf.kernels.classify.residual import (
     explain,
     explained,
     modulations,
@@ -20,8 +15,13 @@ from fastbgvcf.kernels.detection.residue import (
     one_pulse,
     overlaps,
 )
+from fastbgvcf.kernels.classify.tones import Tone, fit_tone
+from fastbgvcf.kernels.core import status
+from fastbgvcf.kernels.core.lattice import depth_beside, plane_gains, plane_powers
+from fastbgvcf.kernels.core.rows import adjoint_rows, whiten_rows
+from fastbgvcf.kernels.core.whitening import new_whitener
+from fastbgvcf.kernels.detection.inquiry import filter_of
 from fastbgvcf.kernels.detection.rivals import excess_clutter, impulse, patchiness
-from fastbgvcf.kernels.detection.tones import Tone, fit_tone
 from fastbgvcf.kernels.detection.tuning import BESIDE, QUIET, SCATTER, USUAL
 from fastbgvcf.kernels.repair.models import Model
 from tests.compare import assert_close

@@ -3,7 +3,7 @@ import pytest
 
 from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.core.runtime import run
-from fastbgvcf.kernels.clutter.selection import probe_costs
+from fastbgvcf.kernels.clutter.choice import probe_costs
 from fastbgvcf.kernels.clutter.subspace import Options
 from fastbgvcf.kernels.core.windows import Windows
 from tests.compare import assert_close

@@ -5,11 +5,11 @@ import pytest
 import scipy.optimize
 
 import fastbgvcf as fb
-from fastbgvcf.detection.grid import make_grid
-from fastbgvcf.kernels.detection.lobes import pattern
-from fastbgvcf.kernels.detection.planes import deepest, notch_bounds
+from fastbgvcf.filtering.grid import make_grid
+from fastbgvcf.kernels.classify.lobes import pattern
+from fastbgvcf.kernels.classify.tones import lowest_gain, runs_on
+from fastbgvcf.kernels.core.lattice import deepest, notch_bounds
 from fastbgvcf.kernels.detection.rivals import doppler_floor
-from fastbgvcf.kernels.detection.tones import lowest_gain, runs_on
 from fastbgvcf.kernels.detection.tuning import NOTCH, VALLEY
 from fastbgvcf.kernels.detection.verdicts import is_burst
 from tests.reference import detection as twin

@@ -1,1 +1,0 @@
-"""The space-time form of BGVCF: the default method."""

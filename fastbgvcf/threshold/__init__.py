@@ -1,0 +1,1 @@
+"""The threshold: which cells of a map hold a peak."""

@@ -1,0 +1,1 @@
+"""The classifier: what each peak that passes the threshold is."""

@@ -1,0 +1,316 @@
+"""The peaks of each cell that passed: the strongest is fitted and projected out, then the next.
+
+It is done under the model that filtered the cell, and gives each peak its odds against the causes
+that the cell itself can show.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.linalg import TINY
+from ..algebra.order import select_in_place
+from ..clutter.model import kept_model
+from ..core.lattice import BURST, LEAK, MOVER, NOISE, NOTCH, Aperture, Lattice, look_of, pattern
+from ..core.rows import adjoint_rows
+from ..core.smoothing import gather_rows
+from ..filtering.grid import grid_values
+from ..filtering.groups import Kept
+from ..filtering.looks import Planes, Steering, open_looks
+from ..machine.jit import kernel, stage, unrolled
+from ..machine.matrix import (
+    Arena,
+    Complex,
+    array_at,
+    new_complex,
+    new_indices,
+    new_rows,
+    new_values,
+    open_arena,
+    rows_of,
+)
+from ..machine.samples import Cube
+from ..machine.simd import get, put
+from ..threshold.cfar import References, Test, find_references, passes
+from .hypotheses import DEEP, against_burst, against_leak, leak_variance, likeliest
+from .lobes import at_doppler, fit_peak, is_unobservable
+from .notch import notch_odds
+from .parts import Sources, any_direction, is_impulse, is_spread
+from .profile import Ranges, patch_level
+from .residual import Residual, energy_in, new_residual, project_out
+from .tones import Tone, write_filter
+
+MOST = 16  # objects in one cell
+_MEDIAN = np.log(2.0)  # of an exponential power, over its mean
+
+
+class Search(NamedTuple):
+    """What all the cells of a map share."""
+
+    aperture: Aperture
+    lattice: Lattice
+    test: Test
+    ranges: Ranges
+    threshold: float  # T: -log pfa
+    trained: float  # independent cells
+    baseline: bool  # another method made the map, and the models did not
+
+
+class Plane(NamedTuple):
+    """One cell's, by bin."""
+
+    z: Complex  # R⁻¹·residual
+    powers: np.ndarray  # the residual's statistic
+    inverse: np.ndarray  # 1 / sᴴR⁻¹s
+    floors: np.ndarray  # by direction: what a burst can reach
+
+
+@unrolled
+def _invert_gains(gain: Complex, lattice: Lattice, out: np.ndarray) -> None:
+    count, rows = len(lattice.directions), len(lattice.doppler)
+    for row in range(rows):
+        own = array_at(
+            gain.address + 8 * (row * (gain.cols // rows) + lattice.offsets[row]), count, gain
+        )
+        inverse = out[row * count :]
+        for d in range(count):
+            inverse[d] = 1 / (own[d] if own[d] > TINY else TINY)
+
+
+@unrolled
+def _scan(
+    residual: Residual, looks: Steering, lattice: Lattice, plane: Plane, arena: Arena
+) -> None:
+    """Fill in the plane of the residual."""
+    adjoint_rows(residual.whitener, residual.left, plane.z, arena)
+    values, _ = grid_values(plane.z, looks, arena)
+    count = len(lattice.directions)
+    for row in range(len(lattice.doppler)):
+        start = values.address + 8 * (row * looks.spatial.cols + lattice.offsets[row])
+        real, imag = (
+            array_at(start, count, values),
+            array_at(start + values.imag_step, count, values),
+        )
+        powers, inverse = plane.powers[row * count :], plane.inverse[row * count :]
+        for d in range(count):
+            powers[d] = (real[d] ** 2 + imag[d] ** 2) * inverse[d]
+
+
+@kernel
+def _next_peak(
+    search: Search, references: References, plane: Plane, cell: int, least: float
+) -> tuple[int, bool]:
+    """The highest bin over `least` that passes, or -1; but first a far higher one that does not."""
+    test, powers, count = search.test, plane.powers, len(plane.floors)
+    best = highest = -1
+    top = most = least
+    for place in range(len(powers)):
+        power = powers[place]
+        if power > top and power > plane.floors[place % count]:
+            highest, most = (place, power) if power > most else (highest, most)
+            shown = test.power[cell - test.first, place] if search.baseline else power
+            if passes(test, references, place, shown):
+                best, top = place, power
+    return (highest, False) if best >= 0 and most > 4 * top else (best, True)
+
+
+@kernel
+def _burst_level(plane: Plane, place: int, arena: Arena) -> float:
+    """The mean power that the median implies: of a bin's direction, or of the plane if that is more."""
+    count, bins, level = len(plane.floors), len(plane.powers), 0.0
+    some, _ = new_values(arena, min(bins // count, 32))
+    for slant in range(2):
+        for k in range(len(some)):
+            row = k * (bins // count) // len(some)
+            some[k] = plane.powers[row * count + (place + 3 * k * slant) % count]
+        level = max(level, select_in_place(some, len(some) // 2) / _MEDIAN)
+    return level
+
+
+@kernel
+def _leak(
+    search: Search,
+    residual: Residual,
+    plane: Plane,
+    tone: Tone,
+    place: int,
+    known: tuple[float, float, float, float],
+    arena: Arena,
+) -> float:
+    """The variance that clutter leaks to the filter of a tone, which has been projected out.
+
+    What is `known` is its power, the best gain in its direction, its `patch_level` and the unit of
+    power. The clutter is what is left at its Doppler, in all directions, but for another target.
+    """
+    (power, best, patch, unit), count, live = known, len(plane.floors), search.aperture.live
+    other = deepest = 0.0
+    for here in range(place - place % count, place - place % count + count):
+        other, deepest = max(other, plane.powers[here]), max(deepest, plane.inverse[here])
+    depth, most = tone.gain / best, residual.energy[0] / unit - residual.left.cols / 2
+    if 1 / deepest > DEEP * best:  # the model has no clutter at this Doppler
+        return 1.0
+    if (
+        against_leak(power, leak_variance(most, depth, search.trained, patch), search.threshold) > 0
+        and depth > DEEP
+    ):
+        return 1.0
+    white, shares, arena = any_direction(
+        residual, search.aperture, rows_of(tone.times, 0, 1), arena
+    )
+    excess = (energy_in(residual, white, shares, arena) - other) / unit - live
+    return leak_variance(excess, depth, search.trained, patch)
+
+
+@kernel
+def _add_source(
+    tone: Tone, doppler: float, z: Complex, noise: float, sources: Sources, k: int, arena: Arena
+) -> None:
+    """Note a tone that has just been projected out. What it left at its Doppler mends its signature."""
+    signature = rows_of(sources.signatures, k, k + 1)
+    sources.doppler[k], sources.order[k], sources.widened[k] = doppler, 0, 0
+    at_doppler(z, doppler, signature, arena)
+    for m in range(signature.cols):
+        put(signature, 0, m, tone.amplitude * get(tone.spaces, 0, m) + noise * get(signature, 0, m))
+
+
+@kernel
+def _raise_floors(
+    search: Search, plane: Plane, look: np.ndarray, floor: float, arena: Arena
+) -> None:
+    """Other directions see a burst from a look's direction through the array's pattern."""
+    other, _ = new_values(arena, 4)
+    for direction in range(len(plane.floors)):
+        look_of(search.lattice, direction, other)
+        plane.floors[direction] = max(
+            plane.floors[direction], floor * pattern(search.aperture, look, other)
+        )
+
+
+@kernel
+def _note(tone: Tone, unit: float, peak: np.void) -> None:
+    """Write what the fit says of a peak to its record."""
+    peak["power"], peak["strength"] = (
+        tone.power / unit,
+        tone.amplitude.real**2 + tone.amplitude.imag**2,
+    )
+    for a in range(4):
+        for b in range(4):
+            inner = 0.0
+            for i in range(tone.root.rows * (max(a, b) < tone.root.rows)):
+                inner += get(tone.root, i, a).real * get(tone.root, i, b).real
+            peak["covariance"][a, b] = inner * unit
+    for kind in range(MOVER):
+        peak["odds"][kind] = np.inf
+
+
+@kernel
+def _examine(
+    search: Search,
+    looks: Steering,
+    x: Complex,
+    slot: np.ndarray,
+    cell: int,
+    peaks: np.ndarray,
+    filters: np.ndarray,
+    arena: Arena,
+) -> None:
+    """Fill the records and the filters of one cell, whose row is `x` and whose model is in `slot`."""
+    aperture, lattice, test, threshold = (
+        search.aperture,
+        search.lattice,
+        search.test,
+        search.threshold,
+    )
+    channels, directions, bins = len(aperture.gains), len(lattice.directions), test.power.shape[1]
+    model, gain = kept_model(slot, channels)
+    references, arena = find_references(test, cell, arena)
+    unit = 1.0 if search.baseline else references.noise if test.floor else references.typical
+    residual, arena = new_residual(model, x, min(x.cols + 4, 4 * channels + 5 * MOST), arena)
+    z, arena = new_rows(arena, 1, x.cols)
+    values, arena = new_values(arena, 2 * bins + directions + 2 * MOST)
+    orders, arena = new_indices(arena, 2 * MOST)
+    signatures, arena = new_complex(arena, MOST, channels)
+    plane = Plane(z, values[:bins], values[bins : 2 * bins], values[2 * bins :][:directions])
+    sources = Sources(
+        values[-2 * MOST : -MOST], values[-MOST:], orders[:MOST], orders[MOST:], signatures
+    )
+    for direction in range(directions):
+        plane.floors[direction] = 0.0
+    _invert_gains(gain, lattice, plane.inverse)
+    _scan(residual, looks, lattice, plane, arena)
+    count = 0
+    for _ in range(3 * MOST):
+        least = threshold / 2 if search.baseline else test.floor * unit
+        place, passed = _next_peak(search, references, plane, cell, least)
+        if place < 0 or count == MOST:
+            break
+        peak, height = peaks[count], plane.powers[place]
+        look = peak["look"]
+        tone, rest = fit_peak(residual, aperture, lattice, z, plane.powers, place, look, arena)
+        if is_impulse(residual, aperture, z, tone.power, unit, rest) or is_spread(
+            residual, aperture, sources, count, tone, look[0], unit, rest
+        ):
+            _scan(residual, looks, lattice, plane, arena)
+            continue
+        _note(tone, unit, peak)
+        odds, power, best = peak["odds"], max(peak["power"], threshold), 0.0
+        shown = test.power[cell - test.first, place] if search.baseline else height
+        peak["cell"], peak["snr"] = cell, shown / references.typical * max(tone.power / height, 1.0)
+        for other in range(place % directions, bins, directions):
+            best = max(best, 1 / plane.inverse[other])
+        odds[NOTCH] = notch_odds(residual, tone, look[0], best, rest)
+        peak["unobservable"] = is_unobservable(
+            residual, aperture, lattice, tone, look, plane.powers, place, rest
+        )
+        write_filter(residual, tone, unit, filters[count], rest)
+        room = project_out(residual, tone.white, tone.shares, rest)
+        _scan(residual, looks, lattice, plane, rest)
+        _add_source(tone, look[0], z, model.noise, sources, count, rest)
+        sources.power[count], level = (
+            tone.power * max(best / tone.gain, 1.0),
+            _burst_level(plane, place, rest),
+        )
+        patch = (
+            patch_level(search.ranges, filters[count], cell, test.windows.guard, rest)
+            if odds[NOTCH] < np.inf
+            else 0.0
+        )
+        peak["variance"] = _leak(
+            search, residual, plane, tone, place, (power, best, patch, unit), rest
+        )
+        odds[NOISE] = np.inf if passed else -np.inf
+        odds[LEAK] = against_leak(power, peak["variance"], threshold)
+        odds[BURST] = against_burst(power, level / unit, tone.times.cols, threshold)
+        peak["kind"], count = likeliest(odds), count + 1
+        if odds[LEAK] < 0 and not sources.widened[count - 1]:  # and so is all else at its Doppler
+            white, shares, rest = any_direction(residual, aperture, rows_of(tone.times, 0, 1), rest)
+            room, sources.widened[count - 1] = project_out(residual, white, shares, rest), 1
+            _scan(residual, looks, lattice, plane, rest)
+        if odds[BURST] < 0:
+            _raise_floors(search, plane, look, threshold * level, rest)
+        if not room:
+            break
+    for k in range(count):
+        peaks[k]["order"] = sources.order[k]
+
+
+@stage
+def examine_cells(
+    first: int,
+    stop: int,
+    buffer: np.ndarray,
+    cube: Cube,
+    planes: Planes,
+    search: Search,
+    kept: Kept,
+    cells: np.ndarray,
+    peaks: np.ndarray,
+    filters: np.ndarray,
+) -> None:
+    """Fill a row of `MOST` records, and as many filters wᴴ, for each of `cells[first:stop]`."""
+    for k in range(first, stop):
+        for slot in range(MOST):
+            peaks[k, slot]["cell"] = -1
+        x, arena = gather_rows(cube, cells[k : k + 1], open_arena(buffer))
+        model = kept.slots[kept.owners[cells[k] - kept.first]]
+        _examine(search, open_looks(planes), x, model, cells[k], peaks[k], filters[k], arena)

@@ -1,0 +1,101 @@
+"""Taking a strong echo's range sidelobes out of the cells that train its filter.
+
+A sidelobe is a multiple of the echo's whole snapshot x, so no steering vector or pulse is needed.
+Each training cell y loses a·x, where a = pᴴy / pᴴx for a filter p that passes the echo alone. Ground
+at the echo's look comes out too, but the rest of the ridge keeps its notch closed.
+"""
+
+from ..algebra.linalg import TINY, add_product, add_scaled, row_products, scale, squared_norm
+from ..core.rows import adjoint_rows, whiten_rows
+from ..machine.jit import kernel
+from ..machine.matrix import Arena, Complex, new_complex, new_rows
+from ..machine.simd import get
+from .model import Model, fit_model
+from .subspace import RANK, Options, Subspace, new_subspace
+from .tiles import new_terms
+
+_SIDELOBES = 0.03  # the most mean power that sidelobes have: more is clutter, much like the cell's
+_RISING = 1.25  # a round that raises the echo's whitened energy by less is the last
+_UNMASKED = 2.0  # and all of them must raise it this much, which the ground's own look does not
+_ROUNDS = 8
+
+
+@kernel
+def _weigh(
+    model: Model, x: Complex, echo: Complex, usual: float, arena: Arena
+) -> tuple[float, bool]:
+    """A snapshot's whitened energy, and whether more than is `usual` lies in the clutter subspace.
+
+    `echo` gets that part, Πy = (I - σ²AAᴴ)y, or else the whole y. Π is rough, and passes up to a
+    third of a target that is in the clear. So it must act as a projector, with ‖Πy‖² near yᴴΠy.
+    """
+    white, arena = new_rows(arena, 1, x.cols)
+    inner, arena = new_complex(arena, 1, 1)
+    whiten_rows(model.whitener, x, white, arena)
+    adjoint_rows(model.whitener, white, echo, arena)
+    whiten_rows(model.whitener, echo, echo, arena)
+    scale(-model.noise, echo, echo)
+    add_scaled(1.0, white, echo)
+    row_products(white, echo, inner)
+    inside, along = squared_norm(echo), get(inner, 0, 0).real
+    masked = inside > usual and 0.5 * along < inside < 1.5 * along
+    if not masked:
+        scale(1.0, white, echo)
+    return squared_norm(white), masked
+
+
+@kernel
+def is_masked(model: Model, subspace: Subspace, options: Options, x: Complex, arena: Arena) -> bool:
+    """Whether the row `x` may be an echo whose sidelobes trained the model."""
+    echo, arena = new_rows(arena, 1, x.cols)
+    usual = subspace.state[RANK] * x.cols / subspace.basis.rows
+    return _weigh(model, x, echo, max(usual, 1 / _SIDELOBES) / (1 - options.blend), arena)[1]
+
+
+@kernel
+def refit(rows: Complex, start: Subspace, options: Options, arena: Arena) -> tuple[Model, Arena]:
+    """The model of some training cells' rows, from a subspace that is left as it is."""
+    subspace, arena = new_subspace(start.basis.rows, arena)
+    scale(1.0, start.basis, subspace.basis)
+    for k in range(len(start.state)):
+        subspace.state[k] = start.state[k]
+    terms, arena = new_terms(rows, start.basis.rows // options.span, options.span, rows.rows, arena)
+    return fit_model(terms, rows, subspace, options, arena)
+
+
+@kernel
+def remove_sidelobes(
+    x: Complex, rows: Complex, model: Model, subspace: Subspace, options: Options, arena: Arena
+) -> bool:
+    """Take the sidelobes of the row `x` out of the training `rows`; false if they hold none."""
+    echo, arena = new_rows(arena, 1, x.cols)
+    left, arena = new_rows(arena, rows.rows, rows.cols)
+    own, arena = new_complex(arena, 1, 1)
+    found, arena = new_complex(arena, 1, rows.rows)
+    copies, arena = new_complex(arena, 1, rows.rows)
+    plain = Options(
+        options.span, 0.0, options.loading, options.rank, options.steps, options.oversampling
+    )
+    start = _weigh(model, x, echo, 0.0, arena)[0] * (1 - options.blend)
+    energy, end = start, arena
+    scale(1.0, rows, left)
+    for step in range(_ROUNDS):
+        adjoint_rows(model.whitener, echo, echo, end)
+        row_products(echo, x, own)
+        row_products(echo, left, found)
+        scale(1 / max(get(own, 0, 0).real, TINY), found, found)
+        add_product(-1.0, found, x, left)
+        if step:
+            add_scaled(1.0, found, copies)
+        else:
+            scale(1.0, found, copies)
+        if squared_norm(copies) > _SIDELOBES * copies.cols:
+            return False
+        model, end = refit(left, subspace, plain, arena)
+        before = energy
+        energy, _ = _weigh(model, x, echo, 1 / _SIDELOBES, end)
+        if energy < _RISING * before:
+            break
+    if energy > _UNMASKED * start:
+        scale(1.0, left, rows)
+    return energy > _UNMASKED * start

@@ -1,1 +1,0 @@
-"""The kernels that turn a map into a list of hits."""
