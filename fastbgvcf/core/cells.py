@@ -26,7 +26,7 @@ class Cells:
     threads: int | None
     zeros: np.ndarray  # how many samples of each cell are exactly zero
     live: np.ndarray  # the channels that are not zero throughout
-    channel_levels: np.ndarray  # (range, channel): `level`, in each channel as it was given
+    powers: np.ndarray  # (range, channel): the sum of |x|² over the pulses, as they were given
 
     def __len__(self) -> int:
         return len(self.snapshots)
@@ -92,10 +92,10 @@ def survey_cells(
     """Check the samples of a cube. `skip_invalid` is None where the caller has no such option."""
     count, pulses, channels = checks.cube_shape(name, cube.shape)
     snapshots = checks.native(name, cube).reshape(count, -1)
-    own, levels = Cube(either(snapshots), pulses, channels), np.empty((count, channels))
+    own, powers = Cube(either(snapshots), pulses, channels), np.empty((count, channels))
     level, zeros = np.empty(count), np.empty(count, np.int64)
     sharing = threads if cube.size > _FEW else 1
-    run(survey, count, (own, levels, level, zeros), flops=40 * pulses * channels, threads=sharing)
+    run(survey, count, (own, powers, level, zeros), flops=40 * pulses * channels, threads=sharing)
     if spoiled := np.count_nonzero(invalid := np.isnan(level)):
         if not skip_invalid:
             cell = int(invalid.argmax())
@@ -119,8 +119,8 @@ def survey_cells(
     flags[unusable], flags[invalid] = status.BLANK, status.SKIPPED
     live = np.arange(channels)
     if (zeros[~invalid] if spoiled else zeros).min(initial=pulses) >= pulses:
-        live = live[levels[~invalid].any(axis=0)]
+        live = live[powers[~invalid].any(axis=0)]
     if exclude is not None:
         unusable |= _mask(exclude, count)
     usable = (~unusable).nonzero()[0]
-    return Cells(snapshots, own, level, flags, usable, threads, zeros, live, levels)
+    return Cells(snapshots, own, level, flags, usable, threads, zeros, live, powers)

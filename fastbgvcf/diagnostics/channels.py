@@ -63,21 +63,21 @@ def _deaf(x: np.ndarray, power: np.ndarray, scales: np.ndarray, coherence: np.nd
     return np.flatnonzero(deaf).tolist()
 
 
-def out_of_step(levels: np.ndarray) -> list[int]:
-    """The channels whose (cell, channel) `levels` rise and fall some cells early or late."""
-    count, channels = levels.shape
+def out_of_step(powers: np.ndarray) -> list[int]:
+    """The channels whose (cell, channel) `powers` rise and fall some cells early or late."""
+    count, channels = powers.shape
     if count < 32 or channels < 2:
         return []
-    logs = np.log(levels + 1e-9 * levels[0].max() + 1e-300)
+    logs = np.log(powers + 1e-9 * powers[0].max() + 1e-300)
     slopes = logs[1:] - logs[:-1]
     gram = slopes.T @ slopes
-    sizes = np.sqrt(gram.diagonal()) + 1e-30
+    sizes = np.sqrt(gram.diagonal() + 1e-6 * count)  # less than any noise, and more than rounding
     match = gram.diagonal(1) / (sizes[1:] * sizes[:-1])  # of each channel and the next
     if match.min() > (0.6 * match.max() if channels > 2 else 0.5):
         return []
     spectra = np.fft.rfft(slopes / sizes, count + _LAGS, axis=0)
     lagged = np.fft.irfft(spectra[:, 1:] * spectra[:, :-1].conj(), count + _LAGS, axis=0)
-    # Spiky levels match by chance more often than noise does, but then also without a lag.
+    # Spiky powers match by chance more often than noise does, but then also without a lag.
     moved = lagged.max(axis=0) > np.maximum(2 * match + 0.1, 7 / math.sqrt(count))
     if not moved.any():
         return []

@@ -66,6 +66,8 @@ def is_interleaved(cube: np.ndarray) -> bool:
     Sound samples are stationary along range, and circular: an echo's phase is arbitrary, so
     E[xxᵀ] = 0. Under such a model, the right reading has the covariance of least determinant.
     """
+    if cube[..., 0].size < 64:
+        return False
     if not (has_q := cube[len(cube) // 2].imag.any(axis=0)).all():
         without = cube[..., ~has_q]
         if (without.real.std(axis=(0, 1)) * ~without.imag.any(axis=(0, 1))).any():
@@ -94,12 +96,13 @@ def _pairs_otherwise(real: np.ndarray, readings: np.ndarray, count: int) -> bool
     """Of the covariance of the real and imaginary parts of `count` blocks."""
     whole, size = readings @ real @ readings.conj().swapaxes(1, 2), len(real) // 2
     row = size // _ROWS
-    own, *others = np.linalg.slogdet(whole[:, row:, row:] + whole[:, :-row, :-row])[1]
-    if (gain := own - min(others)) < 0.5 + 10 * size / count:
+    spreads = np.linalg.slogdet(whole[:, row:, row:] + whole[:, :-row, :-row])[1]
+    gains = spreads[0] - spreads
+    if not (better := gains > 0.5 + 10 * size / count).any():
         return False
     # A complex covariance has the determinant of its parts' only if the samples are circular.
-    excess = np.linalg.slogdet(whole[1 + np.argmin(others)])[1] - np.linalg.slogdet(2 * real)[1] / 2
-    return bool(excess < size**2 / count + gain / 2)
+    excess = np.linalg.slogdet(whole)[1] - np.linalg.slogdet(2 * real)[1] / 2
+    return bool((better & (excess < size**2 / count + gains / 4)).any())
 
 
 @functools.cache

@@ -30,16 +30,7 @@ def looks_like_beats(cube: np.ndarray) -> bool:
     if not (block := _excerpt(cube)).any():
         return False
     block -= np.average(block.mean(axis=1), axis=0, weights=np.hanning(len(block)))  # the offset
-    return _line_in_sum(block) or _line_in_bin(block)
-
-
-def _line_in_sum(block: np.ndarray) -> bool:
-    """A line in the mean spectrum, with a good share of its power at one Doppler frequency."""
-    spectrum, pulses = _spectrum(block), block.shape[1]
-    profile, power = (np.mean(abs(x) ** 2, axis=(1, 2))[:, None] for x in (block, spectrum))
-    lines = _heights(power, profile, _SKIRT)[:, 0] > np.log(3)
-    doppler = np.sum(abs(np.fft.fft(spectrum[lines], 2 * pulses, axis=1)) ** 2, axis=2)
-    return bool((doppler.max(axis=1) >= 0.3 * pulses * doppler.mean(axis=1)).any())
+    return _line_in_bin(block)
 
 
 def _line_in_bin(block: np.ndarray) -> bool:
@@ -90,7 +81,7 @@ class PulseCheck:
                 (np.fft.fftfreq(size) - middle - x + width / 2) % 1 < width for x in (0, shift)
             )
             bands = np.flatnonzero(ours & ~theirs), np.flatnonzero(theirs & ~ours)
-            self._bands = bands if min(map(len, bands)) >= size / 32 else None
+            self._bands = bands if min(map(len, bands)) >= max(size / 32, 8) else None
         self._spectra = np.fft.fft(pulses, size).conj()[:, None]
 
     def __call__(self, cube: np.ndarray) -> tuple[Diagnostic, ...]:

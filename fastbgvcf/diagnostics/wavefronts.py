@@ -15,6 +15,8 @@ from fastbgvcf.radar.steering import doppler_bins
 
 _STRONG = 20.0  # over the noise in each channel, after the Doppler FFT
 _MISFIT = 0.1  # of an echo's energy. Gain errors of 25% leave 0.06, and one channel inverted 4 / C.
+_RIPPLE = 0.07  # the most variance in a wavefront's magnitude that is no mixture: noise has 0.21
+_CURED = 0.2  # of the misfit, by gains that the echoes share. Noise lets them cure less.
 _SIDELOBE = 0.05  # of an echo's power, under which another with the same wavefront is its sidelobe
 _STEPS = 8  # directions in a beamwidth, which leave a misfit of 0.013 for each axis
 _LARGEST = 2**21  # entries of the table of directions
@@ -36,6 +38,7 @@ def _plane_waves(array: Array, live: tuple[int, ...]) -> np.ndarray:
     else:
         axes = np.meshgrid(*(np.linspace(-1, 1, count) for count in counts))
         cosines = np.reshape(axes, (len(counts), -1))
+        cosines = cosines[:, np.sum(cosines**2, axis=0) < 1.1]
     return np.exp(-2j * np.pi * places @ cosines).astype(np.complex64)
 
 
@@ -96,7 +99,7 @@ def misfit_echoes(cells: np.ndarray, array: Array, live: np.ndarray) -> bool:
         return False
     if any(_is_uneven(flat[part]) for part in poor):
         return True
-    return 1 - fits.mean() > 2 * least and _is_shared(options, flat, fits, waves, least)
+    return 1 - fits.mean() > 2 * least and _is_shared(options, flat, fits, waves)
 
 
 def _is_uneven(flat: np.ndarray) -> bool:
@@ -112,14 +115,12 @@ def _is_uneven(flat: np.ndarray) -> bool:
         np.mean(abs(flat / flat.real.mean(axis=1, keepdims=True) - 1) ** 2, axis=0)
     )
     chance = 1 + 80 / freedom**1.5
-    if in_phase > 3 * chance * in_size:
+    if in_size < min(in_phase / (3 * chance), _RIPPLE * flat.size):
         return True
     return bool(by_channel[-1] > max(0.4, 8 * chance**0.5 * by_channel[(channels - 1) // 2]))
 
 
-def _is_shared(
-    options: np.ndarray, flat: np.ndarray, fits: np.ndarray, waves: np.ndarray, least: float
-) -> bool:
+def _is_shared(options: np.ndarray, flat: np.ndarray, fits: np.ndarray, waves: np.ndarray) -> bool:
     """Whether each echo fits far better with the phases that the other echoes ask for."""
     count, channels = flat.shape
     if (count - 1) * (channels - 2) < 4:
@@ -131,4 +132,5 @@ def _is_shared(
         gains = flat.sum(axis=0)
     others = gains - flat
     gained = abs(np.mean(flat * others.conj() / (abs(others) + 1e-30), axis=1)) ** 2 - fits
-    return bool(gained.mean() > max(0.8 * least, 4 * gained.std() / math.sqrt(count - 1)))
+    chance = 4 * gained.std() / math.sqrt(count - 1)
+    return bool(gained.mean() > max(_CURED * (1 - fits.mean()), chance))

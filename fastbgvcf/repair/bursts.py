@@ -12,6 +12,7 @@ import numpy as np
 from fastbgvcf.diagnostics import Diagnostic
 
 _PLAIN = 22.0  # times the noise in one sample of one channel: chance gives it once in 10⁹
+_QUIET = 1e-8  # of the echoes' power: the least that is taken for noise, in samples with none
 _ROUNDS = 8
 _RINGING = 0.03  # of the strongest burst: what is weaker may be its ringing, and waits a round
 _JITTER = 0.3  # the most that a chirp's gain is taken to stray
@@ -50,13 +51,13 @@ def _over_noise(power: np.ndarray, heard: np.ndarray) -> np.ndarray:
     level = np.full(power.shape[1], np.partition(middle, len(middle) // 3)[len(middle) // 3])
     for end in (slice(edge), slice(-edge, None)):
         level[end] = np.maximum(level[end], np.sort(sound[:, end], axis=0)[len(sound) // 2])
-    return power / (level + 1e-30)
+    return power / (level + _QUIET)
 
 
 def _noisy(floors: np.ndarray, whole: np.ndarray, length: int) -> np.ndarray:
     """The chirps whose floor of noise is well over that of the quiet ones among the `whole`."""
     sound = np.sort(floors[whole])
-    return floors > (1.5 + 25 / math.sqrt(length)) * sound[len(sound) // 6]
+    return floors > (1.5 + 25 / math.sqrt(length)) * (sound[len(sound) // 6] + _QUIET * length)
 
 
 def _is_struck(tapered: np.ndarray, heard: np.ndarray, scale: float) -> bool:

@@ -10,6 +10,7 @@ from fastbgvcf.repair.stretches import Stretches
 SIZE = 24  # dimensions of the model that judges the pulses
 _CHANCE = 1e-3  # that a cube of noise holds a run of zeros which passes for a loss
 _POOLED = 9  # cells in a row, most of which must agree: more than one echo's main lobe
+_ENDS = 3  # pulses at each end of the CPI, which are predicted mostly from one side
 _ROUNDS = 6
 
 
@@ -51,6 +52,9 @@ def standing_out(misfits: np.ndarray, channels: int, pooled: int) -> np.ndarray:
     over = misfits > np.maximum(limit * middle, 1.5)
     if np.count_nonzero(over) < 3:
         return np.zeros(over.shape, np.bool_)
+    # An echo that the model has not learnt fits worst at the CPI's ends, and alike at both.
+    ends = np.r_[: (edge := min(_ENDS, misfits.shape[1] // 4)), -edge:0]
+    over[:, ends] &= misfits[:, ends] > 2 * misfits[:, -1 - ends]
     return _pooled(over, pooled) >= max(3, 2 * pooled // 3)
 
 

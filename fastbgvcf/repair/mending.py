@@ -18,7 +18,6 @@ from fastbgvcf.repair.stretches import FILL_SIZE, STRETCH, Stretches
 _STRONGEST = 16  # cells that show the channels' faults, at the least
 _CHANNELS = 8  # that judge the pulses: enough to cancel the clutter, and one vector wide
 _SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
-_BATCH = 2048  # cells of that look at a time
 _FEWEST_PULSES = 4
 _MOST_UNSENT = 3  # pulses that are not zeros, and fit no cell
 
@@ -103,7 +102,7 @@ def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Dia
             cells = replace(cells.holding(cube), live=np.flatnonzero(heard), zeros=zeros)
     if any(fault.kind != "deaf" for fault in found):
         return cells, found
-    if late := out_of_step(cells.channel_levels[cells.usable].take(cells.live, axis=1)):
+    if late := out_of_step(cells.powers[cells.usable].take(cells.live, axis=1)):
         return cells, (*found, Diagnostic("out_of_step", tuple(cells.live[late].tolist())))
     if array is not None:  # fixed echoes may be many to a cell, and movers are seldom
         cube = cells.snapshots.reshape(len(cells), -1, channels)
@@ -116,20 +115,14 @@ def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Dia
 
 def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
     """Whether some pulses seem spoiled, and whether their gains seem to differ."""
-    rows, uneven = _spaced(cells.usable), False
-    batches = -(-len(rows) // _BATCH)
-    for k in range(batches):
-        cube = _part(
-            cells, rows[k * len(rows) // batches : (k + 1) * len(rows) // batches], channels
-        )
-        if (loud := loud_pulses(cube)) is not None and (loud[1:] & loud[:-1]).any():
-            return True, True
-        stretches = Stretches.over(cube.shape, losses.SIZE, None)
-        misfits, systems = stretches.weigh(cube, None, cells.threads)
-        if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
-            return True, True
-        uneven = uneven or gains.is_common(cube, stretches, systems, cells.threads)
-    return False, uneven
+    cube = _part(cells, _spaced(cells.usable), channels)
+    if (loud := loud_pulses(cube)) is not None and (loud[1:] & loud[:-1]).any():
+        return True, True
+    stretches = Stretches.over(cube.shape, losses.SIZE, None)
+    misfits, systems = stretches.weigh(cube, None, cells.threads)
+    if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
+        return True, True
+    return False, gains.is_common(cube, stretches, systems, cells.threads)
 
 
 def _spaced(rows: np.ndarray) -> np.ndarray:
@@ -187,7 +180,9 @@ def _check_pulses(cells: Cells, rows: np.ndarray) -> Repair:
         cells.status[rows[lost.any(axis=(1, 2))]] |= status.MISSING
         hopeless = (1 - lost.mean(axis=(1, 2))) * pulses < max(_FEWEST_PULSES - 1, pulses / 4)
         if 2 * hopeless.mean() > 1:  # too little is left to model
-            return Repair(cells, cells, found, None, (Diagnostic("incomplete"),))
+            return Repair(
+                cells, cells, found, None, (Diagnostic("incomplete"),) * bool(lost.mean() > 0.25)
+            )
         lost[hopeless] = False
         lost = lost if lost.any() else None
     if pulses < _FEWEST_PULSES or not len(cells.usable):

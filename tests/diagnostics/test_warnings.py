@@ -56,6 +56,14 @@ def test_scatterers_that_share_their_cells_are_no_fault(seed):
     assert fb.Detector(cube.shape).report(cube).diagnostics == ()
 
 
+@pytest.mark.parametrize("shape", [(72, 12, 10), (48, 2, 16), (100, 32, 3), (24, 8, 8)])
+def test_noise_and_wide_clutter_are_no_fault(shape):
+    detector = fb.Detector(shape, method="lsmi")
+    for seed in range(6):
+        for cube in (gaussian(*shape, seed=seed), ridge(*shape, seed=seed)[0]):
+            assert detector.report(cube).diagnostics == ()
+
+
 def test_the_measured_files_have_no_diagnostics(data_dir):
     for name in ("t38pre01v1_cpi_6.mat", "stap3001v1.mat"):
         for raw in fb.load(data_dir / name).cpis:

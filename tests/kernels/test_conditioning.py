@@ -39,8 +39,8 @@ def test_survey(shape, dtype):
     level, zeros = twin.survey(cube.astype(complex))
     cube[4, -1, -1], cube[9, 0, 0] = complex(0, np.inf), np.nan
     cells, sound = survey_cells(cube, skip_invalid=True), ~np.isin(np.arange(30), [4, 9])
-    by_channel = np.mean(abs(cube.real) + abs(cube.imag), axis=1, dtype=float) / 2
-    assert_close(cells.channel_levels[sound], by_channel[sound], 1e-6)
+    by_channel = np.sum(abs(cube.astype(complex)) ** 2, axis=1)
+    assert_close(cells.powers[sound], by_channel[sound], 1e-6)
     assert_close(cells.level, level * sound)
     np.testing.assert_array_equal(cells.zeros[sound], zeros[sound])
     np.testing.assert_array_equal(cells.usable, np.flatnonzero(level * sound))
