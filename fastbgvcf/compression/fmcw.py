@@ -9,7 +9,7 @@ from fastbgvcf.compression.pulsed import transform_buffer
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics import Diagnostic, warn_of
-from fastbgvcf.diagnostics.converter import converter_faults, is_interleaved
+from fastbgvcf.diagnostics.converter import checked, is_interleaved, lost_samples
 from fastbgvcf.diagnostics.waveform import leaks_at_far_end
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.waveforms import window
@@ -82,39 +82,30 @@ class RangeFFT:
         dtype, repair = checks.complex_type(samples), repair and samples.ndim == 3
         checks.fits("the range cells", samples.size * dtype.itemsize, "pass fewer chirps at once")
         real = not np.iscomplexobj(samples) or _is_real(samples)
-        samples = np.require(
-            samples.real if real else samples, np.finfo(dtype).dtype if real else dtype, ["C", "A"]
-        )
-        found, invalid = converter_faults(samples) if repair else None, None
+        if real:
+            samples, dtype = samples.real, np.finfo(dtype).dtype
+        samples = np.require(samples, dtype, ["C", "A"])
         lost = _partly_lost(samples.reshape(len(samples), -1)).reshape(samples.shape[1:])
-        if found is None:
-            if not (finite := np.isfinite(samples)).all():
-                samples, invalid = np.where(finite, samples, 0), ~finite
-            found = converter_faults(samples) or () if repair else ()
+        samples, invalid, found = checked(samples, repair)
         if repair and not (real or found) and is_interleaved(samples):
             found = (Diagnostic("interleaved"),)
-        sound, spoiled = repair and not found, None
-        if invalid is not None and sound and skip_invalid:  # a few are filled; many lose the chirp
+        mend, spoiled, holes = repair and not found, np.zeros_like(lost), None
+        if invalid is not None and mend and skip_invalid:  # a few are filled; many lose the chirp
             lost = lost | (invalid.mean(axis=0) > 0.25)
-            invalid = (invalid & ~lost).any(axis=2)
-            found = (Diagnostic("lost", pulses=tuple(np.flatnonzero(invalid.any(0)).tolist())),)
+            holes, found = (invalid & ~lost).any(axis=2), lost_samples(invalid & ~lost)
         elif invalid is not None:
-            spoiled, invalid = invalid.any(axis=0), None
-            lost = lost | spoiled
+            spoiled = invalid.any(axis=0)
         chirps = self._tapered(samples)
-        chirps[:, lost] = 0
-        if sound and (
-            invalid is not None or samples[-2:].any()
-        ):  # padding has no noise to judge by
+        chirps[:, lost | spoiled] = 0
+        if mend and (holes is not None or samples[-2:].any()):  # padding has no noise to judge by
             heard = np.asarray(chirps[len(chirps) // 2 - 1 :][:8].any(axis=0))
-            if found := found + mend_bursts(chirps, heard, invalid):  # they were in the offset too
+            if found := found + mend_bursts(chirps, heard, holes):  # they were in the offset too
                 chirps -= self._mean[:, None, None] * chirps.sum(axis=0)
         cells = self._transformed(chirps)
-        if sound and not real:
+        if mend and not real:
             cells, image = without_image(cells, mirrored=True)
             found += image + (Diagnostic("conjugated"),) * leaks_at_far_end(cells)
-        if spoiled is not None and not skip_invalid:
-            cells[:, spoiled] = complex(np.nan, np.nan)
+        cells[:, spoiled] = 0 if skip_invalid else complex(np.nan, np.nan)
         return cells, found
 
     def _tapered(self, samples: np.ndarray) -> np.ndarray:

@@ -11,12 +11,12 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import scratch
 from fastbgvcf.diagnostics import Diagnostic, warn_of
-from fastbgvcf.diagnostics.converter import converter_faults, is_interleaved
+from fastbgvcf.diagnostics.converter import checked, is_interleaved, lost_samples
 from fastbgvcf.diagnostics.waveform import PulseCheck
 from fastbgvcf.radar.waveforms import chirp, window
 from fastbgvcf.repair.image import without_image
 from fastbgvcf.repair.impulses import without_impulses
-from fastbgvcf.repair.stretches import filled
+from fastbgvcf.repair.segments import filled
 
 __all__ = ["Compressor", "chirp", "compress"]
 
@@ -89,17 +89,12 @@ class Compressor:
     ) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
         """The cells and the diagnostics. With `skip_invalid`, what is not finite is filled in."""
         checks.fits("the compressed cube", 16 * cube.size, "pass it in parts")
-        cube, repair = checks.native("cube", cube), repair and cube.ndim == 3
-        found, invalid = converter_faults(cube) if repair else None, None
-        if found is None:
-            if not (finite := np.isfinite(cube)).all():
-                cube, invalid = np.where(finite, cube, 0), ~finite
-            found = converter_faults(cube) or () if repair else ()
+        repair = repair and cube.ndim == 3
+        cube, invalid, found = checked(checks.native("cube", cube), repair)
         if invalid is not None and repair and skip_invalid:
             # Whole samples and whole pulses stay invalid, for the range cells' own repair.
-            some = invalid & finite.any(axis=0) & finite.any(axis=(1, 2), keepdims=True)
-            cube, invalid = filled(cube, some), invalid & ~some
-            found += (Diagnostic("lost", pulses=tuple(np.flatnonzero(some.any((0, 2))).tolist())),)
+            some = invalid & ~invalid.all(axis=0) & ~invalid.all(axis=(1, 2), keepdims=True)
+            cube, invalid, found = filled(cube, some), invalid & ~some, found + lost_samples(some)
         if repair and not any(fault.warns for fault in found):
             cube, more = mend_samples(cube, raw=True)
             found += more + self._check(cube)

@@ -35,11 +35,6 @@ class Cells:
     def length(self) -> int:
         return self.snapshots.shape[1]
 
-    def sample(self) -> np.ndarray:
-        """A few dozen of the usable cells, evenly spread, as a cube."""
-        rows = self.usable[:: max(len(self.usable) // 32, 1)]
-        return self.snapshots[rows].reshape(len(rows), self.cube.pulses, self.cube.channels)
-
     @functools.cached_property
     def correlations(self) -> np.ndarray:
         """Of the samples along range, from lag 1 on."""

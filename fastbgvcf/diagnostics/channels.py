@@ -78,7 +78,7 @@ def out_of_step(powers: np.ndarray) -> list[int]:
     spectra = np.fft.rfft(slopes / sizes, count + _LAGS, axis=0)
     lagged = np.fft.irfft(spectra[:, 1:] * spectra[:, :-1].conj(), count + _LAGS, axis=0)
     # Spiky powers match by chance more often than noise does, but then also without a lag.
-    moved = lagged.max(axis=0) > np.maximum(2 * match + 0.1, 7 / math.sqrt(count))
+    moved = lagged.max(axis=0) > np.maximum(3 * match + 0.1, 7 / math.sqrt(count))
     if not moved.any():
         return []
     lags = np.r_[0, np.cumsum(lagged.argmax(axis=0) * moved)] % len(lagged)

@@ -32,6 +32,24 @@ def converter_faults(samples: np.ndarray) -> tuple[Diagnostic, ...] | None:
     return (Diagnostic("wrapped"),) if share > 0.99 and _wraps(parts, low, high, bits) else ()
 
 
+def checked(
+    samples: np.ndarray, check: bool
+) -> tuple[np.ndarray, np.ndarray | None, tuple[Diagnostic, ...]]:
+    """Raw samples with zeros for what is not finite; where that was; and the converter's faults."""
+    if check and (found := converter_faults(samples)) is not None:
+        return samples, None, found
+    if (finite := np.isfinite(samples)).all():
+        return samples, None, ()
+    samples, _, found = checked(np.where(finite, samples, 0), check)
+    return samples, ~finite, found
+
+
+def lost_samples(invalid: np.ndarray) -> tuple[Diagnostic, ...]:
+    """The note for some boolean (sample, pulse, channel) that were filled in."""
+    pulses = tuple(np.flatnonzero(invalid.any(axis=(0, 2))).tolist())
+    return (Diagnostic("lost", pulses=pulses),) if pulses else ()
+
+
 def _is_byte_swapped(parts: np.ndarray) -> bool:
     """The high byte of a small negative number is 255. The low byte of a large one seldom is."""
     some = parts[:: len(parts) // 128 | 1].clip(-(2**15), 2**15).astype(np.int32)

@@ -92,7 +92,7 @@ def _without_bursts(chirps: np.ndarray, heard: np.ndarray, struck: np.ndarray, r
             _fill(chirps, chirps, struck)  # first whole, as a burst is in the chirps' mean too
             _fill(chirps, _moving(chirps, heard), struck)
         power = np.sum(abs(_whitened(_moving(chirps, heard))[0]) ** 2, axis=0)
-        ratio = _over_noise(uniform_filter1d(power, 3), heard.any(axis=0)) * ~struck
+        ratio = _over_noise(uniform_filter1d(power, 3), np.asarray(heard.any(axis=0))) * ~struck
         found = maximum_filter1d(ratio > max(limit, _RINGING * ratio.max()), 3)
         if not found.any():
             break

@@ -7,10 +7,10 @@ cᴴHc - J·Σ log|c|², where cᴴHc is the cells' whitened energy. The model i
 import numpy as np
 
 from fastbgvcf.radar.steering import doppler_bins
-from fastbgvcf.repair.stretches import Stretches
+from fastbgvcf.repair.segments import Segments
 
 _SIZE = 32  # dimensions of the model
-_STRETCHES = 4  # the strongest, which have the most to say
+_SEGMENTS = 4  # the strongest, which have the most to say
 _ROUNDS = 12
 _WORTH = 0.02  # the share of the whitened energy that a correction must remove: 0.1 dB
 _CHANCE = 4  # and so many times the unit for each pulse that it removes of any noise
@@ -40,7 +40,7 @@ def newton_step(systems: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def is_common(
-    cube: np.ndarray, stretches: Stretches, systems: np.ndarray, threads: int | None
+    cube: np.ndarray, segments: Segments, systems: np.ndarray, threads: int | None
 ) -> bool:
     """Whether a first step shows gains that all the clutter shares.
 
@@ -50,7 +50,7 @@ def is_common(
     step, worth = newton_step(systems)
     if not 1 < worth < _SMALL:
         return worth > 1
-    systems = stretches.weigh(cube * (1 + step[:, None]), None, threads)[1]
+    systems = segments.weigh(cube * (1 + step[:, None]), None, threads)[1]
     return newton_step(systems)[1] < _LEFT * worth
 
 
@@ -59,7 +59,7 @@ def plausible(gains: np.ndarray) -> bool:
     return bool((abs(np.log(gains)) < _WILD).all())
 
 
-def _without_copies(x: np.ndarray) -> np.ndarray:
+def _without_sidelobes(x: np.ndarray) -> np.ndarray:
     """Some cells less their strongest common snapshots.
 
     One echo's sidelobes are copies of it, and would pass its own changes of phase for the radar's.
@@ -82,23 +82,23 @@ def _centred(corrections: np.ndarray, seen: np.ndarray) -> np.ndarray:
 def pulse_gains(cube: np.ndarray, missing: np.ndarray | None, threads: int | None) -> np.ndarray:
     """The (pulses,) gains that some cells show: exactly 1 unless others fit clearly better."""
     corrections = np.ones(cube.shape[1], complex)
-    stretches = Stretches.over(cube.shape, _SIZE, missing)
-    if not len(stretches.bounds):
+    segments = Segments.over(cube.shape, _SIZE, missing)
+    if not len(segments.bounds):
         return corrections
     sizes = abs(cube[..., 0]).sum(axis=1)
-    strongest = np.argsort([-np.median(sizes[a:b]) for a, b in stretches.bounds], kind="stable")
-    bounds = stretches.bounds[np.sort(strongest[:_STRETCHES])]
+    strongest = np.argsort([-np.median(sizes[a:b]) for a, b in segments.bounds], kind="stable")
+    bounds = segments.bounds[np.sort(strongest[:_SEGMENTS])]
     seen = np.ones(len(corrections), np.bool_)
     if missing is not None:
-        cube, seen = stretches.fill(cube, missing, threads), np.asarray(~missing.all(axis=(0, 2)))
+        cube, seen = segments.fill(cube, missing, threads), np.asarray(~missing.all(axis=(0, 2)))
         missing = np.concatenate([missing[a:b] for a, b in bounds])
     given, whole = cube, np.concatenate([cube[a:b] for a, b in bounds], dtype=complex)
     edges = np.r_[0, np.cumsum(np.diff(bounds))]
-    stretches = stretches._replace(bounds=np.stack([edges[:-1], edges[1:]], axis=1))
-    cube = np.concatenate([_without_copies(whole[a:b]) for a, b in stretches.bounds])
+    segments = segments._replace(bounds=np.stack([edges[:-1], edges[1:]], axis=1))
+    cube = np.concatenate([_without_sidelobes(whole[a:b]) for a, b in segments.bounds])
 
     def step_from(x: np.ndarray) -> tuple[np.ndarray, float]:
-        return newton_step(stretches.weigh(x, missing, threads)[1])
+        return newton_step(segments.weigh(x, missing, threads)[1])
 
     for count in range(_ROUNDS):
         step, worth = step_from(cube * corrections[:, None])
@@ -107,11 +107,11 @@ def pulse_gains(cube: np.ndarray, missing: np.ndarray | None, threads: int | Non
         corrections = _centred(corrections * (1 + step / max(1, 1.25 * abs(step).max())), seen)
         if worth < 0.25:
             break
-    # Taking out the copies mixes the echoes of all cells, and gains can be made to fit that mixture
+    # Taking out the sidelobes mixes the echoes of all cells, and gains can be made to fit that mix
     # alone. So the cells as they are must have needed them, and need them far less now.
     needed = step_from(whole)[1] > max(2 * step_from(whole * corrections[:, None])[1], _NEEDED)
     # Gains can also be made to fit interference, and then smear the strongest echoes in Doppler.
-    top = given[np.argsort(-sizes)[:_STRETCHES]].swapaxes(0, 1)
+    top = given[np.argsort(-sizes)[:_SEGMENTS]].swapaxes(0, 1)
     needed = needed and _smear(top * corrections[:, None, None]) < _smear(top) + _SMEAR
     return 1 / corrections if needed else np.ones_like(corrections)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastbgvcf.diagnostics import Diagnostic
-from fastbgvcf.repair.stretches import filled
+from fastbgvcf.repair.segments import filled
 
 _LOUD = 50.0  # times the power that a third of the pulses stay under: once in 10⁸ for a jammer
 _SKIRT = 6.0  # and so much, next to such a sample, is more of the same

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from fastbgvcf.repair.impulses import loud_pulses
-from fastbgvcf.repair.stretches import Stretches
+from fastbgvcf.repair.segments import Segments
 
-SIZE = 24  # dimensions of the model that judges the pulses
+SIZE = 24  # dimensions of the model that weighs the pulses
 _CHANCE = 1e-3  # that a cube of noise holds a run of zeros which passes for a loss
 _POOLED = 9  # cells in a row, most of which must agree: more than one echo's main lobe
 _ENDS = 3  # pulses at each end of the CPI, which are predicted mostly from one side
@@ -68,7 +68,7 @@ def _pooled(values: np.ndarray, count: int) -> np.ndarray:
 
 def worst_pulse(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> int:
     """The one that fits worst in most cells."""
-    misfits, _ = Stretches.over(cube.shape, SIZE, lost).weigh(cube, lost, threads)
+    misfits, _ = Segments.over(cube.shape, SIZE, lost).weigh(cube, lost, threads)
     return int(np.median(misfits, axis=0).argmax())
 
 
@@ -83,7 +83,7 @@ def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> n
         spoiled = loud & (2 * (loud | lost.all(axis=2)).mean(axis=1, keepdims=True) <= 1)
     for _ in range(_ROUNDS):
         missing = lost | spoiled[..., None]
-        misfits, _ = Stretches.over(cube.shape, SIZE, missing).weigh(cube, missing, threads)
+        misfits, _ = Segments.over(cube.shape, SIZE, missing).weigh(cube, missing, threads)
         gone = missing.all(axis=2)
         usual = np.median(misfits, axis=1, keepdims=True)
         found = standing_out(np.where(gone, usual, misfits), cube.shape[2], _POOLED) & ~gone

@@ -13,10 +13,10 @@ from fastbgvcf.kernels.core import status
 from fastbgvcf.radar.array import Array
 from fastbgvcf.repair import gains, losses
 from fastbgvcf.repair.impulses import loud_pulses
-from fastbgvcf.repair.stretches import FILL_SIZE, STRETCH, Stretches
+from fastbgvcf.repair.segments import FILL_SIZE, SEGMENT, Segments
 
 _STRONGEST = 16  # cells that show the channels' faults, at the least
-_CHANNELS = 8  # that judge the pulses: enough to cancel the clutter, and one vector wide
+_CHANNELS = 8  # that weigh the pulses: enough to cancel the clutter, and one vector wide
 _SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
 _FEWEST_PULSES = 4
 _MOST_UNSENT = 3  # pulses that are not zeros, and fit no cell
@@ -54,7 +54,7 @@ class Repair:
             rows = _sound(given)
             cube, missing = _part(given, rows, given.live), self.missing[rows][..., given.live]
             own = np.ascontiguousarray(weights[rows][..., given.live])
-            Stretches.over(cube.shape, FILL_SIZE, missing).fill(
+            Segments.over(cube.shape, FILL_SIZE, missing).fill(
                 cube / self.gains[:, None], missing, given.threads, own.reshape(len(own), looks, -1)
             )
             weights[np.ix_(rows, np.arange(looks), np.arange(shape[2]), given.live)] = own
@@ -118,22 +118,22 @@ def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
     cube = _part(cells, _spaced(cells.usable), channels)
     if (loud := loud_pulses(cube)) is not None and (loud[1:] & loud[:-1]).any():
         return True, True
-    stretches = Stretches.over(cube.shape, losses.SIZE, None)
-    misfits, systems = stretches.weigh(cube, None, cells.threads)
+    segments = Segments.over(cube.shape, losses.SIZE, None)
+    misfits, systems = segments.weigh(cube, None, cells.threads)
     if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
         return True, True
-    return False, gains.is_common(cube, stretches, systems, cells.threads)
+    return False, gains.is_common(cube, segments, systems, cells.threads)
 
 
 def _spaced(rows: np.ndarray) -> np.ndarray:
-    return rows[:: min(max(len(rows) // STRETCH, 1), _SKIP)]
+    return rows[:: min(max(len(rows) // SEGMENT, 1), _SKIP)]
 
 
 def _diagnose(
-    cells: Cells, rows: np.ndarray, judges: np.ndarray, lost: np.ndarray
+    cells: Cells, rows: np.ndarray, weighed: np.ndarray, lost: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gains, and the spoiled (cells, pulses). Each would pass for the other, if let alone."""
-    cube, threads = _part(cells, rows, judges), cells.threads
+    cube, threads = _part(cells, rows, weighed), cells.threads
     sample = _spaced(np.flatnonzero(np.isin(rows, cells.usable)))
     unsent = np.zeros(cube.shape[:2], np.bool_)
 
@@ -188,18 +188,18 @@ def _check_pulses(cells: Cells, rows: np.ndarray) -> Repair:
     if pulses < _FEWEST_PULSES or not len(cells.usable):
         return Repair(cells, cells, found)
 
-    judges = live[:_CHANNELS]
+    weighed = live[:_CHANNELS]
     if lost is None:
-        spoilt, uneven = _first_look(cells, judges)
+        spoilt, uneven = _first_look(cells, weighed)
         if not (spoilt or uneven):
             return Repair(cells, cells, found)
         if not spoilt:
-            sample = _part(cells, _spaced(cells.usable), judges)
+            sample = _part(cells, _spaced(cells.usable), weighed)
             found = gains.pulse_gains(sample, None, cells.threads)
         if not spoilt and gains.plausible(found):
             return _mended(cells, rows, found, None)
         lost = np.zeros((len(rows), pulses, len(live)), np.bool_)
-    found, spoiled = _diagnose(cells, rows, judges, lost[..., : len(judges)])
+    found, spoiled = _diagnose(cells, rows, weighed, lost[..., : len(weighed)])
     return _mended(cells, rows, found, lost | spoiled[..., None])
 
 
@@ -214,7 +214,7 @@ def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray 
     if lost is not None:
         place, missing = np.ix_(rows, np.arange(shape[1]), cells.live), np.zeros(shape, np.bool_)
         before = _part(cells, rows, cells.live) / found[:, None]
-        after = Stretches.over(before.shape, FILL_SIZE, lost).fill(before, lost, cells.threads)
+        after = Segments.over(before.shape, FILL_SIZE, lost).fill(before, lost, cells.threads)
         cube[place], missing[place] = after, lost
         # A lost packet takes energy from a pulse, and another radar adds some.
         added = np.sum(abs(before) ** 2 - abs(after) ** 2, axis=2)

@@ -24,7 +24,7 @@ from .models import gather, run_covariance
 
 
 @kernel
-def fit_stretch(
+def fit_segment(
     cube: Cube, first: int, stop: int, span: int, missing: np.ndarray, arena: Arena
 ) -> tuple[Complex, Whitener, Arena]:
     """The snapshots of cells `first:stop`, and the whitener of their runs that lack no sample.
@@ -118,7 +118,7 @@ def fill_columns(
 
 
 @stage
-def fill_stretches(
+def fill_segments(
     first: int,
     stop: int,
     buffer: np.ndarray,
@@ -129,13 +129,13 @@ def fill_stretches(
     filled: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Write the cells of each stretch, a row of `bounds`, to `filled`; and refer their `weights`.
+    """Write the cells of each segment, a row of `bounds`, to `filled`; and refer their `weights`.
 
     A run may be repeated, as filters that have been referred are zero at the missing samples.
     """
     for k in range(first, stop):
         low, high = bounds[k, 0], bounds[k, 1]
-        x, whitener, arena = fit_stretch(cube, low, high, span, missing, open_arena(buffer))
+        x, whitener, arena = fit_segment(cube, low, high, span, missing, open_arena(buffer))
         fill_columns(whitener, x, missing[low:high], weights[low:high], arena)
         for q in range(x.cols):
             for i in range(x.rows):

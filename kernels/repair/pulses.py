@@ -21,7 +21,7 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube
 from ..machine.simd import conj, get, load, mad, mul, put, total, width, zeros
-from .filling import fill_columns, fit_stretch
+from .filling import fill_columns, fit_segment
 from .models import column_energies, sample_gain
 
 
@@ -96,14 +96,14 @@ def weigh_pulses(
     misfits: np.ndarray,
     systems: np.ndarray,
 ) -> None:
-    """Fill `misfits`, (cells, pulses), and `systems`, (stretches, pulses, span), by stretch.
+    """Fill `misfits`, (cells, pulses), and `systems`, (segments, pulses, span), by segment.
 
-    A stretch is a row of `bounds`, and has a model of its own. Its `missing` samples are filled
+    A segment is a row of `bounds`, and has a model of its own. Its `missing` samples are filled
     first.
     """
     for k in range(first, stop):
         low, high, span = bounds[k, 0], bounds[k, 1], systems.shape[2]
-        x, whitener, arena = fit_stretch(cube, low, high, span, missing, open_arena(buffer))
+        x, whitener, arena = fit_segment(cube, low, high, span, missing, open_arena(buffer))
         fill_columns(whitener, x, missing[low:high], no_weights, arena)
         white, arena = new_complex(arena, x.rows, x.cols)
         whiten(whitener, x, white)

@@ -7,7 +7,7 @@ from fastbgvcf.core.cells import survey_cells
 from fastbgvcf.core.runtime import run
 from fastbgvcf.kernels.clutter.echoes import find_copies
 from fastbgvcf.kernels.core.windows import Windows
-from fastbgvcf.repair.stretches import Stretches
+from fastbgvcf.repair.segments import Segments
 from tests.compare import assert_close
 from tests.reference import conditioning as twin
 from tests.reference.scenes import clutter, gaussian, tone
@@ -51,7 +51,7 @@ def test_missing_samples_become_their_conditional_mean(pulses, channels, span):
     cube, missing = flawed(pulses, channels)
     given = gaussian(1, 70, 3, pulses * channels)
     weights = given.copy()
-    filled = Stretches(BOUNDS, span).fill(cube, missing, 1, weights)
+    filled = Segments(BOUNDS, span).fill(cube, missing, 1, weights)
     for part in (slice(*bounds) for bounds in BOUNDS):
         assert_close(filled[part], twin.fill(cube[part], span, missing[part]), 1e-8)
         predictors = twin.predictors(cube[part], span, missing[part])
@@ -63,7 +63,7 @@ def test_with_ample_training_the_filling_is_nearly_the_best_possible():
     whole, truth = clutter(400, 12, 4, cnr_db=40)
     missing = np.zeros(whole.shape, bool)
     missing[:, 6] = True
-    filled = Stretches(np.array([[0, 400]]), 5).fill(whole * ~missing, missing, 1)
+    filled = Segments(np.array([[0, 400]]), 5).fill(whole * ~missing, missing, 1)
     best = whole.reshape(400, -1) @ twin.predictor(truth, missing[0].ravel()).T
     assert np.linalg.norm(filled - whole) < 1.3 * np.linalg.norm(best - whole.reshape(400, -1))
 
@@ -72,10 +72,10 @@ def test_with_ample_training_the_filling_is_nearly_the_best_possible():
 @pytest.mark.parametrize(("pulses", "channels", "span"), SIZES)
 def test_misfits_and_the_gain_system(pulses, channels, span, lacking):
     cube, missing = flawed(pulses, channels, lacking)
-    misfits, bands = Stretches(BOUNDS, span).weigh(cube, missing if lacking else None, 1)
+    misfits, bands = Segments(BOUNDS, span).weigh(cube, missing if lacking else None, 1)
     for bounds, band in zip(BOUNDS, bands, strict=True):
         part = slice(*bounds)
-        precision = twin.stretch_precision(cube[part], span, missing[part])
+        precision = twin.segment_precision(cube[part], span, missing[part])
         filled = twin.fill(cube[part], span, missing[part])
         assert_close(misfits[part], twin.misfits(filled, precision), 1e-8)
         system = twin.gain_system(filled, precision)

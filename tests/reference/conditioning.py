@@ -32,7 +32,7 @@ def run_covariance(cells, span, broken):
     return (total + 1e-13 * np.trace(total) * np.eye(len(total))) / mass
 
 
-def stretch_precision(cells, span, missing):
+def segment_precision(cells, span, missing):
     """The (n, n) inverse covariance of cells that lack their `missing` samples."""
     covariance = run_covariance(np.where(missing, 0, cells), span, missing.any(axis=2))
     return model.precision(covariance, *cells.shape[1:])
@@ -50,7 +50,7 @@ def predictor(covariance, missing):
 
 
 def predictors(cells, span, missing):
-    covariance = np.linalg.inv(stretch_precision(cells, span, missing))
+    covariance = np.linalg.inv(segment_precision(cells, span, missing))
     return np.array([predictor(covariance, own.ravel()) for own in missing])
 
 

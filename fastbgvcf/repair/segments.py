@@ -1,4 +1,4 @@
-"""Stretches of neighbouring cells, each of which shares one quick model of its clutter."""
+"""Range segments, each of which shares one quick model of its clutter."""
 
 import functools
 from typing import NamedTuple
@@ -7,56 +7,51 @@ import numpy as np
 
 from fastbgvcf.core.runtime import either, run
 from fastbgvcf.kernels.machine.samples import Cube
-from fastbgvcf.kernels.repair.filling import fill_stretches
+from fastbgvcf.kernels.repair.filling import fill_segments
 from fastbgvcf.kernels.repair.pulses import weigh_pulses
 
-STRETCH = 32  # cells, at the least
+SEGMENT = 32  # cells, at the least
 FILL_SIZE = 48  # dimensions of the model that predicts missing samples
-_AMPLE = 4  # runs for each dimension of a model: it then loses about 1 dB
+_AMPLE = 4  # sub-CPIs for each dimension of a model: it then loses about 1 dB
 
 
 def model_span(cells: int, pulses: int, channels: int, size: int) -> int:
-    """The pulses in a run: for about `size` dimensions, or fewer if the cells cannot train them."""
+    """The pulses in a sub-CPI: for about `size` dimensions, or fewer if the cells cannot train them."""
     span = min(max(size // channels, 3 if channels <= 32 else 2), 8, max(pulses // 2, 2), pulses)
     while span > 2 and cells * (pulses - span + 1) < _AMPLE * span * channels:
         span -= 1
     return span
 
 
-def ample_cells(pulses: int, channels: int, span: int) -> int:
-    """How many cells train a model well."""
-    return -(-_AMPLE * span * channels // (pulses - span + 1))
-
-
 def whole_runs(lost: np.ndarray, span: int) -> np.ndarray:
-    """For each row of a boolean (cells, pulses), how many runs of `span` hold no lost pulse."""
+    """For each row of a boolean (cells, pulses), how many sub-CPIs hold no lost pulse."""
     return (~np.lib.stride_tricks.sliding_window_view(lost, span, axis=1).any(axis=2)).sum(axis=1)
 
 
-class Stretches(NamedTuple):
-    bounds: np.ndarray  # (stretches, 2): the first cell, and the one after the last
+class Segments(NamedTuple):
+    bounds: np.ndarray  # (segments, 2): the first cell, and the one after the last
     span: int
 
     @classmethod
-    def over(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Stretches":
-        """Each has enough whole runs to train a model, and there are none if the cube has not."""
+    def over(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Segments":
+        """Each has enough whole sub-CPIs to train a model. A cube with too few has none."""
         return _whole(shape, size) if missing is None else cls._cut(shape, size, missing)
 
     @classmethod
-    def _cut(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Stretches":
+    def _cut(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Segments":
         count, pulses, channels = shape
         span = model_span(count, pulses, channels, size)
         runs = np.full(count, pulses - span + 1)
         if missing is not None:
             lost = np.asarray(missing.any(axis=2))
-            # A shorter span, unless nearly every cell keeps a third of its runs.
+            # A shorter span, unless nearly every cell keeps a third of its sub-CPIs.
             while span > 2 and np.mean(3 * whole_runs(lost, span) < pulses - span + 1) > 0.02:
                 span -= 1
             runs = whole_runs(lost, span)
         total, needed = np.cumsum(runs), _AMPLE * span * channels
         if span < 2 or 2 * total[-1] < needed:
             return cls(np.empty((0, 2), np.int64), span)
-        parts = max(1, int(total[-1] // max(needed, STRETCH * runs.mean())))
+        parts = max(1, int(total[-1] // max(needed, SEGMENT * runs.mean())))
         edges = np.searchsorted(total, np.arange(parts + 1) * total[-1] / parts, "right")
         edges[0] = 0
         return cls(np.stack([edges[:-1], edges[1:]], axis=1), span)
@@ -68,7 +63,7 @@ class Stretches(NamedTuple):
     def weigh(
         self, cube: np.ndarray, missing: np.ndarray | None, threads: int | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each pulse's misfit, (cells, pulses), and each stretch's system for the pulses' gains."""
+        """Each pulse's misfit, (cells, pulses), and each segment's system for the pulses' gains."""
         count, pulses, _ = cube.shape
         misfits = np.zeros((count, pulses))
         systems = np.empty((len(self.bounds), pulses, self.span), complex)
@@ -94,20 +89,20 @@ class Stretches(NamedTuple):
         bounds = self.bounds[lacking[self.bounds[:, 1]] > lacking[self.bounds[:, 0]]]
         weights = np.empty((count, 0, 0), complex) if weights is None else weights
         job = _cube(cube), bounds, self.span, mask, filled, weights
-        run(fill_stretches, len(bounds), job, flops=self._flops(cube.shape), threads=threads)
+        run(fill_segments, len(bounds), job, flops=self._flops(cube.shape), threads=threads)
         return filled.reshape(cube.shape)
 
 
 @functools.lru_cache(32)
-def _whole(shape: tuple[int, ...], size: int) -> Stretches:
+def _whole(shape: tuple[int, ...], size: int) -> Segments:
     """Those of a cube that lacks no sample, which a stream of CPIs asks for every time."""
-    return Stretches._cut(shape, size, None)
+    return Segments._cut(shape, size, None)
 
 
 def filled(cube: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """A copy with its `missing` samples predicted from the rest, in the same precision."""
-    stretches = Stretches.over(cube.shape, FILL_SIZE, missing)
-    return stretches.fill(cube, missing, 1).astype(cube.dtype)
+    segments = Segments.over(cube.shape, FILL_SIZE, missing)
+    return segments.fill(cube, missing, 1).astype(cube.dtype)
 
 
 def _cube(cube: np.ndarray) -> Cube:
