@@ -15,6 +15,7 @@ from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.waveforms import window
 from fastbgvcf.repair.bursts import mend_bursts
 from fastbgvcf.repair.image import without_image
+from fastbgvcf.repair.jamming import without_jamming
 
 _LOST_RUN = 16  # Noise of one step of the converter or more is never zero for so long.
 
@@ -102,6 +103,9 @@ class RangeFFT:
             if found := found + mend_bursts(chirps, heard, holes):  # they were in the offset too
                 chirps -= self._mean[:, None, None] * chirps.sum(axis=0)
         cells = self._transformed(chirps)
+        if mend:
+            cells, jamming = without_jamming(cells)
+            found += jamming
         if mend and not real:
             cells, image = without_image(cells, mirrored=True)
             found += image + (Diagnostic("conjugated"),) * leaks_at_far_end(cells)

@@ -16,6 +16,7 @@ from fastbgvcf.diagnostics.waveform import PulseCheck
 from fastbgvcf.radar.waveforms import chirp, window
 from fastbgvcf.repair.image import without_image
 from fastbgvcf.repair.impulses import without_impulses
+from fastbgvcf.repair.jamming import without_jamming
 from fastbgvcf.repair.segments import filled
 
 __all__ = ["Compressor", "chirp", "compress"]
@@ -63,13 +64,14 @@ def compress(
 
 
 def mend_samples(cube: np.ndarray, raw: bool) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
-    """A pulsed radar's finite samples less any image, and if `raw`, less impulses."""
+    """A pulsed radar's finite samples less any image and jamming, and if `raw`, impulses."""
     if is_interleaved(cube):
         return cube, (Diagnostic("interleaved"),)
     cube, impulses = without_impulses(cube) if raw else (cube, ())
+    cube, jamming = without_jamming(cube)
     real = not cube[len(cube) // 2].imag.any()
     cube, image = (cube, ()) if real else without_image(cube, mirrored=False)
-    return cube, impulses + image
+    return cube, (impulses + jamming)[-1:] + image
 
 
 class Compressor:

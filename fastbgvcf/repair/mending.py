@@ -19,6 +19,7 @@ _STRONGEST = 16  # cells that show the channels' faults, at the least
 _CHANNELS = 8  # that weigh the pulses: enough to cancel the clutter, and one vector wide
 _SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
 _FEWEST_PULSES = 4
+_MOST_LOST = 0.35  # of a typical cell's pulses, past which targets are often missed
 _MOST_UNSENT = 3  # pulses that are not zeros, and fit no cell
 
 
@@ -203,6 +204,13 @@ def _check_pulses(cells: Cells, rows: np.ndarray) -> Repair:
     return _mended(cells, rows, found, lost | spoiled[..., None])
 
 
+def _gaps(lost: np.ndarray) -> np.ndarray:
+    """The (cells, pulses) that are lost, but for those at the ends of a CPI that was cut short."""
+    gone = np.asarray(lost.all(axis=2))
+    kept = np.flatnonzero(~gone.all(axis=0))
+    return gone[:, kept[0] : kept[-1] + 1] if len(kept) else gone
+
+
 def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray | None) -> Repair:
     lost = lost if lost is not None and lost.any() else None
     if lost is None and (found == 1).all():
@@ -225,6 +233,8 @@ def _mended(cells: Cells, rows: np.ndarray, found: np.ndarray, lost: np.ndarray 
             cells.status[rows[lost[:, pulse].any(axis=1)]] |= flag
             struck["interference" if foreign else "lost"].append(int(pulse))
     notes = [Diagnostic(kind, pulses=tuple(own)) for kind, own in struck.items() if own]
+    if lost is not None and np.median(_gaps(lost).mean(axis=1)) > _MOST_LOST:
+        notes.append(Diagnostic("jammed" if struck["interference"] else "incomplete"))
     if (found != 1).any():
         notes.append(Diagnostic("jitter", value=float(np.std(np.log(found)))))
     return Repair(cells, cells.holding(cube), found, missing, tuple(notes))

@@ -16,7 +16,7 @@ _AMPLE = 4  # sub-CPIs for each dimension of a model: it then loses about 1 dB
 
 
 def model_span(cells: int, pulses: int, channels: int, size: int) -> int:
-    """The pulses in a sub-CPI: for about `size` dimensions, or fewer if the cells cannot train them."""
+    """The pulses in a sub-CPI: for about `size` dimensions, or as many as the cells can train."""
     span = min(max(size // channels, 3 if channels <= 32 else 2), 8, max(pulses // 2, 2), pulses)
     while span > 2 and cells * (pulses - span + 1) < _AMPLE * span * channels:
         span -= 1

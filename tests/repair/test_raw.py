@@ -79,6 +79,27 @@ def test_bursts_under_the_echoes_leave_the_floor_as_it_was(part):
     assert np.mean(abs(after) ** 2) < 0.3 * 64 < np.mean(abs(before) ** 2) / 10
 
 
+@RADARS
+def test_interference_that_keeps_its_place_hides_no_neighbour(radar):
+    taken, rows = capture(radar), np.arange(128)
+    along = np.exp(2j * np.pi * rows * 104.3 / 128) if radar == "fmcw" else abs(rows - 118) < 3
+    phases, front = (
+        np.exp(2j * np.pi * taken.rng.random((32, 1))),
+        fb.steering_vector(0, 0.05, 1, 8),
+    )
+    taken.noise += 300 * along[:, None, None] * phases * front
+    report = taken.report()
+    assert kinds(report) == {"interference"}
+    assert_right(report)
+
+
+@pytest.mark.parametrize(("lost", "named"), [(np.s_[1::2], True), (np.s_[14:], False)])
+def test_many_gaps_are_named_but_a_short_cpi_is_not(lost, named):
+    samples = (taken := capture("cells")).samples
+    samples[:, lost] = 0
+    assert ("incomplete" in kinds(taken.report(samples))) == named
+
+
 def test_interference_in_most_chirps_is_named():
     strike(taken := capture("fmcw"), 128, 24)
     assert "jammed" in kinds(taken.report())
