@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from fastbgvcf.repair.impulses import loud_pulses
 from fastbgvcf.repair.segments import Segments
 
 SIZE = 24  # dimensions of the model that weighs the pulses
@@ -79,9 +78,6 @@ def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> n
     fit as well, so a round takes only the worst of each cell.
     """
     spoiled = np.zeros(cube.shape[:2], np.bool_)
-    if (loud := loud_pulses(cube)) is not None:
-        spoiled = loud & (2 * (loud | lost.all(axis=2)).mean(axis=1, keepdims=True) <= 1)
-    open_to_doubt = ~spoiled.any(axis=1, keepdims=True)  # many gaps leave a model too poor to judge
     for _ in range(_ROUNDS):
         missing = lost | spoiled[..., None]
         misfits, _ = Segments.over(cube.shape, SIZE, missing).weigh(cube, missing, threads)
@@ -90,7 +86,7 @@ def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> n
         found = standing_out(np.where(gone, usual, misfits), cube.shape[2], _POOLED) & ~gone
         share = misfits / misfits.sum(axis=1, keepdims=True).clip(1e-300)
         pooled = _pooled(share, _POOLED) * found
-        found &= open_to_doubt & (pooled == pooled.max(axis=1, keepdims=True))
+        found &= pooled == pooled.max(axis=1, keepdims=True)
         found &= 2 * (gone.sum(axis=1, keepdims=True) + 1) <= cube.shape[1]
         if not found.any():
             break

@@ -136,7 +136,9 @@ def _diagnose(
     """The gains, and the spoiled (cells, pulses). Each would pass for the other, if let alone."""
     cube, threads = _part(cells, rows, weighed), cells.threads
     sample = _spaced(np.flatnonzero(np.isin(rows, cells.usable)))
-    unsent = np.zeros(cube.shape[:2], np.bool_)
+    unsent = np.zeros(cube.shape[:2], np.bool_)  # or drowned, and so left out of every model
+    if (loud := loud_pulses(cube)) is not None:
+        unsent = loud & (2 * (loud | lost.all(axis=2)).mean(axis=1, keepdims=True) <= 1)
 
     def estimate(spoiled: np.ndarray) -> np.ndarray:
         missing = (lost | spoiled[..., None])[sample]
