@@ -127,7 +127,11 @@ def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
 
 
 def _spaced(rows: np.ndarray) -> np.ndarray:
-    return rows[:: min(max(len(rows) // SEGMENT, 1), _SKIP)]
+    """About one in `_SKIP`, and whole segments of them, which fill the kernel's vectors."""
+    if len(rows) < 2 * SEGMENT:
+        return rows
+    count = SEGMENT * max(round(len(rows) / (_SKIP * SEGMENT)), 1)
+    return rows[np.arange(count) * len(rows) // count]
 
 
 def _diagnose(
