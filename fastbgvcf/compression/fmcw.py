@@ -95,7 +95,7 @@ class RangeFFT:
             lost = lost | (invalid.mean(axis=0) > 0.25)
             holes, found = (invalid & ~lost).any(axis=2), lost_samples(invalid & ~lost)
         elif invalid is not None:
-            spoiled = invalid.any(axis=0)
+            spoiled = np.asarray(invalid.any(axis=0))
         chirps = self._tapered(samples)
         chirps[:, lost | spoiled] = 0
         if mend and (holes is not None or samples[-2:].any()):  # padding has no noise to judge by
