@@ -74,9 +74,7 @@ def _wraps(parts: np.ndarray, low: float, high: float, bits: int) -> bool:
     edge, depths = 2.0**bits / 128, (parts - low, high - parts)
     outer, outermost = (min(np.count_nonzero(x < y) for x in depths) for y in (edge, edge / 4))
     signed_or_not = min(abs(low), abs(low + high)) < edge
-    # A few samples suffice if they come nearer to both ends than chance would bring them.
-    exact = bits >= 10 and 2.0**bits - (high - low) <= edge / 2 and abs(low + high) <= edge / 4
-    crowded = exact or (outer >= _PILE and 10 * outermost > outer)
+    crowded = outer >= _PILE and 10 * outermost > outer
     return bool(crowded and signed_or_not and (steps == steps.round()).all())
 
 
