@@ -90,7 +90,9 @@ class _Detect(Task):
             return pictures.range_doppler(cube, found, hits, cpi.radar)
         keywords, mask = self.chosen.taken_by(Processor), self.chosen.mask(cpi)
         weigh = partial(process, cube, keep_weights=True, exclude=mask, **keywords)
-        return pictures.angle_doppler(cube, found, hits, cpi.radar, cpi.array, shown, weigh)
+        return pictures.angle_doppler(
+            cube, found, hits, cpi.radar, cpi.array, shown, weigh, report.ground
+        )
 
     def join(self, results: list[Arrays]) -> Arrays:
         return {name: np.concatenate([result[name] for result in results]) for name in results[0]}

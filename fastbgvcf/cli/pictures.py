@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastbgvcf import plots
+from fastbgvcf.clutter.ground import Ground
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError, import_extra
 from fastbgvcf.detection import Hit, Map
@@ -83,11 +84,13 @@ def angle_doppler(
     array: Array | None,
     chosen: Hit | int,
     weigh: Callable[[np.ndarray], Sweep],
+    ground: Ground | None = None,
 ) -> Picture:
     """One cell before and after filtering, and the response of its filter, which shows the notch.
 
     The filter looks at the `chosen` hit, or at the strongest bin of the `chosen` cell.
     `weigh(steering)` is `process` on the cube, with the command's options and `keep_weights`.
+    The `ground`'s ridge is drawn over each panel.
     """
     (_, pulses, channels), heights = cube.shape, found.v
     if isinstance(chosen, Hit):
@@ -116,7 +119,8 @@ def angle_doppler(
         directions, after = np.r_[directions, 0.5], np.c_[after, after[:, 0]]
 
     here = [hit for hit in hits if hit is chosen or abs(hit.position - cell) < 1]
-    draw = partial(_plane, hits=here, radar=radar, array=array)
+    ridge = None if ground is None else (spatial, ground.doppler(cell, spatial, v))
+    draw = partial(_plane, hits=here, ridge=ridge, radar=radar, array=array)
     level, best = ("", "") if heights is None else (f", at v = {v:.2f}", ", at the best v")
     panels: dict[str, Callable[..., Axes]] = {
         f"Before{level}": partial(
@@ -133,7 +137,7 @@ def angle_doppler(
     subject = f"cell {cell}" + (
         "" if metres is None else f" at {metres:,.{0 if metres > 100 else 2}f} m"
     )
-    return Picture(panels, 3, _SQUARE, subject)
+    return Picture(panels, 3, _SQUARE, subject + ", the ground's ridge dashed" * bool(ground))
 
 
 def ranges(before: np.ndarray, sweep: Sweep, method: str, radar: Radar, look: str) -> Picture:
@@ -161,6 +165,7 @@ def _plane(
     label: str,
     *,
     hits: Sequence[Hit],
+    ridge: tuple[np.ndarray, np.ndarray] | None,
     radar: Radar,
     array: Array | None,
     ax: Axes,
@@ -171,6 +176,8 @@ def _plane(
     if min(level.shape) > 1:
         canvas.image(ax, level, (across, spatial), (up, doppler), label)
         canvas.mark(ax, "hit", x, y)
+        if ridge is not None:
+            canvas.ridge(ax, across, up, np.array(ridge))
         return ax
     scale, bins, marks = (up, doppler, y) if len(spatial) == 1 else (across, spatial, x)
     canvas.axes(ax, scale.label, label).plot(scale.points(bins), level.ravel())

@@ -101,3 +101,10 @@ def mark(ax: Axes, kind: str, x: np.ndarray, y: np.ndarray) -> None:
     marker, size, colour = _MARKS[kind]
     if len(x):
         ax.plot(x, y, marker, ms=size, mfc="none", c=colour, label=kind)
+
+
+def ridge(ax: Axes, across: Scale, up: Scale, path: np.ndarray) -> None:
+    """A dashed line through (2, points) spatial and Doppler frequencies, broken where they wrap."""
+    jumps = np.flatnonzero((abs(np.diff(path)) > 0.5).any(axis=0)) + 1
+    path = np.insert(path, jumps, np.nan, axis=1)
+    ax.plot(across.points(path[0]), up.points(path[1]), "w--", lw=1, label="clutter ridge")

@@ -141,10 +141,7 @@ def angle_doppler(
     if ridge is not None:
         given = canvas.real("ridge", cast("ArrayLike", ridge), (2, None))
         path = np.array([_among(x, given[0]) if array is None else given[0], _among(y, given[1])])
-        jumps = np.flatnonzero((abs(np.diff(path)) > 0.5).any(axis=0)) + 1
-        path = np.insert(path, jumps, np.nan, axis=1)
-        line = across.points(path[0]), up.points(path[1])
-        ax.plot(*line, "w--", lw=1, label="clutter ridge")
+        canvas.ridge(ax, across, up, path)
     for kind, marks in _by_kind(hits, targets).items():
         where = [mark.spatial for mark in marks]
         sideways = across.points(_among(x, where) if array is None else where)

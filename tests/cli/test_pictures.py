@@ -1,4 +1,5 @@
 import pickle
+import re
 import sys
 from functools import partial
 
@@ -9,7 +10,7 @@ import fastbgvcf as fb
 from fastbgvcf import InputError
 from fastbgvcf.cli import pictures
 from fastbgvcf.cli.pictures import check_picture, new_figure, save_figure
-from fastbgvcf.simulation import Target
+from fastbgvcf.simulation import Target, Waveform
 
 pytest.importorskip("matplotlib")
 
@@ -132,3 +133,50 @@ def test_a_history_leaves_out_what_was_not_measured():
     result = dict.fromkeys(["cpi", "position", "doppler", "snr_db"], np.arange(3))
     axes = panels(pictures.history(result | {"spatial": np.zeros(3)}))
     assert [ax.get_title() for ax in axes] == ["Range", "Speed"]
+
+
+def flight(**options):
+    return fb.Scene(cells=128, pulses=16, channels=8, cnr_db=40, patches=64, targets=(), **options)
+
+
+def airborne(crab_deg, down=False):
+    pulse = Waveform(duration=4e-6, sample_rate=6e6, down=down)
+    radar = {"carrier": 1.3e9, "prf": 2000, "bandwidth": 5e6, "waveform": pulse}
+    return flight(**radar, speed=80, altitude=1000, slant_range=20e3, crab_deg=crab_deg)
+
+
+def driving(crab_deg, down=False):
+    sweep = Waveform(duration=25.6e-6, sample_rate=5e6, fmcw=True, down=down)
+    radar = {"carrier": 77e9, "prf": 2e4, "bandwidth": 600e6, "waveform": sweep}
+    return flight(**radar, speed=12, altitude=0.5, slant_range=0, crab_deg=crab_deg)
+
+
+FLIGHTS = [airborne(10), airborne(-150, True), driving(70), driving(-120, True)]
+
+
+@pytest.mark.parametrize("scene", FLIGHTS)
+def test_the_command_gives_the_radars_own_velocity(command, scene):
+    np.save("raw.npy", fb.simulate(scene).raw)
+    radar, wave = scene.radar, scene.waveform
+    sweep = -scene.bandwidth if wave.down else scene.bandwidth
+    flags = f"--fmcw {radar.slope:f}" if wave.fmcw else f"--chirp {wave.duration} {sweep:f}"
+    for name in ("carrier", "prf", "sample_rate", "spacing"):
+        flags += f" --{name.replace('_', '-')} {getattr(radar, name)}"
+    done = command(f"detect raw.npy {flags} --taper hamming --plot p.png --plot-cell 64")
+    assert done.status == 0, done.err
+    said = re.search(r"(\S+) m/s along the array, (\S+) m/s toward broadside", done.out + done.err)
+    velocity = scene.speed * np.exp(1j * np.radians(scene.crab_deg))
+    assert complex(*map(float, said.groups())) == pytest.approx(velocity, rel=0.03)
+
+
+@pytest.mark.parametrize("scene", FLIGHTS[1:3])
+def test_the_drawn_ridge_is_that_of_the_ground(scene):
+    cube, radar = fb.simulate(scene).cube, scene.radar
+    report = fb.Detector(cube.shape, radar=radar).report(cube, keep_map=True)
+    weigh = partial(fb.process, cube, keep_weights=True)
+    picture = pictures.angle_doppler(cube, report.map, [], radar, None, 64, weigh, report.ground)
+    doppler, spatial, _ = np.transpose([scene.ground(64, azimuth) for azimuth in (-50, 0, 35)])
+    for ax in panels(picture):
+        (line,) = (line for line in ax.lines if line.get_label() == "clutter ridge")
+        drawn = np.interp([*map(radar.angle_deg, spatial)], *line.get_data())
+        assert drawn == pytest.approx(radar.speed_mps(doppler), abs=0.03 * scene.speed)
