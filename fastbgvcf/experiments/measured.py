@@ -54,10 +54,10 @@ def brauer_boundary(cube: np.ndarray, update: Update) -> list[Row]:
 
 
 def output_power(cube: np.ndarray, update: Update) -> list[Row]:
-    """At the target's look, in the file's units, with 40 training cells and 2 guards a side."""
+    """At the target's look, in the file's units, each cell with 40 training cells of its own."""
     look, curves = steering_vector(*LOOK, *_SHAPE[1:]), {}
     for name in BY_NAME:
-        output = process(cube, look, name, train=40, guard=2).output
+        output = process(cube, look, name, train=40, guard=2, stride=1).output
         curves[name] = metrics.decibels(abs(output[CELLS]) ** 2)
         update(len(curves), len(BY_NAME))
     return [curves_row("Mountain-Top output", "cell", np.array(CELLS), curves, _plot_power)]

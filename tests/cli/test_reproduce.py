@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 
+import fastbgvcf as fb
 from fastbgvcf.cli import main
 from fastbgvcf.experiments import measured
 from fastbgvcf.methods import BY_NAME
@@ -55,12 +56,19 @@ def test_no_method_beats_the_optimum(figures, figure):
     assert np.median(table["optimal_db"] - table["bgvcf_db"]) < 1
 
 
-def test_the_measured_figures_show_the_target(data_dir, figures):
-    spectrum, boundary, power = (read(figures, figure) for figure in (8, 9, 10))
-    assert spectrum["doppler"][spectrum["power_db"].argmax()] == pytest.approx(0.25, abs=0.1)
+def test_the_measured_boundary_shows_the_target(data_dir, figures):
+    boundary = read(figures, 9)
     assert boundary["cell"][boundary["bgvcf_radius"].argmax()] == 146
+
+
+def test_the_measured_figures_show_the_target(data_dir, figures):
+    spectrum, power = read(figures, 8), read(figures, 10)
+    assert spectrum["doppler"][spectrum["power_db"].argmax()] == pytest.approx(0.25, abs=0.1)
     for form in ("bgvcf", "bgvcf-published"):
         assert power["cell"][power[f"{form}_db"].argmax()] == 146
+    look = fb.steering_vector(*measured.LOOK, 16, 14)
+    own = fb.process(measured.mountain_top(None), look, train=40, stride=1).output[measured.CELLS]
+    np.testing.assert_allclose(power["bgvcf_db"], 20 * np.log10(abs(own)), atol=1e-3)
 
 
 @pytest.mark.parametrize(
