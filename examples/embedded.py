@@ -1,4 +1,4 @@
-"""A Monte Carlo study in a user's own parallel loop: SINR loss against training cells."""
+"""A Monte Carlo study in a user's own parallel loop: probability of detection against SNR."""
 
 import numba
 import numpy as np
@@ -6,17 +6,23 @@ import numpy as np
 import fastbgvcf as fb
 from fastbgvcf.kernels import embedded
 
+CELL, PFA = 30, 1e-4
+
 
 @numba.njit(parallel=True)
-def filters(trials: np.ndarray, look: np.ndarray, cells: int) -> np.ndarray:
-    weights = np.empty((len(trials), len(look)), np.complex128)
-    for trial in numba.prange(len(trials)):
-        weights[trial] = embedded.weights(trials[trial, :cells], look, 4)
-    return weights
+def detections(cubes: np.ndarray, look: np.ndarray, amplitude: float) -> int:
+    found = 0
+    for trial in numba.prange(len(cubes)):
+        cube = cubes[trial].copy()
+        for i in range(len(look)):
+            cube[CELL].flat[i] += amplitude * look[i]
+        _, statistic = embedded.sweep(cube, look, 40, 2)
+        found += statistic[CELL] > -np.log(PFA)
+    return found
 
 
-drawn = fb.simulate(fb.Scene(cells=50 * 40, targets=()))
+cubes = fb.simulate(fb.Scene(cells=50 * 60, targets=())).cube.reshape(50, 60, 12, 10)
 look = fb.steering_vector(0.25, 0.0, pulses=12, channels=10)
-for cells in (10, 20, 40):
-    weights = filters(drawn.cube.reshape(50, 40, 12, 10), look, cells)
-    print(f"{cells} cells: {fb.metrics.sinr_loss(weights, look, drawn.covariance).mean():.2f} dB")
+for snr_db in (-15, -12, -9, -6):
+    share = detections(cubes, look, 10 ** (snr_db / 20)) / len(cubes)
+    print(f"{snr_db} dB in each sample: {share:.0%} detected")

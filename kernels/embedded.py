@@ -1,32 +1,41 @@
-"""Serial kernels to call from your own `@njit` functions, also inside `prange`.
+"""Serial kernels to call from your own `@njit` functions, also inside `prange`, or from C.
 
 This module is the one public part of `fastbgvcf.kernels`. Arrays may have any layout and precision;
 results are double. Numba loses an exception raised in a `prange`, so bad input gives NaN.
 """
 
+import ctypes
+import functools
 import math
+import sys
 
 import numpy as np
 from numba import types
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
-from .algebra.linalg import clear, squared_norm
+from .algebra.linalg import clear
 from .brauer import brauer_lanes
 from .burg import burg_lanes
-from .clutter.estimate import fit_model
+from .clutter.estimate import fit_cells
+from .clutter.model import solve_rows
 from .clutter.subspace import Options
-from .core.whitening import whiten, whiten_adjoint
+from .core import defaults
+from .core.smoothing import gather_rows
+from .machine.internals import CONFIG, global_compiler_lock
 from .machine.jit import entry, kernel
-from .machine.matrix import PAD, Arena, Complex, new_complex, new_values, open_arena
+from .machine.matrix import PAD, Arena, Complex, new_complex, new_rows, new_values, open_arena
 from .machine.samples import Cube, Either
 from .machine.simd import get, put
 from .stages.descent import descent_of, descent_words, gradient_of
+from .sweep import sweep_at
 from .toeplitz import levinson_lanes
 from .vcf import vcf_pair
 
 __all__ = [
     "brauer_radius",
     "burg",
+    "sweep",
+    "sweep_address",
     "toeplitz_lags",
     "vcf",
     "vcf_descent",
@@ -84,17 +93,16 @@ def _brauer(lags: np.ndarray, buffer: np.ndarray) -> float:
 
 @kernel
 def _weights(
-    cube: Cube, cells: np.ndarray, span: int, look: np.ndarray, out: np.ndarray, buffer: np.ndarray
+    cube: Cube, cells: np.ndarray, span: int, look: Cube, out: np.ndarray, buffer: np.ndarray
 ) -> None:
-    options = Options(span, 0.0, 1.0, -1, 1, 1.0)
-    whitener, _, arena = fit_model(cube, cells, options, open_arena(buffer))
-    lanes, arena = _in_first_lane(look, arena)
-    white, arena = new_complex(arena, len(look), PAD)
-    whiten(whitener, lanes, white)
-    whiten_adjoint(whitener, white, lanes)
-    gain = squared_norm(white)
+    options = Options(span, 0.0, defaults.LOADING, -1, defaults.STEPS, 1.0)
+    model, _, arena = fit_cells(cube, cells, options, open_arena(buffer))
+    row, arena = gather_rows(look, cells[:1], arena)
+    solved, arena = new_rows(arena, 1, len(out))
+    gain, arena = new_values(arena, 1)
+    solve_rows(model, row, solved, gain, arena)
     for i in range(len(out)):
-        out[i] = get(lanes, i, 0) * (1 / gain)
+        out[i] = get(solved, 0, i).conjugate() * (1 / gain[0])
 
 
 @entry
@@ -138,7 +146,7 @@ def burg(x: np.ndarray, order: int, regularization: float) -> tuple[float, np.nd
     reflection = np.full(max(order, 0), complex(math.nan))
     if not (0 <= order < len(x) and 0 <= regularization < math.inf and _finite(x)):
         return math.nan, reflection
-    buffer = np.empty(4 * _LANE * len(x) + _SPARE)
+    buffer = np.empty(6 * _LANE * len(x) + _SPARE)
     return _burg(x, float(regularization), reflection, buffer), reflection
 
 
@@ -338,11 +346,99 @@ def weights(training: np.ndarray, steering: np.ndarray, span: int) -> np.ndarray
     (120,)
     """
     count, pulses, channels = training.shape
-    length, size = pulses * channels, span * channels
     out = np.full(len(steering), complex(math.nan))
-    if len(steering) == length and 0 < span <= pulses and _finite(training) and _finite(steering):
-        matrices = (count + 44) * (size + 1) * (size + 4 * PAD)
-        buffer = np.empty(matrices + 4 * _LANE * length + _SPARE)
+    valid = len(steering) == pulses * channels and 0 < span <= pulses
+    if valid and _finite(training) and _finite(steering):
         cube = Cube(_rows(training, count), pulses, channels)
-        _weights(cube, np.arange(count), span, steering, out, buffer)
+        look, cells, words = Cube(_rows(steering, 1), pulses, channels), np.arange(count), 2**18
+        while 8 * words <= defaults.MAX_ARRAY_BYTES:
+            try:
+                _weights(cube, cells, span, look, out, np.empty(words))
+                break
+            except Exception:  # the scratch memory was too small
+                words *= 4
     return out
+
+
+@functools.cache
+def sweep_address() -> int:
+    """Compile or load `sweep` as a C function, which `fastbgvcf.h` in this folder declares.
+
+    Returns
+    -------
+    Its address, which holds for as long as this interpreter runs.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> embedded.sweep_address() > 0
+    True
+    """
+    if CONFIG.DISABLE_JIT:
+        raise RuntimeError("NUMBA_DISABLE_JIT is set, so there is no compiled sweep")
+    words = (types.int64,) * 9  # C passes a pointer as it does an integer
+    with global_compiler_lock:
+        depth = sys.getrecursionlimit()
+        sys.setrecursionlimit(depth + 1000)  # the compiler may be deep in the caller's code already
+        try:
+            sweep_at.compile(words)  # type: ignore[attr-defined]
+        finally:
+            sys.setrecursionlimit(depth)
+    compiled = sweep_at.overloads[words]  # type: ignore[attr-defined]
+    return types.CompileResultWAP(compiled).__wrapper_address__()
+
+
+def _caller(function):  # type: ignore[no-untyped-def]
+    """The arrays are arguments, so that they outlive the call on their addresses."""
+
+    def call(cube, steering, train, guard, output, statistic):  # type: ignore[no-untyped-def]
+        samples, look = np.int64(cube.ctypes.data), np.int64(steering.ctypes.data)
+        first, second = np.int64(output.ctypes.data), np.int64(statistic.ctypes.data)
+        cells, pulses, channels = cube.shape
+        return function(samples, cells, pulses, channels, look, train, guard, first, second)
+
+    return call
+
+
+_call = _caller(sweep_at)
+
+
+@overload(_call)
+def _call_by_address(cube, steering, train, guard, output, statistic):  # type: ignore[no-untyped-def]
+    """Linking the sweep into each caller would compile all of it again."""
+    return _caller(ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_int64] * 9)(sweep_address()))
+
+
+@register_jitable
+def sweep(
+    cube: np.ndarray, steering: np.ndarray, train: int, guard: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The default method, as `process(cube, steering, train=train, guard=guard, repair=False)`.
+
+    Parameters
+    ----------
+    cube : (range, pulse, channel) samples. Any but C-ordered complex128 ones are copied.
+    steering : (pulses * channels,), one steering vector.
+    train, guard : Training cells over both sides, and guard cells on each side.
+
+    Returns
+    -------
+    The (range,) output and statistic, as in `Sweep`.
+
+    Examples
+    --------
+    >>> from fastbgvcf.kernels import embedded
+    >>> drawn = fb.simulate()
+    >>> output, statistic = embedded.sweep(drawn.cube, drawn.steering[0], 40, 2)
+    >>> np.flatnonzero(statistic > 100).tolist()
+    [30, 31, 32]
+    """
+    samples = np.ascontiguousarray(np.asarray(cube, np.complex128))
+    look = np.ascontiguousarray(np.asarray(steering, np.complex128))
+    output, statistic = np.empty(len(samples), np.complex128), np.empty(len(samples))
+    _, pulses, channels = samples.shape
+    valid = look.ndim == 1 and look.size == pulses * channels
+    valid = valid and train == int(train) and guard == int(guard)
+    if not valid or _call(samples, look, np.int64(train), np.int64(guard), output, statistic):
+        output[:], statistic[:] = complex(math.nan, math.nan), math.nan
+    return output, statistic

@@ -12,7 +12,7 @@ from tests.processes import ROOT
 LAYERS = {
     "kernels": """
         machine algebra core burg toeplitz brauer vcf radar diagnostics clutter
-        screening repair filtering threshold classify hits detection methods stages embedded
+        screening repair filtering threshold classify hits detection methods stages sweep embedded
     """,
     "fastbgvcf": """
         _version kernels core radar diagnostics screening clutter methods repair compression

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import either, run
-from fastbgvcf.kernels.core import band, status
+from fastbgvcf.kernels.core import band, defaults, status
 from fastbgvcf.kernels.core.survey import survey
 from fastbgvcf.kernels.machine.samples import Cube
 
@@ -109,7 +109,7 @@ def survey_cells(
             )
         level[invalid] = 0
     checks.magnitude(name, float(level.max()))
-    unusable = level < 1e-10 * checks.SMALLEST
+    unusable = level < defaults.SILENT
     flags = np.zeros(count, np.uint8)
     flags[unusable], flags[invalid] = status.BLANK, status.SKIPPED
     live = np.arange(channels)

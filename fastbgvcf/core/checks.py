@@ -7,15 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.kernels.core.defaults import (
+    LARGEST,
+    MAX_ARRAY_BYTES,
+    MAX_CELLS,
+    MAX_CHANNELS,
+    MAX_PULSES,
+)
+from fastbgvcf.kernels.core.defaults import MAX_TRAIN as MAX_TRAIN
+from fastbgvcf.kernels.core.defaults import SMALLEST as SMALLEST
 
-MAX_CELLS = 2**24
-MAX_PULSES = 4096
-MAX_CHANNELS = 256
-MAX_TRAIN = 4096
 MAX_DENSE = 4096  # rows of an n x n matrix
-MAX_ARRAY_BYTES = 8 * 2**30  # of any one array that a call creates
 MAX_STEPS = 2**32  # of arithmetic on one row or pair, which Ctrl-C cannot interrupt
-SMALLEST, LARGEST = 1e-50, 1e50  # sample magnitudes whose fourth powers a double holds
 _AXES = {"range cells": MAX_CELLS, "pulses": MAX_PULSES, "channels": MAX_CHANNELS}
 
 

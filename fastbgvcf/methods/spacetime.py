@@ -13,6 +13,7 @@ from fastbgvcf.core.runtime import run
 from fastbgvcf.kernels.clutter.choice import HELD_OUT, span_range
 from fastbgvcf.kernels.clutter.estimate import estimate_model
 from fastbgvcf.kernels.clutter.subspace import Options
+from fastbgvcf.kernels.core import defaults
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.filtering.groups import Kept, filter_chunks
 from fastbgvcf.kernels.filtering.looks import Results, sheet_of
@@ -89,10 +90,10 @@ class BGVCF(Method):
     span: int | None = None
     blend: float | None = None
     rank: int | None = None
-    steps: int = 1
-    loading: float = 1.0
-    regularization: float = 1e-4
-    threshold: float = 3.0
+    steps: int = defaults.STEPS
+    loading: float = defaults.LOADING
+    regularization: float = defaults.REGULARIZATION
+    threshold: float = defaults.THRESHOLD
 
     def __post_init__(self) -> None:
         checks.boolean("screen", self.screen)

@@ -127,8 +127,9 @@ def output_of(example):
 
 
 def test_the_embedded_example():
-    losses = [float(line.split()[2]) for line in output_of("embedded.py")]
-    assert 2 > losses[0] > losses[1] > losses[2] > 0
+    shares = [int(re.search(r"(\d+)%", line)[1]) for line in output_of("embedded.py")]
+    assert shares[0] < 50 < 95 < shares[3]
+    assert shares == sorted(shares)
 
 
 def test_the_cluster_example():

@@ -6,7 +6,7 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.kernels import embedded
-from tests.reference import spacetime, stages
+from tests.reference import stages
 from tests.reference.scenes import clutter, gaussian
 
 
@@ -53,11 +53,13 @@ def test_other_layouts_and_precisions():
 
 
 @pytest.mark.parametrize(
-    ("shape", "span"), [((30, 8, 4), 3), ((5, 40, 1), 12), ((60, 3, 17), 3), ((40, 64, 2), 1)]
+    ("shape", "span"),
+    [((30, 8, 4), 3), ((5, 40, 1), 12), ((60, 3, 17), 3), ((40, 64, 2), 1), ((40, 8, 24), 4)],
 )
-def test_weights_match_the_dense_twin(shape, span):
+def test_weights_solve_the_methods_dense_covariance(shape, span):
     cells, look = clutter(*shape)[0], gaussian(1, shape[1] * shape[2])
-    solved = np.linalg.solve(spacetime.estimate(cells, screen=False, span=span, blend=0)[1], look)
+    method = fb.methods.BGVCF(screen=False, span=span, blend=0)
+    solved = np.linalg.solve(fb.clutter_covariance(cells, method), look)
     np.testing.assert_allclose(
         embedded.weights(cells, look, span), solved / np.vdot(look, solved), rtol=1e-6, atol=1e-9
     )

@@ -29,6 +29,8 @@ def sweeps():
         yield f"{dtype} {blend}", np.r_[sweep.statistic, sweep.flagged, sweep.weights[11]]
     for name in sorted(fb.methods.BY_NAME.keys() - {"bgvcf", "gvcf"}):
         yield name, fb.process(cube[:16], steering, name, train=11).statistic
+    yield "embedded sweep", np.r_[embedded.sweep(cube, steering, 12, 2)]
+    yield "embedded weights", embedded.weights(cube[:10], steering, 2)
     yield "covariance", fb.clutter_covariance(cube[:20])
     yield "hits", listed(fb.detect(cube, 1e-4, **SMALL))
     cube[:, 2] = 0
