@@ -10,22 +10,37 @@ from numba.core import event
 
 import fastbgvcf as fb
 from fastbgvcf.cli import terminal
+from fastbgvcf.clutter import ground
+from fastbgvcf.kernels.core.lattice import PEAK
 from fastbgvcf.kernels.machine.internals import CONFIG
+from fastbgvcf.radar.geometry import Geometry, line
 
 NO_CACHE = "set NUMBA_CACHE_DIR to a folder that you can write to"
 
 
+def _unchosen() -> tuple[np.ndarray, fb.Method]:
+    """A cube with an echo, and the default method without its screening and its choice."""
+    cube = np.random.default_rng(0).standard_normal((48, 8, 8)).view(complex)
+    cube[20] += 100
+    return cube, fb.methods.BGVCF(screen=False, span=3, blend=0)
+
+
 def reach_filter() -> None:
-    """Run the default method's filter, without the screening and the choice that come before it."""
-    cube, method = fb.simulate().cube, fb.methods.BGVCF(screen=False, span=3, blend=0)
+    """Run the filter, and none of the slow stages that come before it."""
+    cube, method = _unchosen()
     fb.process(cube, np.ones(cube[0].size), method, repair=False, threads=1)
 
 
 def reach_hits() -> None:
-    """Run the stages from a map to hits, after a filter that needs no kernel."""
-    cube = np.random.default_rng(0).standard_normal((48, 8, 8)).view(complex)
-    cube[20] += 100
-    fb.detect(cube, method=fb.methods.Custom(lambda _: np.eye(32)), repair=False, threads=1)
+    """Run the filter and the stages after it."""
+    cube, method = _unchosen()
+    fb.detect(cube, method=method, repair=False, threads=1)
+
+
+def reach_ground() -> None:
+    """Fit the ground's ridge, which is nearly the last stage, to one notch."""
+    notch = np.zeros(1, PEAK)
+    ground.fit(notch, notch[:0], Geometry.of(line(4), np.ones(4, bool)), None, (48, 8), 1)
 
 
 class _Watcher(event.Listener):
@@ -56,13 +71,13 @@ class _Watcher(event.Listener):
         spare = (CONFIG.NUMBA_NUM_THREADS - 1) * (self._flags.get("threads") != 1)
         if not (wanted and sys.executable) or getattr(sys, "frozen", False):
             return
-        tasks = [reach_filter] if self._command == "process" else [reach_hits, reach_filter]
+        tasks = [reach_filter] if self._command == "process" else [reach_hits, reach_ground]
         start = f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; import {__name__} as own"
         for k in range(min(spare, len(tasks))):
             calls = [f"own.{task.__name__}()" for task in tasks[k::spare]]
             with contextlib.suppress(OSError):  # whatever it leaves undone, this process does
-                line, quiet = [sys.executable, "-c", "; ".join([start, *calls])], subprocess.DEVNULL
-                self.helpers.append(subprocess.Popen(line, stdin=quiet, stdout=quiet, stderr=quiet))
+                call, quiet = [sys.executable, "-c", "; ".join([start, *calls])], subprocess.DEVNULL
+                self.helpers.append(subprocess.Popen(call, stdin=quiet, stdout=quiet, stderr=quiet))
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fastbgvcf import metrics
-from fastbgvcf.cli import pictures, terminal
+from fastbgvcf.cli import compiling, pictures, terminal
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.detection import Detector, Hit
 from fastbgvcf.diagnostics.findings import runs
@@ -61,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     picture = _destination(args.out)
     _filter_the_papers_scene()
+    compiling.reach_ground()  # on a first run, another process is still compiling the classifier
     _find_targets(picture)
     return 0
 

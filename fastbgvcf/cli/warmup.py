@@ -11,6 +11,7 @@ import numpy as np
 import fastbgvcf as fb
 from fastbgvcf.cli import compiling, terminal
 from fastbgvcf.core.cells import survey_cells
+from fastbgvcf.kernels import embedded
 from fastbgvcf.kernels.core.survey import survey
 from fastbgvcf.kernels.machine.internals import CONFIG
 from fastbgvcf.kernels.machine.launch import share
@@ -76,7 +77,7 @@ def _stages(cube: np.ndarray) -> None:
         fb.vcf_descent(bases)
 
 
-def steps() -> Iterator[tuple[str, Callable[[], None]]]:
+def steps() -> Iterator[tuple[str, Callable[[], object]]]:
     """Calls of the public functions which, between them, reach every kernel."""
     yield "threads", _threads
     methods = BY_NAME | {"bgvcf, blended": BGVCF(blend=0.9)}
@@ -86,6 +87,7 @@ def steps() -> Iterator[tuple[str, Callable[[], None]]]:
             yield f"{label}, {name}", functools.partial(_method, method, cube)
         yield f"detection, {name}", functools.partial(_detection, dtype)
         yield f"stages, {name}", functools.partial(_stages, cube)
+    yield "embedded sweep", embedded.sweep_address
 
 
 def run(args: argparse.Namespace) -> int:

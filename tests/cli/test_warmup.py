@@ -115,12 +115,13 @@ def test_other_processes_help_to_compile(name, flags, cores, helpers, monkeypatc
 def test_a_helper_goes_straight_to_its_own_stages(monkeypatch):
     reached, bind = set(), Stage.bind
     monkeypatch.setattr(Stage, "bind", lambda s, job: reached.add(s.__name__) or bind(s, job))
+    compiling.reach_ground()
+    assert reached == {"fit_ground"}
     compiling.reach_filter()
-    assert reached == {"survey", "filter_groups"}
-    reached.clear()
+    assert reached == {"fit_ground", "survey", "correlate_ranges", "filter_chunks"}
     compiling.reach_hits()
-    assert {"examine_groups", "merge_objects"} <= reached
-    assert not reached & {"weigh_pulses", "screen_stretches", "probe_costs", "filter_groups"}
+    assert {"examine_cells", "find_notches", "merge_peaks"} <= reached
+    assert not reached & {"weigh_pulses", "screen_segments", "probe_sections"}
 
 
 def test_every_kernel_that_a_warmup_compiles_is_kept(command):
