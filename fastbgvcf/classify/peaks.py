@@ -15,7 +15,7 @@ from fastbgvcf.kernels.classify.examine import MOST, Search, examine_cells
 from fastbgvcf.kernels.classify.merging import merge_peaks
 from fastbgvcf.kernels.classify.profile import Ranges
 from fastbgvcf.kernels.clutter.ridge import find_notches
-from fastbgvcf.kernels.core.lattice import MOVER, NOTCH, PEAK, SIDELOBE
+from fastbgvcf.kernels.core.lattice import LEAK, MOVER, NOTCH, PEAK, SIDELOBE
 from fastbgvcf.kernels.core.windows import Windows, default_stride
 from fastbgvcf.kernels.filtering.groups import Kept
 from fastbgvcf.methods.spacetime import BGVCF, run_filter
@@ -127,7 +127,7 @@ def _examine(
         )
         job = cells.cube, grid.looks.planes, search, kept, some, records, filters
         run(examine_cells, len(some), job, flops=1e4 * cells.length, threads=cells.threads)
-        objects = ((records["cell"] >= 0) & (records["kind"] >= NOTCH)).nonzero()
+        objects = ((records["cell"] >= 0) & (records["kind"] >= LEAK)).nonzero()
         yield records[objects], filters[objects]
 
 

@@ -14,19 +14,19 @@ from fastbgvcf.radar.waveforms import window
 _REACH = 512  # cells: as far as a pulse's sidelobes are looked for
 _STRADDLE = 2.4  # the most that an echo between two cells loses in both
 _CODED = 0.02  # of its power: the far sidelobes of a phase code
-_DISTORTED = 1e-3  # and those that real hardware adds to any pulse
+DISTORTED = 1e-3  # and those that real hardware adds to any pulse
 
 
 @functools.lru_cache(32)
 def _untapered(width: float) -> np.ndarray:
     gaps = np.arange(_REACH).clip(1)
-    return (_STRADDLE * (width / np.pi / (gaps - 0.5)) ** 2).clip(_CODED, 1)
+    return (_STRADDLE * (width / np.pi / (gaps - 0.5)) ** 2).clip(0, 1)
 
 
 def inferred(cells: Cells) -> Ranges:
     """The worst of any usual pulse that has the cells' main lobe. `range_fft` blanks cell 0 alone."""
     wraps = bool(cells.level[0] == 0 and cells.level[1:2].any())
-    return Ranges(cells.cube, cells.status, _untapered(round(cells.oversampling, 1)), wraps)
+    return Ranges(cells.cube, cells.status, _untapered(round(cells.oversampling, 1)), _CODED, wraps)
 
 
 def stated(replica: ArrayLike | None, taper: str | tuple | None, length: int) -> np.ndarray:
@@ -45,4 +45,4 @@ def stated(replica: ArrayLike | None, taper: str | tuple | None, length: int) ->
     power = abs(spread) ** 2
     side = np.maximum(power, np.roll(power[::-1], 1))[: len(power) // 2]
     beyond = np.maximum.accumulate(side[::-1])[::-1][fine // 2 :: fine][: _REACH - 1]
-    return np.r_[1, 2 * beyond / side[fine // 2] + _DISTORTED].clip(0, 1)
+    return np.pad(np.r_[1, 2 * beyond / side[fine // 2]].clip(0, 1), (0, _REACH - 1 - len(beyond)))

@@ -178,7 +178,9 @@ class Detector:
         ranges = response.inferred(cells)
         if self._envelope is not None and step == 1:
             ranges = ranges._replace(
-                envelope=self._envelope, wraps=self._fmcw and len(cube) == self._shape[0]
+                envelope=self._envelope,
+                mirrored=response.DISTORTED,
+                wraps=self._fmcw and len(cube) == self._shape[0],
             )
 
         peaks = find_peaks(searcher, repair, grid, self._cfar, ranges)

@@ -208,13 +208,13 @@ def _examine(
     search: Search,
     looks: Steering,
     x: Complex,
-    slot: np.ndarray,
+    kept: Kept,
     cell: int,
     peaks: np.ndarray,
     filters: np.ndarray,
     arena: Arena,
 ) -> None:
-    """Fill the records and the filters of one cell, whose row is `x` and whose model is in `slot`."""
+    """Fill the records and the filters of one cell, whose row is `x`."""
     aperture, lattice, test, threshold = (
         search.aperture,
         search.lattice,
@@ -222,7 +222,8 @@ def _examine(
         search.threshold,
     )
     channels, directions, bins = len(aperture.gains), len(lattice.directions), test.power.shape[1]
-    model, gain = kept_model(slot, channels)
+    slot = kept.owners[cell - kept.first]
+    model, gain = kept_model(kept.slots[slot], channels)
     references, arena = find_references(test, cell, arena)
     unit = 1.0 if search.baseline else references.noise if test.floor else references.typical
     residual, arena = new_residual(model, x, min(x.cols + 4, 4 * channels + 5 * MOST), arena)
@@ -258,7 +259,8 @@ def _examine(
         peak["cell"], peak["snr"] = cell, shown / references.typical * max(tone.power / height, 1.0)
         for other in range(place % directions, bins, directions):
             best = max(best, 1 / plane.inverse[other])
-        odds[NOTCH] = notch_odds(residual, tone, look[0], best, rest)
+        if slot % 2 == 0:  # else its own sidelobes made the notch
+            odds[NOTCH] = notch_odds(residual, tone, look[0], best, rest)
         peak["unobservable"] = is_unobservable(
             residual, aperture, lattice, tone, look, plane.powers, place, rest
         )
@@ -281,7 +283,10 @@ def _examine(
         odds[NOISE] = np.inf if passed else -np.inf
         odds[LEAK] = against_leak(power, peak["variance"], threshold)
         odds[BURST] = against_burst(power, level / unit, tone.times.cols, threshold)
-        peak["kind"], count = likeliest(odds), count + 1
+        peak["kind"], count = (
+            NOTCH if odds[NOTCH] < 0 <= odds[NOISE] else likeliest(odds),
+            count + 1,
+        )
         if odds[LEAK] < 0 and not sources.widened[count - 1]:  # and so is all else at its Doppler
             white, shares, rest = any_direction(residual, aperture, rows_of(tone.times, 0, 1), rest)
             room, sources.widened[count - 1] = project_out(residual, white, shares, rest), 1
@@ -312,5 +317,4 @@ def examine_cells(
         for slot in range(MOST):
             peaks[k, slot]["cell"] = -1
         x, arena = gather_rows(cube, cells[k : k + 1], open_arena(buffer))
-        model = kept.slots[kept.owners[cells[k] - kept.first]]
-        _examine(search, open_looks(planes), x, model, cells[k], peaks[k], filters[k], arena)
+        _examine(search, open_looks(planes), x, kept, cells[k], peaks[k], filters[k], arena)

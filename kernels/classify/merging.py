@@ -36,8 +36,11 @@ def _bound(
             break
     ratio, twin = power * strong["strength"] / weak["strength"], strong["cell"] + gap
     copy = power * (_COPY - match) < threshold / 2  # a sidelobe has the same look, but for noise
-    share = ranges.envelope[abs(gap)] * (copy or abs(gap) < 3)
     seen = ranges.wraps or 0 < twin < len(ranges.flags) - 1
+    seen &= not (
+        ranges.wraps and weak["cell"] == len(ranges.flags) - 1
+    )  # it lost an offset, as cell 0
+    share = max(ranges.envelope[abs(gap)], seen * ranges.mirrored) * (copy or abs(gap) < 3)
     if seen and against_sidelobe(power, ratio * share, threshold) < 0:
         highest = 0.0
         for cell in range(twin - (gap != 2), twin + 1 + (gap != -2)):

@@ -21,6 +21,7 @@ class Ranges(NamedTuple):
     envelope: (
         np.ndarray
     )  # the most power that a point echo has, by distance from its strongest cell
+    mirrored: float  # and the most at any distance, where it has a twin on its other side
     wraps: bool  # they are a Fourier transform's
 
 

@@ -5,13 +5,21 @@ Each training cell y loses a·x, where a = pᴴy / pᴴx for a filter p that pas
 at the echo's look comes out too, but the rest of the ridge keeps its notch closed.
 """
 
-from ..algebra.linalg import TINY, add_product, add_scaled, row_products, scale, squared_norm
+from ..algebra.linalg import (
+    TINY,
+    add_diagonal,
+    add_product,
+    add_scaled,
+    row_products,
+    scale,
+    squared_norm,
+)
 from ..core.rows import adjoint_rows, whiten_rows
 from ..machine.jit import kernel
 from ..machine.matrix import Arena, Complex, new_complex, new_rows
 from ..machine.simd import get
 from .model import Model, fit_model
-from .subspace import RANK, Options, Subspace, new_subspace
+from .subspace import NOISE, RANK, Options, Subspace, new_subspace
 from .tiles import new_terms
 
 _SIDELOBES = 0.03  # the most mean power that sidelobes have: more is clutter, much like the cell's
@@ -54,12 +62,19 @@ def is_masked(model: Model, subspace: Subspace, options: Options, x: Complex, ar
 
 @kernel
 def refit(rows: Complex, start: Subspace, options: Options, arena: Arena) -> tuple[Model, Arena]:
-    """The model of some training cells' rows, from a subspace that is left as it is."""
+    """The model of some cleaned cells' rows, from a subspace that is left as it is.
+
+    They have lost even the noise at the echo's look. The more of the CPI a sub-CPI holds, the more
+    that shows as a direction without power, which a loading must fill.
+    """
     subspace, arena = new_subspace(start.basis.rows, arena)
     scale(1.0, start.basis, subspace.basis)
     for k in range(len(start.state)):
         subspace.state[k] = start.state[k]
     terms, arena = new_terms(rows, start.basis.rows // options.span, options.span, rows.rows, arena)
+    add_diagonal(
+        terms.sums, terms.samples[0] * start.state[NOISE] * (terms.sums.cols / rows.cols) ** 4
+    )
     return fit_model(terms, rows, subspace, options, arena)
 
 

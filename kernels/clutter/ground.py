@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import clear, eliminate, log_diagonal
-from ..core.lattice import FIXED, MOVER, wrapped
+from ..core.lattice import FIXED, wrapped
 from ..machine.jit import inline, kernel, stage, unrolled
 from ..machine.matrix import Arena, new_complex, new_values, open_arena
 from ..machine.simd import get, put
@@ -212,7 +212,7 @@ def _place(fit: np.ndarray, frame: Frame, peaks: np.ndarray, reach: float, arena
         error = min(abs(error), abs(abs(error) - fit[COPY]))
         peak["odds"][FIXED] = against_ridge(error, variance + doubt + fit[SCATTER]) + 1
         peak["grounded"] = doubt < reach**2
-        if peak["odds"][FIXED] < 0 and peak["grounded"] and peak["kind"] == MOVER:
+        if peak["odds"][FIXED] < 0 and peak["grounded"]:
             peak["kind"] = FIXED
 
 
