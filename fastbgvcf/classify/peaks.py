@@ -12,8 +12,7 @@ from fastbgvcf.core.runtime import complex_words, run
 from fastbgvcf.filtering.grid import Grid
 from fastbgvcf.filtering.search import Searcher
 from fastbgvcf.kernels.classify.examine import MOST, Search, examine_cells
-from fastbgvcf.kernels.classify.merging import merge_peaks
-from fastbgvcf.kernels.classify.profile import Ranges
+from fastbgvcf.kernels.classify.merging import Ranges, merge_peaks
 from fastbgvcf.kernels.clutter.ridge import find_notches
 from fastbgvcf.kernels.core.lattice import LEAK, MOVER, NOTCH, PEAK, SIDELOBE
 from fastbgvcf.kernels.core.windows import Windows, default_stride
@@ -49,7 +48,7 @@ def _parts(chunks: np.ndarray, references: Windows, least: int, words: int) -> I
     return (chunks[low:high] for low, high in itertools.pairwise(edges))
 
 
-def find_peaks(searcher: Searcher, repair: Repair, grid: Grid, cfar: Cfar, ranges: Ranges) -> Peaks:
+def find_peaks(searcher: Searcher, repair: Repair, grid: Grid, cfar: Cfar) -> Peaks:
     """Every peak that passes the threshold, under the model that filtered its cell.
 
     A baseline has no such model. It makes its own map, whole, and the default's models class it.
@@ -90,7 +89,6 @@ def find_peaks(searcher: Searcher, repair: Repair, grid: Grid, cfar: Cfar, range
             grid.aperture,
             grid.lattice,
             test,
-            ranges,
             -math.log(cfar.pfa),
             windows.train / cells.oversampling,
             given is not None,
@@ -139,4 +137,5 @@ def merge(
     job = ranges, grid.aperture, records, peaks.filters, -math.log(pfa), fixed
     run(merge_peaks, len(records), job, flops=100 * cells.length, threads=cells.threads, grain=8)
     wanted = records["kind"] >= (NOTCH if fixed else MOVER)
+    wanted &= (records["odds"][:, LEAK] >= 0) | (records["kind"] != MOVER)
     return records[wanted & (records["odds"][:, SIDELOBE] >= 0)]

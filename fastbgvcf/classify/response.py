@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.kernels.classify.profile import Ranges
+from fastbgvcf.kernels.classify.merging import Ranges
 from fastbgvcf.radar.waveforms import window
 
 _REACH = 512  # cells: as far as a pulse's sidelobes are looked for

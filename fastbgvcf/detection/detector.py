@@ -183,7 +183,7 @@ class Detector:
                 wraps=self._fmcw and len(cube) == self._shape[0],
             )
 
-        peaks = find_peaks(searcher, repair, grid, self._cfar, ranges)
+        peaks = find_peaks(searcher, repair, grid, self._cfar)
         ridge = ground.fit(
             peaks.notches, peaks.records, grid.geometry, self._spacing, part.shape[:2], step
         )

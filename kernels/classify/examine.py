@@ -36,7 +36,6 @@ from .hypotheses import DEEP, against_burst, against_leak, leak_variance, likeli
 from .lobes import at_doppler, fit_peak, is_unobservable
 from .notch import notch_odds
 from .parts import Sources, any_direction, is_impulse, is_spread
-from .profile import Ranges, patch_level
 from .residual import Residual, energy_in, new_residual, project_out
 from .tones import Tone, write_filter
 
@@ -50,7 +49,6 @@ class Search(NamedTuple):
     aperture: Aperture
     lattice: Lattice
     test: Test
-    ranges: Ranges
     threshold: float  # T: -log pfa
     trained: float  # independent cells
     baseline: bool  # another method made the map, and the models did not
@@ -134,31 +132,36 @@ def _leak(
     plane: Plane,
     tone: Tone,
     place: int,
-    known: tuple[float, float, float, float],
+    best: float,
+    unit: float,
     arena: Arena,
 ) -> float:
     """The variance that clutter leaks to the filter of a tone, which has been projected out.
 
-    What is `known` is its power, the best gain in its direction, its `patch_level` and the unit of
-    power. The clutter is what is left at its Doppler, in all directions, but for another target.
+    That clutter is what is left at its Doppler, in all directions, but for one other target.
+    `best` is the highest gain in its direction.
     """
-    (power, best, patch, unit), count, live = known, len(plane.floors), search.aperture.live
+    row, arena = new_values(arena, len(plane.floors))
     other = deepest = 0.0
-    for here in range(place - place % count, place - place % count + count):
-        other, deepest = max(other, plane.powers[here]), max(deepest, plane.inverse[here])
-    depth, most = tone.gain / best, residual.energy[0] / unit - residual.left.cols / 2
+    for direction in range(len(row)):
+        here = place - place % len(row) + direction
+        row[direction] = plane.powers[here] / unit
+        other, deepest = max(other, row[direction]), max(deepest, plane.inverse[here])
     if 1 / deepest > DEEP * best:  # the model has no clutter at this Doppler
         return 1.0
+    depth, level = tone.gain / best, select_in_place(row, len(row) // 2)
+    excess = residual.energy[0] / unit - residual.left.cols / 2  # at the most
     if (
-        against_leak(power, leak_variance(most, depth, search.trained, patch), search.threshold) > 0
-        and depth > DEEP
+        depth < DEEP
+        or 2 * search.threshold * leak_variance(excess, level, depth, search.trained)
+        > tone.power / unit
     ):
-        return 1.0
-    white, shares, arena = any_direction(
-        residual, search.aperture, rows_of(tone.times, 0, 1), arena
-    )
-    excess = (energy_in(residual, white, shares, arena) - other) / unit - live
-    return leak_variance(excess, depth, search.trained, patch)
+        white, shares, arena = any_direction(
+            residual, search.aperture, rows_of(tone.times, 0, 1), arena
+        )
+        excess = energy_in(residual, white, shares, arena) / unit - other - search.aperture.live
+        return leak_variance(excess, level, depth, search.trained)
+    return leak_variance(0.0, level, depth, search.trained)
 
 
 @kernel
@@ -199,6 +202,7 @@ def _note(tone: Tone, unit: float, peak: np.void) -> None:
             for i in range(tone.root.rows * (max(a, b) < tone.root.rows)):
                 inner += get(tone.root, i, a).real * get(tone.root, i, b).real
             peak["covariance"][a, b] = inner * unit
+    peak["beside_ground"] = peak["grounded"] = 0
     for kind in range(MOVER):
         peak["odds"][kind] = np.inf
 
@@ -272,14 +276,7 @@ def _examine(
             tone.power * max(best / tone.gain, 1.0),
             _burst_level(plane, place, rest),
         )
-        patch = (
-            patch_level(search.ranges, filters[count], cell, test.windows.guard, rest)
-            if odds[NOTCH] < np.inf
-            else 0.0
-        )
-        peak["variance"] = _leak(
-            search, residual, plane, tone, place, (power, best, patch, unit), rest
-        )
+        peak["variance"] = _leak(search, residual, plane, tone, place, best, unit, rest)
         odds[NOISE] = np.inf if passed else -np.inf
         odds[LEAK] = against_leak(power, peak["variance"], threshold)
         odds[BURST] = against_burst(power, level / unit, tone.times.cols, threshold)

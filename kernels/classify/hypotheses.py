@@ -18,7 +18,7 @@ _TIE = 1e-9  # goes to the mover, which has passed its threshold
 _COMPANION = 5.0  # the penalty on a second target at the cell and Doppler of a first
 _MISMATCH, _PRIOR = 0.004, 2.0  # a usual array's errors in one direction, and their weight in them
 MOST_MISMATCH = 0.2  # of a target's power: a second at its Doppler is no error of a usual array
-_LEAK = 3.5  # a model of L cells is wrong by about 1/√L, so it lets through this / L of the clutter
+_MARGIN = 2.0  # on a variance that only a few samples show
 DEEP = 0.5  # of the best gain in a direction: under it lies the clutter's notch
 
 
@@ -66,14 +66,20 @@ def against_burst(power: float, level: float, pulses: int, threshold: float) -> 
 
 
 @inline
-def leak_variance(excess: float, depth: float, trained: float, patch: float) -> float:
-    """Of a filter's output, with an `excess` of clutter at its Doppler and a `patch` in the cells beside.
+def leak_variance(excess: float, level: float, depth: float, trained: float) -> float:
+    """Of a filter's output, with an `excess` of clutter at its Doppler, where other beams have a `level`.
 
-    Down the walls of the notch, where `depth` is the share of the best gain, the filter passes it all.
+    A model of L cells is wrong by about 1/√L, so it lets through 1 / L of the clutter. Down the
+    notch, where `depth` is the share of the best gain, the filter passes it all.
     """
-    return (
-        1 + max(excess, 0.0) * (_LEAK / trained + max(1 - depth / DEEP, 0.0)) + max(patch - 1, 0.0)
-    )
+    share = 1 / trained + _MARGIN * max(1 - depth / DEEP, 0.0)
+    return 1 + max(excess, 0.0) * share + _MARGIN * max(level - 2, 0.0)
+
+
+@inline
+def patch_variance(level: float) -> float:
+    """What ground that has this median `level` in the cells beside adds to that."""
+    return _MARGIN * max(level - 1.5, 0.0)
 
 
 @inline

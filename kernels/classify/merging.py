@@ -1,19 +1,71 @@
-"""One object, one hit: a peak against the length and the range sidelobes of stronger ones."""
+"""A peak along range: against a patch of ground, and the length and sidelobes of stronger peaks."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.lattice import FIXED, MOVER, NOTCH, REACH, SIDELOBE, Aperture, pattern, wrapped
-from ..machine.jit import kernel, stage
-from .hypotheses import against_sidelobe
+from ..algebra.order import median
+from ..core import status
+from ..core.lattice import FIXED, LEAK, MOVER, NOTCH, REACH, SIDELOBE, Aperture, pattern, wrapped
+from ..machine.jit import inline, kernel, stage, unrolled
+from ..machine.matrix import Arena, new_values, open_arena
+from ..machine.samples import Cube
+from .hypotheses import against_leak, against_sidelobe, patch_variance
 from .lobes import ALIGNED, SAME
-from .profile import Ranges, output_at, power_at
 
+_NEAR, _BESIDE = 3, 6  # cells on each side, past a main lobe, that show a patch of ground
 _RESOLVED = 1.25  # times the dip between two peaks: Rayleigh's criterion
 _TWIN = 4.0  # a compressed pulse is symmetric, so a sidelobe has at most this over its twin
 _COPY = 0.95  # the squared correlation of one look, as two models fit it
 _FLANK = 1e-3  # of an echo's power: how far down its extent reaches
+
+
+class Ranges(NamedTuple):
+    """The cells, and how an echo spreads over them."""
+
+    cube: Cube
+    flags: np.ndarray  # their status
+    envelope: (
+        np.ndarray
+    )  # the most power that a point echo has, by distance from its strongest cell
+    mirrored: float  # and the most at any distance, where it has a twin on its other side
+    wraps: bool  # they are a Fourier transform's
+
+
+@inline
+def _dot(weights: np.ndarray, parts: np.ndarray) -> complex:
+    a = b = c = d = 0.0  # four sums at once hide the latency of each
+    for i in range(len(weights)):
+        w, real, imag = weights[i], parts[np.uintp(2 * i)], parts[np.uintp(2 * i + 1)]
+        a, b, c, d = a + w.real * real, b + w.imag * imag, c + w.real * imag, d + w.imag * real
+    return complex(a - b, c + d)
+
+
+@unrolled
+def _output(ranges: Ranges, weights: np.ndarray, cell: int) -> complex:
+    """wᴴx, for the `weights` wᴴ; 0 for a skipped cell, or past the ends."""
+    if not 0 <= cell < len(ranges.flags) or ranges.flags[cell] & status.SKIPPED:
+        return 0j
+    single, double = ranges.cube.samples
+    return _dot(weights, single[cell]) if single.size else _dot(weights, double[cell])
+
+
+@inline
+def _power(ranges: Ranges, weights: np.ndarray, cell: int) -> float:
+    """|wᴴx|², round the ends if the cells wrap."""
+    value = _output(ranges, weights, cell % len(ranges.flags) if ranges.wraps else cell)
+    return value.real**2 + value.imag**2
+
+
+@kernel
+def _patch_level(ranges: Ranges, weights: np.ndarray, cell: int, arena: Arena) -> float:
+    """The median power in the cells beside one. Another target fills only a few of them."""
+    powers, count = new_values(arena, 2 * _BESIDE)[0], 0
+    for k in range(2 * _BESIDE):
+        powers[count] = _power(ranges, weights, cell + (_NEAR + k // 2) * (k % 2 * 2 - 1))
+        count += powers[count] > 0
+    return median(powers[:count]) if count else 0.0
 
 
 @kernel
@@ -30,7 +82,7 @@ def _bound(
     power, side = weak["power"], 1 if gap > 0 else -1
     dip = power
     for step in range(1, abs(gap)):  # they are one long object, unless the power dips between them
-        dip = min(dip, power_at(ranges, filters[0], weak["cell"] + side * step))
+        dip = min(dip, _power(ranges, filters[0], weak["cell"] + side * step))
         if 2 * dip < threshold or against_sidelobe(power, _RESOLVED * dip, threshold) > 0:
             dip = 0.0
             break
@@ -44,7 +96,7 @@ def _bound(
     if seen and against_sidelobe(power, ratio * share, threshold) < 0:
         highest = 0.0
         for cell in range(twin - (gap != 2), twin + 1 + (gap != -2)):
-            highest = max(highest, power_at(ranges, filters[1], cell))
+            highest = max(highest, _power(ranges, filters[1], cell))
         share = min(share, _TWIN * highest / strong["power"])
     return max(_RESOLVED * dip, ratio * share)
 
@@ -67,7 +119,7 @@ def _match(a: np.void, b: np.void, aperture: Aperture, pulses: int) -> float:
 def _measure(ranges: Ranges, peak: np.void, weights: np.ndarray, threshold: float) -> None:
     """Fill in the profile, and the extent: the cells that pass, as far as a dip to another object."""
     for i in range(2 * REACH + 1):
-        peak["profile"][i] = output_at(ranges, weights, peak["cell"] + i - REACH)
+        peak["profile"][i] = _output(ranges, weights, peak["cell"] + i - REACH)
     peak["extent"], least = 1, max(threshold, _FLANK * peak["power"])
     for side in range(-1, 2, 2):
         dip = peak["power"]
@@ -76,7 +128,7 @@ def _measure(ranges: Ranges, peak: np.void, weights: np.ndarray, threshold: floa
             value = (
                 peak["profile"][REACH + side * step]
                 if step <= REACH
-                else output_at(ranges, weights, cell)
+                else _output(ranges, weights, cell)
             )
             power = value.real**2 + value.imag**2
             if power < least or against_sidelobe(power, _RESOLVED * dip, threshold) > 0:
@@ -106,6 +158,11 @@ def merge_peaks(
         moves, odds = peak["kind"] == MOVER, np.inf
         if not (moves or (fixed and NOTCH <= peak["kind"] <= FIXED)):
             continue
+        if moves and (peak["beside_ground"] or peak["odds"][NOTCH] < np.inf):
+            variance = peak["variance"] + patch_variance(
+                _patch_level(ranges, filters[k], peak["cell"], open_arena(buffer))
+            )
+            peak["odds"][LEAK] = against_leak(max(peak["power"], threshold), variance, threshold)
         for side in range(-1, 2, 2):
             for step in range(1, count):
                 laps, j = divmod(k + side * step, count)

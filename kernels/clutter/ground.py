@@ -209,6 +209,10 @@ def _place(fit: np.ndarray, frame: Frame, peaks: np.ndarray, reach: float, arena
             for a in range(PARAMETERS):
                 part += fit[_ROOT + k * PARAMETERS + a] * slopes[a]
             doubt += part * part
+        behind = wrapped(error + 2 * fit[2] * slopes[2], 1.0)
+        peak["beside_ground"] = min(abs(error), abs(behind)) < 1 / frame.pulses + 3 * math.sqrt(
+            variance + doubt
+        )
         error = min(abs(error), abs(abs(error) - fit[COPY]))
         peak["odds"][FIXED] = against_ridge(error, variance + doubt + fit[SCATTER]) + 1
         peak["grounded"] = doubt < reach**2

@@ -28,6 +28,7 @@ PEAK = np.dtype(
         ("odds", np.float64, (MOVER,)),  # the log odds for a mover, against each hypothesis
         ("kind", np.int64),  # the likeliest
         ("grounded", np.int64),  # the ridge is known at its range and direction
+        ("beside_ground", np.int64),  # it is near the ridge, or that of the ground behind the array
         ("extent", np.int64),
         ("profile", np.complex128, (2 * REACH + 1,)),  # its filter's output along range
     ],
