@@ -26,8 +26,10 @@ from ..machine.matrix import (
 )
 from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
 
-_RATIO = 4.5  # of energy on an axis to the median cell's, which clutter alone seldom reaches
-_MOST = 0.4  # share of the cells; the median cell must stay a clean one
+_CLEAN = 0.35  # share of the cells that hold no target, even in a column of them
+_RATIO = 6.0  # of energy on an axis to the highest of those, which clutter alone seldom reaches
+_MOST = 0.65  # share of the cells: the rest must still show the clutter
+_FLANK = 0.3  # of a cell's score, which its neighbours have: a main lobe, or a long target, is wide
 _SUB_CPIS = 6  # taken from each cell, since those that overlap more say much the same
 
 
@@ -35,7 +37,7 @@ _SUB_CPIS = 6  # taken from each cell, since those that overlap more say much th
 def _score(runs: Single, rank: int, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
     """Raise each cell's score to its largest energy ratio, over its texture.
 
-    A ratio is a cell's Σ|y|² on an axis over the median cell's. The texture, which is written too,
+    A ratio is a cell's Σ|y|² on an axis over that of a clean cell. The texture, which is written too,
     is the cell's median ratio or 1 if that is more.
     """
     cells = runs.cols
@@ -51,7 +53,7 @@ def _score(runs: Single, rank: int, scores: np.ndarray, texture: np.ndarray, are
     for j in range(rank):
         for q in range(cells):
             column[q] = get(energy, j, q).real
-        typical[j] = 1 / max(select_in_place(column, cells // 2), 1e-30)
+        typical[j] = 1 / max(select_in_place(column, int(_CLEAN * cells)), 1e-30)
     for q in range(cells):
         largest = 0.0
         for j in range(rank):
@@ -182,7 +184,11 @@ def find_outliers(
         _turn_to_fourth_moments(runs, rank, texture, turned, rest)
         _score(turned, rank, scores, texture, rest)
     for q in range(count):
-        ranked[q] = scores[q]
+        ranked[q] = max(
+            scores[q], _FLANK * max(scores[max(q - 1, 0)], scores[min(q + 1, count - 1)])
+        )
+    for q in range(count):
+        scores[q] = ranked[q]
     limit = max(_RATIO, select_in_place(ranked, count - 1 - int(_MOST * count)))
     for q in range(count):
         outlier[q] = scores[q] > limit

@@ -95,7 +95,12 @@ def read_levelled(
 
 @kernel
 def _prewhitener(
-    cube: Cube, cells: np.ndarray, levelled: Single, levels: np.ndarray, arena: Arena
+    cube: Cube,
+    cells: np.ndarray,
+    levelled: Single,
+    levels: np.ndarray,
+    oversampling: float,
+    arena: Arena,
 ) -> tuple[Whitener, np.ndarray, Arena]:
     """The whitener of some cells but the outliers, and the power of each one's clutter."""
     size = rough_span(cube.pulses, cube.channels) * cube.channels
@@ -110,7 +115,7 @@ def _prewhitener(
     samples = sum_cells(rows, cube.channels, covariance, rest)
     scale(1 / samples, covariance, work)
     mirror(work)
-    clutter, rest = find_clutter(work, cube.channels, samples, -1, rest)
+    clutter, rest = find_clutter(work, cube.channels, max(int(samples / oversampling), 1), -1, rest)
     outlier, own, rest = find_outliers(levelled, levels, cube.channels, clutter, rest)
     count = 0
     for q in range(len(cells)):
@@ -168,6 +173,7 @@ def screen_segments(
     cube: Cube,
     usable: np.ndarray,
     level: np.ndarray,
+    oversampling: float,
     psi: float,
     threshold: float,
     out: Findings,
@@ -182,7 +188,7 @@ def screen_segments(
         cells = usable[k * batches // count * lanes : (k + 1) * batches // count * lanes]
         radii, arena = new_values(open_arena(buffer), len(cells))
         levelled, levels, arena = read_levelled(cube, cells, level, arena)
-        whitener, texture, arena = _prewhitener(cube, cells, levelled, levels, arena)
+        whitener, texture, arena = _prewhitener(cube, cells, levelled, levels, oversampling, arena)
         _find_radii(whitener, levelled, levels, psi, radii, arena)
         typical = median(radii)
         for q in range(len(cells)):
