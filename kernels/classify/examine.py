@@ -31,11 +31,11 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from ..threshold.cfar import References, Test, find_references, passes
+from ..threshold.cfar import STRIP, References, Test, count_over, find_references, passes
 from .hypotheses import DEEP, against_burst, against_leak, leak_variance, likeliest
-from .lobes import at_doppler, fit_peak, is_unobservable
+from .lobes import at_doppler, fit_peak, interpolate_peak, is_unobservable
 from .notch import notch_odds
-from .parts import Sources, any_direction, is_impulse, is_spread
+from .parts import Sources, any_direction, is_impulse, is_mismatch, is_spread
 from .residual import Residual, energy_in, new_residual, project_out
 from .tones import Tone, write_filter
 
@@ -102,13 +102,15 @@ def _next_peak(
     test, powers, count = search.test, plane.powers, len(plane.floors)
     best = highest = -1
     top = most = least
-    for place in range(len(powers)):
-        power = powers[place]
-        if power > top and power > plane.floors[place % count]:
-            highest, most = (place, power) if power > most else (highest, most)
-            shown = test.power[cell - test.first, place] if search.baseline else power
-            if passes(test, references, place, shown):
-                best, top = place, power
+    for left in range(0, len(powers), STRIP):
+        strip = powers[left : left + STRIP]
+        for j in range(len(strip) if count_over(strip, top) else 0):
+            place, power = left + j, strip[j]
+            if power > top and power > plane.floors[place % count]:
+                highest, most = (place, power) if power > most else (highest, most)
+                shown = test.power[cell - test.first, place] if search.baseline else power
+                if passes(test, references, place, shown):
+                    best, top = place, power
     return (highest, False) if best >= 0 and most > 4 * top else (best, True)
 
 
@@ -251,10 +253,14 @@ def _examine(
             break
         peak, height = peaks[count], plane.powers[place]
         look = peak["look"]
-        tone, rest = fit_peak(residual, aperture, lattice, z, plane.powers, place, look, arena)
-        if is_impulse(residual, aperture, z, tone.power, unit, rest) or is_spread(
-            residual, aperture, sources, count, tone, look[0], unit, rest
+        top = interpolate_peak(lattice, plane.powers, place, look)
+        if is_spread(residual, sources, count, look[0], top, arena) or is_impulse(
+            residual, aperture, z, top, unit, arena
         ):
+            _scan(residual, looks, lattice, plane, arena)
+            continue
+        tone, rest = fit_peak(residual, aperture, lattice, z, plane.powers, place, look, arena)
+        if is_mismatch(residual, aperture, sources, count, tone, look[0], unit, rest):
             _scan(residual, looks, lattice, plane, arena)
             continue
         _note(tone, unit, peak)

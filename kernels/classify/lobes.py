@@ -1,5 +1,7 @@
 """The other looks that could fit a peak: an array's high lobes, and the aliases of its Doppler."""
 
+import math
+
 import numpy as np
 
 from ..algebra.linalg import squared_norm
@@ -52,6 +54,35 @@ def _alias_row(
         out[direction] = inner.real**2 + inner.imag**2
 
 
+@inline
+def _vertex(before: float, top: float, after: float) -> tuple[float, float]:
+    """The place, in steps, and the log of the rise, of a parabola through the logs of three powers."""
+    if not 0 < min(before, after) <= max(before, after) < top:
+        return 0.0, 0.0
+    low, high = math.log(before / top), math.log(after / top)
+    shift = (low - high) / (2 * (low + high))
+    return shift, min((high - low) * shift / 4, -math.log(_SCALLOP) / 2)
+
+
+@kernel
+def interpolate_peak(lattice: Lattice, powers: np.ndarray, place: int, look: np.ndarray) -> float:
+    """Write about the look of a peak between the bins, which spares the fit a step; returns its power."""
+    count, bins, top = len(lattice.directions), len(powers), powers[place]
+    look_of(lattice, place, look)
+    shift, rise = _vertex(
+        powers[(place + bins - count) % bins], top, powers[(place + count) % bins]
+    )
+    look[0] += shift * (lattice.doppler[min(1, len(lattice.doppler) - 1)] - lattice.doppler[0])
+    if lattice.directions.shape[1] == 1 and count > 2:
+        start, beside = place - place % count, lattice.neighbours[place % count]
+        shift, more = _vertex(powers[start + beside[0]], top, powers[start + beside[2]])
+        look[1], rise = (
+            look[1] + shift * (lattice.directions[1, 0] - lattice.directions[0, 0]),
+            rise + more,
+        )
+    return top * math.exp(rise)
+
+
 @kernel
 def fit_peak(
     residual: Residual,
@@ -63,7 +94,7 @@ def fit_peak(
     look: np.ndarray,
     arena: Arena,
 ) -> tuple[Tone, Arena]:
-    """The tone that best fits a bin of the residual's `powers`, and its `look`; z is R⁻¹·residual.
+    """The tone that best fits a bin of the residual's `powers`. Its `look` moves to it; z is R⁻¹·residual.
 
     A lobe that happens to lie on a bin can top the true one, which lies between two, so each high
     lobe is fitted. Channels that take turns tell the aliases of a Doppler apart, and a faster one
@@ -73,7 +104,6 @@ def fit_peak(
     other, arena = new_values(arena, 4)
     beams, arena = new_values(arena, count)
     part, arena = new_complex(arena, 1, len(aperture.gains))
-    look_of(lattice, place, look)
     tone, arena = fit_tone(residual, aperture, look, arena)
     doppler, best, least = look[0], tone.power, _SCALLOP * powers[place]
     row = powers[place - place % count :][:count]

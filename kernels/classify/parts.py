@@ -97,6 +97,20 @@ def _is_modulation(
 
 @kernel
 def is_spread(
+    residual: Residual, sources: Sources, count: int, doppler: float, power: float, arena: Arena
+) -> bool:
+    """Project out more of a source's modulation, if that gives a peak of this Doppler and power."""
+    pulses = residual.left.cols // sources.signatures.cols
+    for k in range(count):
+        apart, order = abs(wrapped(doppler - sources.doppler[k], pulses)), sources.order[k]
+        near = apart < order / 2 + 3 and order + 2 <= min(_HIGHEST_ORDER, pulses // 2)
+        if near and _is_modulation(residual, sources, k, power, arena):
+            return True
+    return False
+
+
+@kernel
+def is_mismatch(
     residual: Residual,
     aperture: Aperture,
     sources: Sources,
@@ -106,13 +120,8 @@ def is_spread(
     unit: float,
     arena: Arena,
 ) -> bool:
-    """Project out a source's modulation, or the array's errors on it, if they give the tone."""
+    """Project out all directions at a source's Doppler, if the array's errors give the tone."""
     pulses, rest = tone.times.cols, -1.0
-    for k in range(count):
-        apart, order = abs(wrapped(doppler - sources.doppler[k], pulses)), sources.order[k]
-        near = apart < order / 2 + 3 and order + 2 <= min(_HIGHEST_ORDER, pulses // 2)
-        if near and _is_modulation(residual, sources, k, tone.power, arena):
-            return True
     course, arena = new_complex(arena, 1, pulses)
     for k in range(count):
         apart = abs(wrapped(doppler - sources.doppler[k], pulses))

@@ -4,8 +4,8 @@ The objective is Σ √tr((I - UUᴴ)C_q): each term's VCF sine against U, times
 gradient is -(I - UUᴴ)CU, where C sums the C_q weighted by the inverses of those roots.
 
 A group starts from the subspace of the group before it. One step then does what an
-eigendecomposition would, unless the clutter has gained a direction. That leaves more power outside
-U than the noise had, and only then is the covariance decomposed.
+eigendecomposition would, unless the clutter has gained a direction. That leaves the power outside U
+uneven, and only then is the covariance decomposed.
 """
 
 import math
@@ -22,7 +22,6 @@ from ..algebra.linalg import (
     mirror,
     scale,
     set_diagonal,
-    squared_norm,
     substitute,
     trace,
     upper_product,
@@ -37,9 +36,10 @@ from .tiles import Terms, nth
 
 _QUIETEST = 0.25  # of the noise: the least residual that sets a weight, or silence would rule
 _MOVABLE = 1e-2  # of the noise: a step along a weaker eigenvector follows only rounding
-_DRIFT = 1.12  # of the power outside U, up or down: several times its scatter in a usual window
+_GROWN = 2.0  # the unevenness outside U, against that when it was fitted: `_KEPT` covers less
+_RESOLVED = 1e-11  # of the trace: less noise than this is lost in the subtraction
 _KEPT = 0.25  # of the sample covariance outside U, for clutter that is too weak to raise the rank
-RANK, NOISE, STATUS, _FITTED = range(4)
+RANK, NOISE, STATUS, _UNEVEN = range(4)
 
 
 class Options(NamedTuple):
@@ -55,7 +55,9 @@ class Subspace(NamedTuple):
     """What is carried from group to group."""
 
     basis: Complex  # (K, K), of which U is the first columns
-    state: np.ndarray  # `RANK`, `NOISE`, `STATUS`, and the noise at the last decomposition
+    state: (
+        np.ndarray
+    )  # `RANK`, `NOISE`, `STATUS`, and how uneven the last decomposition left the rest
 
 
 @kernel
@@ -116,6 +118,18 @@ def _move(inside: Complex, basis: Complex, outside: Complex, arena: Arena) -> No
 
 
 @kernel
+def _subtract(covariance: Complex, inside: Complex, left: Complex) -> tuple[float, float]:
+    """`left` is the covariance less its part inside U. Returns its noise, and how uneven it is.
+
+    Those are the mean of its eigenvalues outside U, and their mean square over the square of that.
+    """
+    scale(1.0, covariance, left)
+    add_upper_product(-1.0, inside, inside, left)
+    count, power = max(left.rows - inside.rows, 1), max(trace(left), 1e-150)
+    return power / count, _trace_with(left, left) * count / power**2
+
+
+@kernel
 def fit_covariance(
     terms: Terms, subspace: Subspace, options: Options, arena: Arena
 ) -> tuple[Complex, Arena]:
@@ -126,37 +140,40 @@ def fit_covariance(
     size, state = terms.sums.cols, subspace.state
     covariance, arena = new_square(arena, size)
     outside, rest = new_complex(arena, size, size)
+    left, rest = new_complex(rest, size, size)
     room, rest = new_complex(rest, size, size)
     samples = max(int(_mean(terms, outside, 0.0, covariance) / options.oversampling), 1)
     rank, steps, carried = int(state[RANK]), options.steps, False
-    if steps and options.rank < 0 and state[_FITTED] > 0 and not state[STATUS]:
+    if steps and options.rank < 0 and state[_UNEVEN] > 0 and not state[STATUS]:
         inside = rows_of(room, 0, rank)
         gradient_step(covariance, columns_of(subspace.basis, 0, rank), state[NOISE], inside, rest)
-        state[NOISE] = (trace(covariance) - squared_norm(inside)) / (size - rank)
-        carried = 1 / _DRIFT < state[NOISE] / state[_FITTED] < _DRIFT
+        state[NOISE], uneven = _subtract(covariance, inside, left)
+        carried = uneven < _GROWN * state[_UNEVEN] and state[NOISE] > _RESOLVED * trace(covariance)
     if not carried:
         scale(1.0, covariance, outside)
         clutter, _ = find_clutter(outside, size // options.span, samples, options.rank, rest)
         rank = clutter.basis.cols
-        state[RANK], state[STATUS] = rank, clutter.status
-        state[NOISE] = state[_FITTED] = clutter.noise
+        state[RANK], state[NOISE], state[STATUS] = rank, clutter.noise, clutter.status
+        adjoint(clutter.basis, room)
         for k in range(rank):  # an eigenvector's step is its own multiple
-            own = columns_of(clutter.basis, k, k + 1)
-            adjoint(own, rows_of(room, k, k + 1))
             scale(math.sqrt(clutter.values[k]), rows_of(room, k, k + 1), rows_of(room, k, k + 1))
-        movable = rank > 0 and clutter.values[rank - 1] > _MOVABLE * clutter.noise
-        steps *= movable and len(terms.slots) > 1
+        state[_UNEVEN] = _subtract(covariance, rows_of(room, 0, rank), left)[1]
+        steps *= (
+            rank > 0
+            and clutter.values[rank - 1] > _MOVABLE * clutter.noise
+            and len(terms.slots) > 1
+        )
     basis, inside, noise = columns_of(subspace.basis, 0, rank), rows_of(room, 0, rank), state[NOISE]
     _move(inside, basis, outside, rest)
     for _ in range(steps - carried):
         _mean(terms, outside, _QUIETEST * noise * max(1, size - rank), covariance)
         gradient_step(covariance, basis, noise, inside, rest)
+        _subtract(covariance, inside, left)
         _move(inside, basis, outside, rest)
-    kept, rounding = _KEPT * (options.rank < 0), ROUNDING * trace(covariance)
+    lost, rounding = 1 - _KEPT * (options.rank < 0), ROUNDING * trace(covariance)
     for i in range(size):
-        for j in range(i - i % width(outside), size, width(outside)):
-            own_lanes = mad(zeros(outside), kept, load(covariance, i, j))
-            store(covariance, i, j, mad(own_lanes, (1 - kept) * noise, load(outside, i, j)))
-    add_upper_product(1 - kept, inside, inside, covariance)
+        for j in range(i - i % width(left), size, width(left)):
+            lanes = mad(load(covariance, i, j), -lost, load(left, i, j))
+            store(covariance, i, j, mad(lanes, lost * noise, load(outside, i, j)))
     add_diagonal(covariance, rounding)
     return covariance, arena

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.smoothing import gather_rows, sum_cells
-from ..core.windows import Windows, find_window
+from ..core.windows import Windows, find_reach
 from ..machine.jit import inline, kernel
 from ..machine.matrix import Arena, Complex, new_complex, new_indices, rows_of
 from ..machine.samples import Cube
@@ -62,26 +62,29 @@ def new_tiles(
     windows: Windows, size: int, first: int, stop: int, arena: Arena
 ) -> tuple[Tiles, Arena]:
     """An empty ring for the groups of cells `first:stop`."""
-    window, arena = new_indices(arena, windows.train)
-    low, high = len(windows.usable), 0
-    numbers, slots = window[:0], 1
-    for step in range(3):  # the reach of all the windows, then the cuts, then the widest window
-        for start in range(first, stop, windows.stride):
-            count = find_window(windows, start, min(start + windows.stride, stop), window)
-            if count and step == 0:
-                low, high = min(low, window[0]), max(high, window[count - 1] + 1)
-            for k in range(count * (step == 1)):
-                numbers[window[k] - low] |= k == 0 or window[k - 1] + 1 < window[k]
-                numbers[window[k] + 1 - low] |= k == count - 1 or window[k] + 1 < window[k + 1]
-            if count and step == 2:
-                slots = max(slots, numbers[window[count - 1] - low] - numbers[window[0] - low] + 1)
-        if step == 0:
-            numbers, arena = new_indices(arena, max(high - low, 0) + 1)
-        tile = length = 0
-        for k in range(len(numbers) * (step < 2)):
-            cut = step == 1 and (numbers[k] or length == _LONGEST)
-            tile, length = tile + cut, 1 if cut else length + 1
-            numbers[k] = tile
+    groups, low, high, slots = (
+        (stop - first + windows.stride - 1) // windows.stride,
+        len(windows.usable),
+        0,
+        1,
+    )
+    cuts, arena = new_indices(arena, 4 * groups)
+    for k in range(groups):
+        start = first + k * windows.stride
+        reach = find_reach(windows, start, min(start + windows.stride, stop), True)
+        cuts[4 * k], cuts[4 * k + 1], cuts[4 * k + 2], cuts[4 * k + 3] = reach
+        low, high = min(low, reach[0]), max(high, reach[3])
+    numbers, arena = new_indices(arena, high - low + 1)
+    for k in range(len(numbers)):
+        numbers[k] = 0
+    for cut in cuts:
+        numbers[cut - low] = 1
+    tile = length = 0
+    for k in range(len(numbers)):
+        tile, length = (tile + 1, 1) if numbers[k] or length == _LONGEST else (tile, length + 1)
+        numbers[k] = tile
+    for k in range(groups):
+        slots = max(slots, numbers[cuts[4 * k + 3] - low] - numbers[cuts[4 * k] - low])
     sums, arena = new_complex(arena, slots * size, size)
     samples, arena = new_indices(arena, slots)
     held, arena = new_indices(arena, slots)

@@ -44,42 +44,51 @@ def cells_before(usable: np.ndarray, cell: int) -> int:
 
 
 @kernel
-def find_window(windows: Windows, first: int, stop: int, out: np.ndarray) -> int:
-    """Write the `train` positions nearest to cells `first:stop`, beyond their guards; count them.
+def find_reach(
+    windows: Windows, first: int, stop: int, screened: bool
+) -> tuple[int, int, int, int]:
+    """The positions `low:left` and `right:high` of the `train` cells nearest to `first:stop`.
 
-    `out` is (train,), and they ascend in it. A tie goes to the nearer range.
+    They lie beyond its guards, and a tie goes to the nearer range. A `screened` window reaches past
+    flagged cells, to twice its length at the most.
     """
-    usable = windows.usable
+    usable, count = windows.usable, 0
     low = left = cells_before(usable, first - windows.guard)
     high = right = cells_before(usable, stop + windows.guard)
-    count = min(windows.train, left + len(usable) - right)
-    for _ in range(count):
-        if high == len(usable) or (low > 0 and first - usable[low - 1] <= usable[high] - stop + 1):
-            low -= 1
-        else:
-            high += 1
-    for k in range(count):
+    for _ in range(min(2 * windows.train, left + len(usable) - right)):
+        if count == windows.train:
+            break
+        nearer = high == len(usable) or (
+            low > 0 and first - usable[low - 1] <= usable[high] - stop + 1
+        )
+        low, high = low - nearer, high + (not nearer)
+        count += not (screened and windows.flagged[usable[low if nearer else high - 1]])
+    return low, left, right, high
+
+
+@kernel
+def find_window(windows: Windows, first: int, stop: int, out: np.ndarray) -> int:
+    """Write the ascending positions of a window to the (train,) `out`, flagged or not; count them."""
+    low, left, right, high = find_reach(windows, first, stop, False)
+    for k in range(left - low + high - right):
         out[k] = low + k if low + k < left else low + k + right - left
-    return count
+    return left - low + high - right
 
 
 @kernel
 def find_training(windows: Windows, first: int, stop: int, out: np.ndarray) -> tuple[int, int]:
-    """As `find_window`, less the flagged cells; returns the count and a status.
+    """As `find_window`, but screened; returns the count and a status.
 
-    If under a quarter would be left, none is taken out.
+    If under a quarter of the window would be left, no cell is taken out.
     """
-    count = find_window(windows, first, stop, out)
+    low, left, right, high = find_reach(windows, first, stop, True)
+    kept, count = 0, min(windows.train, left - low + high - right)
     flags = status.UNTRAINED if count == 0 else status.SHORT * (count < windows.train)
-    kept = 0
-    for k in range(count):
-        kept += not windows.flagged[windows.usable[out[k]]]
+    for position in range(low, high):
+        if not (left <= position < right or windows.flagged[windows.usable[position]]):
+            out[kept], kept = position, kept + 1
     if 4 * kept < count:  # what nearly every cell holds is clutter
-        return count, flags | status.UNSCREENED
-    kept = 0
-    for k in range(count):
-        out[kept] = out[k]
-        kept += not windows.flagged[windows.usable[out[k]]]
+        return find_window(windows, first, stop, out), flags | status.UNSCREENED
     return kept, flags
 
 

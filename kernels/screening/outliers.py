@@ -11,7 +11,7 @@ import numpy as np
 
 from ..algebra.eigen import diagonalize, leading_vectors
 from ..algebra.linalg import TINY, clear, clear_padding, converted, mirror, product
-from ..algebra.order import select_in_place
+from ..algebra.order import median, select_in_place
 from ..core.rank import Clutter
 from ..machine.jit import kernel
 from ..machine.matrix import (
@@ -161,7 +161,7 @@ def _turn_to_fourth_moments(
 def find_outliers(
     cells: Single, levels: np.ndarray, channels: int, clutter: Clutter, arena: Arena
 ) -> tuple[np.ndarray, np.ndarray, Arena]:
-    """For each cell, 1 if it is an outlier; and its texture: its clutter's power, at least 1.
+    """For each cell, 1 if it is an outlier; and its texture: its clutter over the median, or 1.
 
     `cells` is (n, count): their snapshots, each divided by its level. `clutter` is the
     decomposition of their mean covariance.
@@ -187,8 +187,9 @@ def find_outliers(
         ranked[q] = max(
             scores[q], _FLANK * max(scores[max(q - 1, 0)], scores[min(q + 1, count - 1)])
         )
+    usual = median(texture)
     for q in range(count):
-        scores[q] = ranked[q]
+        scores[q], texture[q] = ranked[q], max(texture[q] / usual, 1.0)
     limit = max(_RATIO, select_in_place(ranked, count - 1 - int(_MOST * count)))
     for q in range(count):
         outlier[q] = scores[q] > limit

@@ -38,6 +38,7 @@ from .outliers import find_outliers
 
 SEGMENT = 48  # cells: enough for a median, and about one default window
 _SIZE, _LONGEST = 48, 8  # dimensions and pulses, which bring the clutter down to the noise
+_AMPLE, _FEWEST = 12, 12  # sub-CPIs: for each of those dimensions, and from each cell
 _LOADING = 0.1  # of the noise: enough to keep the factor definite, and no target is dulled
 _GIANT = 30.0  # times the median cell's level: a stronger one could hide the noise in rounding
 _ORDER, _LAGS = 4, 16  # of the Toeplitz model: the tone of a target or two
@@ -107,7 +108,12 @@ def _prewhitener(
     covariance, arena = new_complex(arena, size, size)
     texture, arena = new_values(arena, len(cells))
     work, rest = new_complex(arena, size, size)
-    rows, rest = gather_rows(cube, cells, rest)
+    # A long CPI has far more sub-CPIs than the prewhitener needs.
+    pulses = min(
+        cube.pulses,
+        size // cube.channels + max(int(_AMPLE * oversampling * size / len(cells)), _FEWEST),
+    )
+    rows, rest = gather_rows(Cube(cube.samples, pulses, cube.channels), cells, rest)
     most = _GIANT * median(levels)
     for q in range(len(cells)):
         if levels[q] > most:
@@ -116,7 +122,9 @@ def _prewhitener(
     scale(1 / samples, covariance, work)
     mirror(work)
     clutter, rest = find_clutter(work, cube.channels, max(int(samples / oversampling), 1), -1, rest)
-    outlier, own, rest = find_outliers(levelled, levels, cube.channels, clutter, rest)
+    outlier, own, rest = find_outliers(
+        rows_of(levelled, 0, rows.cols), levels, cube.channels, clutter, rest
+    )
     count = 0
     for q in range(len(cells)):
         texture[q] = own[q]
@@ -126,7 +134,7 @@ def _prewhitener(
     samples -= sum_cells(rows_of(rows, 0, count), cube.channels, work, rest)
     add_scaled(-1.0, work, covariance)
     scale(1 / samples, covariance, covariance)
-    add_diagonal(covariance, _LOADING * clutter.noise)
+    add_diagonal(covariance, _LOADING * clutter.noise if clutter.values[0] > 0 else most**2)
     whitener, arena = new_whitener(covariance, cube.channels, arena)
     return whitener, texture, arena
 

@@ -12,7 +12,7 @@ from ..machine.matrix import Arena, new_indices, new_values, open_arena
 
 _QUARTILE = -math.log(0.75)  # of an exponential power, over its mean
 _TRIES = 16  # at a quartile; each that misses moves the next by a factor of two or more
-_STRIP = 64  # bins that are passed over together, if none of them is high
+STRIP = 64  # bins that are passed over together, if none of them is high
 
 
 class Test(NamedTuple):
@@ -44,10 +44,10 @@ class References(NamedTuple):
 
 @unrolled
 def count_over(powers: np.ndarray, limit: float) -> int:
-    """How many of some single-precision powers are over a limit."""
+    """How many of some powers are over a limit, in single precision."""
     count, single = np.int32(0), np.float32(limit)
     for j in range(len(powers)):
-        count = np.int32(count + np.int32(powers[j] > single))
+        count = np.int32(count + np.int32(np.float32(powers[j]) >= single))
     return int(count)
 
 
@@ -122,8 +122,8 @@ def find_peaks(first: int, stop: int, buffer: np.ndarray, test: Test, out: np.nd
         references, _ = find_references(test, test.first + row, open_arena(buffer))
         out[row], floor = -(len(references.rows) == 0), test.floor * references.noise
         before, after = test.power[max(row - 1, 0)], test.power[min(row + 1, len(out) - 1)]
-        for left in range(0, test.power.shape[1], _STRIP):
-            strip = test.power[row, left : left + _STRIP]
+        for left in range(0, test.power.shape[1], STRIP):
+            strip = test.power[row, left : left + STRIP]
             for j in range(len(strip) if out[row] == 0 and count_over(strip, floor) else 0):
                 if strip[j] > floor and strip[j] >= max(before[left + j], after[left + j]):
                     out[row] |= passes(test, references, left + j, strip[j])
