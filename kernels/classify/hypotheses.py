@@ -72,7 +72,7 @@ def leak_variance(excess: float, level: float, depth: float, trained: float) -> 
     A model of L cells is wrong by about 1/√L, so it lets through 1 / L of the clutter. Down the
     notch, where `depth` is the share of the best gain, the filter passes it all.
     """
-    share = 1 / trained + _MARGIN * max(1 - depth / DEEP, 0.0)
+    share = _MARGIN * (1 / trained + max(1 - depth / DEEP, 0.0))
     return 1 + max(excess, 0.0) * share + _MARGIN * max(level - 2, 0.0)
 
 

@@ -39,12 +39,12 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from ..screening.segments import SEGMENT
 from .model import blend_model, whiten_model
 from .subspace import NOISE, Options, fit_covariance, new_subspace
 from .tiles import new_terms
 
 _SECTION = 512  # cells, so that the probes are a small part of the work
+_SEGMENT = 48  # cells, about one window, whose median level places a probe
 HELD_OUT = 8  # cells that a probe tests on
 _SHORTEST = 3  # pulses: two leave a notch too wide for slow targets
 _LONGEST, _LARGEST = 12, 84  # pulses and dimensions: the probes cost the cube of that
@@ -182,7 +182,7 @@ def _blend_costs(
 @kernel
 def _place_probe(usable: np.ndarray, level: np.ndarray, last: bool, arena: Arena) -> int:
     """Its place among a section's usable cells: in the first, or `last`, segment of strong clutter."""
-    count = max(1, (len(usable) + SEGMENT // 2) // SEGMENT)
+    count = max(1, (len(usable) + _SEGMENT // 2) // _SEGMENT)
     length, strongest, chosen, strong = len(usable) // count, 0.0, -1, 0
     levels, arena = new_values(arena, length)
     medians, arena = new_values(arena, count)

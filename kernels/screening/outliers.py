@@ -11,7 +11,7 @@ import numpy as np
 
 from ..algebra.eigen import diagonalize, leading_vectors
 from ..algebra.linalg import TINY, clear, clear_padding, converted, mirror, product
-from ..algebra.order import median, select_in_place
+from ..algebra.order import select_in_place
 from ..core.rank import Clutter
 from ..machine.jit import kernel
 from ..machine.matrix import (
@@ -26,8 +26,8 @@ from ..machine.matrix import (
 )
 from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, total, width, zeros
 
-_CLEAN = 0.35  # share of the cells that hold no target, even in a column of them
-_RATIO = 6.0  # of energy on an axis to the highest of those, which clutter alone seldom reaches
+_RATIO = 4.5  # of energy on an axis to the median cell's, which clutter alone seldom reaches
+_CLEAN, _SPIKY = 0.3, 3.0  # a share of the cells that holds no target; and clutter's median over it
 _MOST = 0.65  # share of the cells: the rest must still show the clutter
 _FLANK = 0.3  # of a cell's score, which its neighbours have: a main lobe, or a long target, is wide
 _SUB_CPIS = 6  # taken from each cell, since those that overlap more say much the same
@@ -37,7 +37,7 @@ _SUB_CPIS = 6  # taken from each cell, since those that overlap more say much th
 def _score(runs: Single, rank: int, scores: np.ndarray, texture: np.ndarray, arena: Arena) -> None:
     """Raise each cell's score to its largest energy ratio, over its texture.
 
-    A ratio is a cell's Σ|y|² on an axis over that of a clean cell. The texture, which is written too,
+    A ratio is a cell's Σ|y|² on an axis over the median cell's. The texture, which is written too,
     is the cell's median ratio or 1 if that is more.
     """
     cells = runs.cols
@@ -53,7 +53,11 @@ def _score(runs: Single, rank: int, scores: np.ndarray, texture: np.ndarray, are
     for j in range(rank):
         for q in range(cells):
             column[q] = get(energy, j, q).real
-        typical[j] = 1 / max(select_in_place(column, int(_CLEAN * cells)), 1e-30)
+        middle = select_in_place(column, cells // 2)
+        clean = select_in_place(column[: cells // 2 + 1], int(_CLEAN * cells))
+        typical[j] = 1 / max(
+            min(middle, _SPIKY * clean), 1e-30
+        )  # a column can fill the median cell
     for q in range(cells):
         largest = 0.0
         for j in range(rank):
@@ -161,7 +165,7 @@ def _turn_to_fourth_moments(
 def find_outliers(
     cells: Single, levels: np.ndarray, channels: int, clutter: Clutter, arena: Arena
 ) -> tuple[np.ndarray, np.ndarray, Arena]:
-    """For each cell, 1 if it is an outlier; and its texture: its clutter over the median, or 1.
+    """For each cell, 1 if it is an outlier; and its texture: its clutter's power, at least 1.
 
     `cells` is (n, count): their snapshots, each divided by its level. `clutter` is the
     decomposition of their mean covariance.
@@ -187,9 +191,8 @@ def find_outliers(
         ranked[q] = max(
             scores[q], _FLANK * max(scores[max(q - 1, 0)], scores[min(q + 1, count - 1)])
         )
-    usual = median(texture)
     for q in range(count):
-        scores[q], texture[q] = ranked[q], max(texture[q] / usual, 1.0)
+        scores[q] = ranked[q]
     limit = max(_RATIO, select_in_place(ranked, count - 1 - int(_MOST * count)))
     for q in range(count):
         outlier[q] = scores[q] > limit

@@ -36,7 +36,7 @@ from ..machine.samples import Cube
 from ..machine.simd import get, load, put, store, width
 from .outliers import find_outliers
 
-SEGMENT = 48  # cells: enough for a median, and about one default window
+SEGMENT = 96  # cells: a long column of targets still leaves many of them clean
 _SIZE, _LONGEST = 48, 8  # dimensions and pulses, which bring the clutter down to the noise
 _AMPLE, _FEWEST = 12, 12  # sub-CPIs: for each of those dimensions, and from each cell
 _LOADING = 0.1  # of the noise: enough to keep the factor definite, and no target is dulled
@@ -63,7 +63,11 @@ def rough_span(pulses: int, channels: int) -> int:
 @register_jitable
 def segment_count(usable: int) -> int:
     """An even one lets two threads finish together."""
-    return max(1, (usable + SEGMENT // 2) // SEGMENT // 2 * 2) if usable else 0
+    return (
+        2 * ((usable + SEGMENT) // (2 * SEGMENT) + (usable < SEGMENT))
+        if usable >= 64
+        else min(usable, 1)
+    )
 
 
 @inline
