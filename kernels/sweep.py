@@ -69,7 +69,7 @@ def sweep_at(
     guard: int,
     output: int,
     statistic: int,
-) -> int:
+) -> np.int32:
     """Filter the cube at an address toward one steering vector, and return a code.
 
     No exception leaves it. A stage that runs out of scratch memory is done again with more.
