@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 from numba.core.dispatcher import Dispatcher
 
+from tests.memory import Memory
 from tests.processes import dispatchers
+from tests.reference.scenes import gaussian
 
 # The processes of `pytest -n` inherit these. They fill the cores, so idle threads must not spin.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
@@ -41,3 +43,19 @@ def data_dir():
 def compilations():
     """A function that counts the specialisations, compiled or loaded, of the package's kernels."""
     return lambda: sum(len(dispatcher.overloads) for dispatcher in dispatchers())
+
+
+@pytest.fixture
+def memory():
+    return Memory()
+
+
+@pytest.fixture(params=[float, complex])
+def kind(request):
+    return request.param
+
+
+@pytest.fixture
+def draw(kind):
+    """Random arrays of each kind in turn."""
+    return lambda *args: gaussian(*args) if kind is complex else gaussian(*args).real

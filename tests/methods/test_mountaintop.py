@@ -5,7 +5,7 @@ import pytest
 
 import fastbgvcf as fb
 from tests.compare import SINGLE_RADIUS, assert_same_sweep
-from tests.reference import spacetime
+from tests.reference import screening, spacetime
 
 TARGET = 146
 STEERING = fb.steering_vector(0.25, 0.125, 16, 14)
@@ -19,7 +19,7 @@ def cube(data_dir):
 
 @pytest.mark.parametrize(
     ("method", "stride", "margin_db"),
-    [("bgvcf", 1, 15), ("bgvcf", 8, 15), ("bgvcf-published", 1, 6)],
+    [("bgvcf", 1, 15), ("bgvcf", None, 15), ("bgvcf", 8, 15), ("bgvcf-published", 1, 6)],
 )
 def test_the_target_is_flagged_and_stands_clear_of_its_neighbourhood(
     cube, method, stride, margin_db
@@ -40,7 +40,9 @@ def test_the_clutter_residue_is_near_that_of_lsmi(cube):
     assert 10 * np.log10(ours / lsmi).max() <= 1.5
 
 
-def test_the_default_against_the_twin(cube):
-    part = cube[100:196].astype(complex)
-    found = fb.process(part, STEERING, keep_weights=True)
-    assert_same_sweep(found, spacetime.sweep(part, STEERING), radius_tolerance=SINGLE_RADIUS)
+def test_screening_and_the_filter_against_their_twins(cube):
+    part, method = cube[100:196].astype(complex), fb.methods.BGVCF(span=3, blend=0.95, steps=0)
+    found = fb.process(part, STEERING, method, 40, 2, 16, True, repair=False)
+    flagged, radius, _ = screening.screen(part, np.arange(96))
+    twin = spacetime.sweep(part, STEERING, method, 40, 2, 16, flagged)._replace(radius=radius)
+    assert_same_sweep(found, twin, 1e-7, SINGLE_RADIUS)

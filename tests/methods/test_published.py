@@ -11,8 +11,10 @@ CUBE = with_targets(clutter(45, 7, 3)[0], [9, 30], 30)
 LOOKS = gaussian(1, 2, 21)
 
 
-def check_against_twin(cube, steering, *window, exclude=None, tolerance=1e-8, **options):
-    method = PublishedBGVCF(**options)
+def check_against_twin(
+    cube, steering, train=40, guard=2, stride=1, exclude=None, tolerance=1e-8, **options
+):
+    method, window = PublishedBGVCF(**options), (train, guard, stride)
     found = fb.process(cube, steering, method, *window, keep_weights=True, exclude=exclude)
     expected = published.sweep(cube, steering, *window, exclude=exclude, **options)
     assert_same_sweep(found, expected, tolerance)
@@ -53,7 +55,7 @@ def test_windows_in_small_batches_that_reuse_the_ring(monkeypatch, window, exclu
 )
 def test_each_option_takes_effect_as_in_the_twin(options):
     found = check_against_twin(CUBE, LOOKS, 16, **options)
-    plain = fb.process(CUBE, LOOKS, "bgvcf-published", 16)
+    plain = fb.process(CUBE, LOOKS, "bgvcf-published", 16, stride=1)
     assert not np.allclose(found.output, plain.output, rtol=1e-4)
 
 
@@ -62,7 +64,7 @@ def test_each_option_takes_effect_as_in_the_twin(options):
 def test_a_carried_projector_against_the_twin_on_any_number_of_threads(options):
     cube, looks, exclude = clutter(45, 11, 7)[0], gaussian(1, 77), np.arange(45) % 9 == 0
     found = check_against_twin(cube, looks, 16, exclude=exclude, **options)
-    alone = fb.process(cube, looks, PublishedBGVCF(**options), 16, exclude=exclude, threads=1)
+    alone = fb.process(cube, looks, PublishedBGVCF(**options), 16, 2, 1, exclude=exclude, threads=1)
     np.testing.assert_array_equal(alone.output, found.output)
 
 

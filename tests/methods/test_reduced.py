@@ -42,7 +42,7 @@ def test_against_the_twin(name, options, train, stride):
 @pytest.mark.parametrize("method", [EFA(bins=8), EFA(bins=99), ADPCA(span=8), ADPCA(span=99)])
 def test_with_every_dimension_the_filter_is_that_of_lsmi(method):
     looks = gaussian(0, 3, 32)
-    found, lsmi = (fb.process(CUBE, looks, m, 9, keep_weights=True) for m in (method, "lsmi"))
+    found, lsmi = (fb.process(CUBE, looks, m, 9, 2, 1, keep_weights=True) for m in (method, "lsmi"))
     assert_close(found.weights, lsmi.weights, 1e-8)
 
 

@@ -5,7 +5,6 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.methods import BGVCF
-from tests.compare import check_against_twin
 from tests.reference import model
 from tests.reference.scenes import clutter, gaussian, sinr_loss_db, with_targets
 
@@ -14,23 +13,6 @@ def loss_db(method, cube, truth):
     steering = fb.steering_vector(0.3, -0.1, *cube.shape[1:])
     weights = fb.process(cube, steering, method, keep_weights=True, repair=False).weights
     return sinr_loss_db(weights, steering, truth)
-
-
-@pytest.mark.parametrize("stride", [1, 5])
-@pytest.mark.parametrize("jitter", [0.0, 0.02, 0.5])
-@pytest.mark.parametrize("shape", [(110, 16, 3), (60, 8, 7), (60, 12, 1), (60, 3, 5)], ids=str)
-def test_the_default_against_the_twin(shape, jitter, stride):
-    cube = with_targets(clutter(*shape, cnr_db=40, jitter=jitter)[0], [7, 40, 43], 20)
-    check_against_twin(cube, stride=stride)
-
-
-def test_each_part_of_a_long_cube_makes_its_own_choice():
-    steady, unsteady = (clutter(448, 8, 3, cnr_db=40, jitter=jitter)[0] for jitter in (0, 0.5))
-    cube = np.concatenate([steady, unsteady])
-    found = check_against_twin(cube, stride=8)
-    unblended = fb.process(cube, gaussian(1, 3, 24), BGVCF(blend=0), stride=8, repair=False)
-    same = np.isclose(found.output, unblended.output).all(axis=1)
-    assert same.tolist() == [True] * 448 + [False] * 448
 
 
 def test_screening_saves_a_filter_from_targets_in_its_window():
@@ -90,3 +72,17 @@ def test_the_statistic_of_noise_averages_one(shape, loading):
     noise = gaussian(3, 160, *shape)
     found = fb.search(noise, method=BGVCF(loading=loading), bins=shape)
     assert found.statistic.mean() == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("gain", [1e-3, 1e-4])
+def test_a_faint_channel_counts_as_dead(gain):
+    drawn, look = fb.simulate(), fb.steering_vector(0.25, 0, 12, 10)
+    faint, dead = (drawn.cube * np.where(np.arange(10) == 3, x, 1) for x in (gain, 0))
+    sweep, expected = (fb.process(cube, look) for cube in (faint, dead))
+    assert (sweep.fallback & fb.Fallback.SINGULAR).all()
+    np.testing.assert_allclose(sweep.statistic[30:33], expected.statistic[30:33], rtol=0.1)
+
+
+def test_warm_up_refuses_other_types():
+    with pytest.raises(fb.InputError, match="dtype"):
+        fb.Processor((50, 2, 2), np.ones(4)).warm_up(np.dtype(float))

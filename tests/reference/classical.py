@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from fastbgvcf.kernels.screening.segments import rough_span
 from tests.reference import model, windows
-from tests.reference.screening import pilot_span
 
 
 def noise_power(cells):
-    z = model.runs(cells, pilot_span(*cells.shape[1:]))
+    z = model.runs(cells, rough_span(*cells.shape[1:]))
     values = np.linalg.eigvalsh(model.covariances(z).mean(axis=0))[::-1]
     return model.split_spectrum(values, z.shape[0] * z.shape[1])[1]
 

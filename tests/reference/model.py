@@ -4,16 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbgvcf.kernels.clutter import subspace
+from fastbgvcf.kernels.core import rank as edge
 from tests.reference.stages import descending_eigh
 
 
 class Fit(NamedTuple):
     basis: np.ndarray
     noise: float
+    covariance: np.ndarray  # of a sub-CPI
+
+
+class Model(NamedTuple):
+    """Scaled so that its power outside the clutter is the noise's."""
+
+    covariance: np.ndarray  # n x n
+    whitener: np.ndarray  # of its banded part
+    fit: Fit
 
 
 def runs(cells, span, skip=1):
-    """(cells, shifts, span * channels): the runs of `span` pulses in each cell."""
+    """(cells, shifts, span * channels): the sub-CPIs of `span` pulses in each cell."""
     starts = range(0, cells.shape[1] - span + 1, skip)
     return np.stack([cells[:, t : t + span].reshape(len(cells), -1) for t in starts], axis=1)
 
@@ -26,53 +37,63 @@ def covariances(z):
 def split_spectrum(values, samples):
     """The largest rank whose eigenvalues clear the Marchenko-Pastur edge, and the noise power."""
     size = len(values)
-    for rank in range(min(size - max(1, size // 8), samples - max(1, samples // 4)), -1, -1):
-        noise = max(values[rank:].mean(), 1e-12 * values[0])
-        edge = noise * (1 + np.sqrt((size - rank) / (samples - rank))) ** 2
-        if rank == 0 or values[rank - 1] > 1.1 * edge:
+    for rank in range(
+        min(
+            size - max(1, size // edge.NOISE_DIMENSIONS),
+            samples - max(1, samples // edge.NOISE_SAMPLES),
+        ),
+        -1,
+        -1,
+    ):
+        noise = max(values[rank:].mean(), edge.FLOOR * values[0])
+        limit = noise * (1 + np.sqrt((size - rank) / (samples - rank))) ** 2
+        if rank == 0 or values[rank - 1] > edge.EDGE_MARGIN * limit:
             return rank, noise
 
 
-def residues(smoothed, basis):
-    """tr((I - UUᴴ)C) for each cell."""
-    outside = np.eye(len(basis)) - basis @ basis.conj().T
-    return (smoothed.reshape(len(smoothed), -1) @ outside.conj().ravel()).real
+def outside(basis):
+    return np.eye(len(basis)) - basis @ basis.conj().T
+
+
+def residuals(smoothed, basis):
+    """tr((I - UUᴴ)C) for each term."""
+    return np.trace(outside(basis) @ smoothed, axis1=1, axis2=2).real
 
 
 def objective(smoothed, basis):
-    return np.sqrt(residues(smoothed, basis)).sum()
+    return np.sqrt(residuals(smoothed, basis)).sum()
 
 
-def cell_weights(smoothed, fit):
-    """The cells' weights in the objective's gradient, up to a factor, and capped."""
-    size, rank = fit.basis.shape
-    return np.maximum(residues(smoothed, fit.basis), fit.noise * max(1, size - rank) / 4) ** -0.5
+def inside(covariance, basis):
+    """The covariance of what a snapshot's coordinates in a basis predict of it."""
+    image = covariance @ basis
+    return image @ np.linalg.solve(basis.conj().T @ image, image.conj().T)
 
 
-def weighted_mean(smoothed, fit, steps):
-    if steps == 0:
-        return smoothed.mean(axis=0)
-    weights = cell_weights(smoothed, fit)
-    return np.tensordot(weights / weights.sum(), smoothed, axes=1)
+def fit_subspace(smoothed, samples, rank=None, steps=0, oversampling=1.0):
+    """The leading eigenvectors of some terms' mean, moved by steps of reweighted power iteration.
+
+    `samples` counts the sub-CPIs of each term. The covariance is the last mean inside the subspace.
+    Outside, it is the noise, shrunk toward that mean unless the rank is given.
+    """
+    mean = np.average(smoothed, 0, samples)
+    values, vectors = descending_eigh(mean)
+    found, noise = split_spectrum(values, max(int(np.sum(samples) / oversampling), 1))
+    kept, rank = (subspace._KEPT, found) if rank is None else (0, rank)
+    noise = values[rank:].mean() if rank < found else noise
+    before = basis = vectors[:, :rank]
+    for _ in range(steps if rank else 0):
+        least = subspace._QUIETEST * noise * max(1, len(mean) - rank)
+        mean = np.average(smoothed, 0, samples / np.sqrt(residuals(smoothed, basis).clip(least)))
+        before, basis = basis, np.linalg.qr(mean @ basis).Q
+    low_rank = inside(mean, before) + noise * outside(basis)
+    return Fit(basis, noise, kept * mean + (1 - kept) * low_rank)
 
 
-def fit_subspace(smoothed, shifts, rank=None, steps=1):
-    """The leading eigenvectors, moved by all the gradient steps but the last."""
-    values, vectors = descending_eigh(smoothed.mean(axis=0))
-    found, noise = split_spectrum(values, len(smoothed) * shifts)
-    rank = found if rank is None else rank
-    fit = Fit(vectors[:, :rank], values[rank:].mean() if rank < found else noise)
-    for _ in range(steps - 1):
-        fit = Fit(np.linalg.qr(weighted_mean(smoothed, fit, steps) @ fit.basis).Q, fit.noise)
-    return fit
-
-
-def constrain(covariance, fit, blend=0.0, loading=1.0):
-    """The model after the last step."""
-    size, image = len(covariance), covariance @ fit.basis
-    inside = image @ np.linalg.solve(fit.basis.conj().T @ image, image.conj().T)
-    outside = fit.noise * (np.eye(size) - fit.basis @ fit.basis.conj().T)
-    return (1 - blend) * (inside + outside) + (blend + loading) * fit.noise * np.eye(size)
+def fit_terms(terms, span, **options):
+    """`fit_subspace` for some sets of cells."""
+    z = [np.vstack(runs(cells, span)) for cells in terms]
+    return fit_subspace(np.array([covariances(x) for x in z]), np.array([*map(len, z)]), **options)
 
 
 def precision(model, pulses, channels):
@@ -95,7 +116,15 @@ def whitener(model, pulses, channels):
     return np.linalg.cholesky(precision(model, pulses, channels)[::-1, ::-1])[::-1, ::-1].conj().T
 
 
-def full_covariance(model, cells, weight):
-    """The extended model, plus `weight` times Σxxᴴ over some cells."""
-    x = cells.reshape(len(cells), -1)
-    return np.linalg.inv(precision(model, *cells.shape[1:])) + weight * x.T @ x.conj()
+def full_model(fit, cells, blend, loading):
+    """The loaded sub-CPI's covariance, extended and shrunk toward the cells' sample covariance."""
+    block = (1 - blend) * fit.covariance + (blend + loading) * fit.noise * np.eye(len(fit.basis))
+    banded = whitener(block / (1 + loading), *cells.shape[1:])
+    sample = covariances(cells.reshape(len(cells), -1)) / (1 + loading)
+    return Model(np.linalg.inv(banded.conj().T @ banded) + blend * sample, banded, fit)
+
+
+def energies(covariance, cells):
+    """xᴴR⁻¹x for each cell."""
+    x = cells.reshape(len(cells), -1).T
+    return np.sum(x.conj() * np.linalg.solve(covariance, x), axis=0).real

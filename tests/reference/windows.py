@@ -21,18 +21,28 @@ def usable_cells(count, exclude=None):
     return np.arange(count) if exclude is None else np.flatnonzero(~exclude)
 
 
-def window(tested, usable, train, guard):
-    """The usable cells nearest to a run of tested ones, outside the guards; a tie goes left."""
+def _by_distance(tested, usable, guard):
+    """The usable cells outside the guards of some tested ones, nearest first; a tie goes left."""
     distance = np.maximum(tested[0] - usable, usable - tested[-1])
-    outside = distance > guard
-    return np.sort(usable[outside][np.argsort(distance[outside], kind="stable")[:train]])
+    return usable[distance > guard][np.argsort(distance[distance > guard], kind="stable")]
+
+
+def window(tested, usable, train, guard):
+    return np.sort(_by_distance(tested, usable, guard)[:train])
+
+
+def reach(tested, usable, train, guard, flagged):
+    """The shortest window with `train` cells that are not flagged, of twice as many at the most."""
+    near = _by_distance(tested, usable, guard)[: 2 * train]
+    return np.sort(near[: np.searchsorted(np.cumsum(~flagged[near]), train) + 1])
 
 
 def training(tested, usable, train, guard, flagged):
-    """The window without its flagged cells, unless less than a quarter would be left."""
-    cells = window(tested, usable, train, guard)
+    """The cells in reach but the flagged; or the plain window, if they are under a quarter."""
+    cells = reach(tested, usable, train, guard, flagged)
+    plain = window(tested, usable, train, guard)
     kept = cells[~flagged[cells]]
-    return kept if len(kept) >= len(cells) / 4 else cells
+    return kept if len(kept) >= len(plain) / 4 else plain
 
 
 def in_columns(steering):

@@ -9,6 +9,9 @@ import fastbgvcf as fb
 from benchmarks.scenes import scene
 from fastbgvcf.simulation import Target, simulate
 from tests.compare import assert_close
+from tests.reference import spacetime, windows
+from tests.reference.cells import oversampling
+from tests.reference.scenes import clutter, gaussian, tone
 
 LOOK = fb.steering_vector(0.25, -0.125, 16, 8)  # on a bin of the search
 
@@ -56,3 +59,38 @@ def test_the_new_filter_has_unit_gain_and_only_the_echos_cells_get_one(taper):
     weights = sweep.weights.conj()
     assert_close(np.einsum("cli,li->cl", weights, looks), np.ones((400, 2)))
     assert_close(np.einsum("cli,ci->cl", weights, cube.reshape(400, -1)), sweep.output)
+
+
+@pytest.mark.parametrize("blend", [0, 0.9])
+@pytest.mark.parametrize(
+    ("pulses", "channels", "span"), [pytest.param(12, 5, 3, marks=pytest.mark.bounds), (16, 6, 4)]
+)
+def test_the_new_filter_against_the_twin(pulses, channels, span, blend):
+    sidelobes, ground = 0.01 * gaussian(1, 60), clutter(60, pulses, channels)[0]
+    sidelobes[29:32] = 0.1, 1, 0.3
+    cube = ground + 1000 * sidelobes[:, None, None] * tone(0.25, -0.2, pulses, channels)
+    method = fb.methods.BGVCF(span=span, blend=blend, steps=0)
+    grid = fb.search(cube, method=method, train=30, stride=12, bins=(48, 10))
+    looks = fb.steering_vector(grid.doppler[:, None], grid.spatial, pulses, channels).reshape(
+        480, -1
+    )
+    sweep, plain = (fb.process(cube, looks, method, 30, 2, 12, repair=x) for x in (True, False))
+
+    cells, band = (
+        windows.training(range(24, 36), np.arange(60), 30, 2, sweep.flagged),
+        oversampling(cube),
+    )
+    own = spacetime.fit([cube[cells]], method, band)
+    cleaned, own = spacetime.without_sidelobes(cube[30].ravel(), cube[cells], own, method, band)
+    assert np.linalg.norm(cleaned - ground[cells]) < 0.1 * np.linalg.norm((cube - ground)[cells])
+    expected = plain.statistic.copy()
+    expected[28:33] = spacetime.refiltered(cube[28:33], looks, expected[28:33], own)
+    np.testing.assert_allclose(sweep.statistic, expected, rtol=1e-5)
+    np.testing.assert_allclose(grid.statistic.reshape(60, -1), expected, rtol=1e-4)
+
+
+def test_an_echo_without_sidelobes_keeps_its_groups_filter():
+    cube, look = clutter(60, 12, 5)[0], tone(0.25, -0.2, 12, 5)
+    cube[30] += 1000 * look
+    sweep, plain = (fb.process(cube, look.ravel(), repair=x) for x in (True, False))
+    np.testing.assert_array_equal(sweep.statistic, plain.statistic)

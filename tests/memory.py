@@ -1,8 +1,8 @@
+"""Arrays in the layout of the kernels, for the tests that call one from Python."""
+
 import numpy as np
-import pytest
 
 from fastbgvcf.kernels.machine.matrix import PAD, Arena, Complex, Real
-from tests.reference.scenes import gaussian
 
 
 class Memory:
@@ -50,19 +50,3 @@ class Memory:
         return (
             real if isinstance(matrix, Real) else real + 1j * self._part(matrix, matrix.imag_step)
         )
-
-
-@pytest.fixture
-def memory():
-    return Memory()
-
-
-@pytest.fixture(params=[float, complex])
-def kind(request):
-    return request.param
-
-
-@pytest.fixture
-def draw(kind):
-    """Random arrays of each kind in turn."""
-    return lambda *args: gaussian(*args) if kind is complex else gaussian(*args).real

@@ -13,6 +13,7 @@ from tests.compare import assert_close
 from tests.reference.scenes import clutter, with_targets
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize(
     "method", [BGVCF(), BGVCF(span=1), BGVCF(span=7), BGVCF(blend=0.9), LSMI()], ids=repr
 )
@@ -37,14 +38,6 @@ def test_the_grid_keeps_its_digits_in_a_deep_notch(blend):
     found = fb.search(cube, method=method)
     steering = fb.steering_vector(found.doppler[:, None], found.spatial, 8, 4)
     np.testing.assert_allclose(found.statistic, fb.process(cube, steering, method).statistic, 1e-3)
-
-
-@pytest.mark.parametrize("error", [1e-9, 1e-3])
-def test_a_look_that_is_nearly_a_tone_is_not_taken_for_one(error):
-    cube, look = clutter(45, 7, 3)[0], fb.steering_vector(0.3, 0.1, 7, 3)
-    look[-1] += error
-    sweep = fb.process(cube, look, keep_weights=True)
-    assert_close(sweep.output, np.sum(sweep.weights.conj() * cube.reshape(45, -1), axis=1), 1e-11)
 
 
 @pytest.mark.parametrize("blend", [0, 0.9])

@@ -35,14 +35,25 @@ def test_table_holds_the_nearest_usable_cells(windows):
     ("cells", "flagged", "expected", "status"),
     [
         (12, [], range(2, 10), 0),
-        (12, range(2, 8), [8, 9], 0),
-        (12, range(2, 9), range(2, 10), Fallback.UNSCREENED),
+        (12, [3, 10], [2, *range(4, 10), 11], 0),
+        (30, range(2, 16), [16, 17], 0),
+        (30, range(2, 17), range(2, 10), Fallback.UNSCREENED),
         (6, [3], [2, 4, 5], Fallback.SHORT),
         (2, [], [], Fallback.UNTRAINED),
     ],
 )
-def test_training_drops_flagged_cells_and_reports_fallbacks(cells, flagged, expected, status):
+def test_training_reaches_past_flagged_cells_and_reports_fallbacks(
+    cells, flagged, expected, status
+):
     windows = Windows(np.arange(cells), np.isin(np.arange(cells), flagged), 8, 1, 1)
     out = np.empty(8, np.int64)
     count, found = find_training(windows, 0, 1, out)
     assert (out[:count].tolist(), found) == (list(expected), status)
+
+
+def test_training_holds_the_nearest_cells_that_are_not_flagged(windows):
+    out, (usable, flagged, train, guard, stride) = np.empty(windows.train, np.int64), windows
+    for tested in twin.blocks(0, COUNT, stride):
+        count, _ = find_training(windows, tested.start, tested.stop, out)
+        expected = twin.training(tested, usable, train, guard, flagged)
+        assert usable[out[:count]].tolist() == expected.tolist()
