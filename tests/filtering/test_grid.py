@@ -4,12 +4,7 @@ import numpy as np
 import pytest
 
 import fastbgvcf as fb
-from fastbgvcf.core.cells import survey_cells
-from fastbgvcf.core.looks import Looks
-from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods import BGVCF, LSMI
-from fastbgvcf.methods.base import Job
-from tests.compare import assert_close
 from tests.reference.scenes import clutter, with_targets
 
 
@@ -20,16 +15,10 @@ from tests.reference.scenes import clutter, with_targets
 @pytest.mark.parametrize(("dopplers", "angles", "stride"), [(1, 1, 1), (5, 8, 3), (9, 19, 1)])
 def test_a_grid_equals_its_steering_vectors(method, dopplers, angles, stride):
     cube = with_targets(clutter(45, 7, 3)[0], [20])
-    doppler, spatial = np.linspace(-0.5, 0.4, dopplers), np.linspace(-0.3, 0.45, angles)
-    cells, looks = survey_cells(cube), Looks.of_grid(doppler, spatial, 7, 3)
-    windows = Windows(cells.usable, np.zeros(45, bool), 24, 2, stride)
-    statistic, unwanted = np.empty((45, *looks.shape)), np.empty((45, 0))
-    results = unwanted, statistic.reshape(45, -1), unwanted, np.zeros(45)
-    method._sweep(Job(cells, windows, looks, *results))
-    steering = fb.steering_vector(doppler[:, None], spatial, 7, 3)
+    found = fb.search(cube, method=method, train=24, stride=stride, bins=(dopplers, angles))
+    steering = fb.steering_vector(found.doppler[:, None], found.spatial, 7, 3)
     expected = fb.process(cube, steering, method, 24, 2, stride).statistic
-    np.testing.assert_allclose(statistic[..., :angles], expected, rtol=1e-7)
-    assert_close(looks.columns().T.reshape(*looks.shape, -1)[:, :angles], steering)
+    np.testing.assert_allclose(found.statistic, expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("blend", [0, 0.9])

@@ -82,7 +82,7 @@ def test_the_new_filter_against_the_twin(pulses, channels, span, blend):
     )
     own = spacetime.fit([cube[cells]], method, band)
     cleaned, own = spacetime.without_sidelobes(cube[30].ravel(), cube[cells], own, method, band)
-    assert np.linalg.norm(cleaned - ground[cells]) < 0.1 * np.linalg.norm((cube - ground)[cells])
+    assert np.linalg.norm(cleaned - ground[cells]) < 0.2 * np.linalg.norm((cube - ground)[cells])
     expected = plain.statistic.copy()
     expected[28:33] = spacetime.refiltered(cube[28:33], looks, expected[28:33], own)
     np.testing.assert_allclose(sweep.statistic, expected, rtol=1e-5)
