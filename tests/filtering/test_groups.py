@@ -85,21 +85,37 @@ def test_cells_that_are_sampled_twice_over_count_once():
     check(cube[1:] + cube[:-1], FRESH, 8, 2, 4)
 
 
+def check_tiles(exclude, flagged, train, guard, stride):
+    """At full rank, and without loading, the model is the plain smoothed covariance."""
+    count, look = len(flagged), gaussian(1, 4)
+    cube, method = (
+        gaussian(0, count, 4, 1),
+        BGVCF(screen=False, span=2, blend=0, rank=2, steps=0, loading=0),
+    )
+    cells = survey_cells(cube, exclude=exclude)
+    plan = Windows(cells.usable, flagged, train, guard, stride)
+    results = np.empty((count, 1), complex), np.empty((count, 1)), np.empty((count, 4), complex)
+    method._sweep(Job(cells, plan, Looks.of_vectors(look, 4, 1), *results, np.empty(0)))
+    for tested in windows.blocks(0, count, stride):
+        own = cube[windows.training(tested, cells.usable, train, guard, flagged)]
+        solved = model.precision(model.covariances(np.vstack(model.runs(own, 2))), 4, 1) @ look
+        assert_close(results[2][tested[0]], solved / np.vdot(look, solved), 1e-8)
+
+
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.85])
 def test_tiles_sum_to_the_smoothed_covariance_whatever_the_gaps_and_flags(share):
-    """At full rank, and without loading, the model is that covariance itself."""
-    cube, look, rng = gaussian(0, 90, 4, 1), gaussian(1, 4), np.random.default_rng(0)
-    method = BGVCF(screen=False, span=2, blend=0, rank=2, steps=0, loading=0)
+    rng = np.random.default_rng(0)
     for _ in range(40):
-        cells, flagged = survey_cells(cube, exclude=rng.random(90) < 0.2), rng.random(90) < share
-        train, guard, stride = rng.integers([4, 0, 1], [50, 3, 12]).tolist()
-        plan = Windows(cells.usable, flagged, train, guard, stride)
-        results = np.empty((90, 1), complex), np.empty((90, 1)), np.empty((90, 4), complex)
-        method._sweep(Job(cells, plan, Looks.of_vectors(look, 4, 1), *results, np.empty(0)))
-        for tested in windows.blocks(0, 90, stride):
-            own = cube[windows.training(tested, cells.usable, train, guard, flagged)]
-            solved = model.precision(model.covariances(np.vstack(model.runs(own, 2))), 4, 1) @ look
-            assert_close(results[2][tested[0]], solved / np.vdot(look, solved), 1e-8)
+        window = rng.integers([4, 0, 1], [50, 3, 12]).tolist()
+        check_tiles(rng.random(90) < 0.2, rng.random(90) < share, *window)
+
+
+@pytest.mark.parametrize(
+    ("clean", "window"), [([10, 16, 18, 27, 35], (13, 0, 4)), ([1, 21, 33], (12, 1, 10))], ids=str
+)
+def test_a_window_that_falls_back_to_its_flagged_cells_sums_its_own_tiles(clean, window):
+    """Its neighbour takes as many cells from one tile, from the same cell on, but other ones."""
+    check_tiles(None, ~np.isin(np.arange(40), clean), *window)
 
 
 @each_method
