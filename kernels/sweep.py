@@ -112,11 +112,12 @@ def sweep_at(
     while words <= most:
         try:
             buffer = np.empty(words)
+            _correlate(0, 1, buffer, cube, usable, level, lags)
+            band, threshold = oversampling(lags), defaults.THRESHOLD
+            options = Options(0, -1.0, defaults.LOADING, -1, defaults.STEPS, band)
             if done < 1:
-                _correlate(0, 1, buffer, cube, usable, level, lags)
-                _screen(0, segments, buffer, cube, usable, level, psi, defaults.THRESHOLD, found)
+                _screen(0, segments, buffer, cube, usable, level, band, psi, threshold, found)
                 done = 1
-            options = Options(0, -1.0, defaults.LOADING, -1, defaults.STEPS, oversampling(lags))
             if done < 2:
                 _probe(0, len(costs), buffer, cube, windows, level, options, costs)
                 done = 2
