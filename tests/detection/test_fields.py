@@ -46,15 +46,15 @@ def test_a_main_lobe_far_wider_than_the_guards(snr_db):
 
 
 @pytest.mark.parametrize("gap", [45, 70])
-def test_a_strong_echo_does_not_hide_its_follower(gap):
+def test_a_strong_echo_does_not_mask_a_weaker_one(gap):
     drawn = draw("plain", cells=280, targets=[mover(110, 45), mover(110 + gap, 22)])
     assert [hit.cell for hit in fb.detect(drawn.cube, RARE)] == [110, 110 + gap]
 
 
 def test_weak_ground_is_still_ground():
-    found, ghosts = tally("discretes", range(3), cells=200, cnr_db=10)
+    found, false_alarms = tally("discretes", range(3), cells=200, cnr_db=10)
     assert found > 0.9
-    assert ghosts <= 1
+    assert false_alarms <= 1
 
 
 def test_a_jammer_does_not_make_a_standing_radars_reflectors_move():

@@ -84,7 +84,7 @@ def test_a_long_target_is_one_hit(extent, cfar):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_dead_channel_makes_no_ghosts(seed):
+def test_a_dead_channel_makes_no_false_alarms(seed):
     cube = cube_with(target := (40, 0.28, -0.06, 40), seed=seed, pulses=16, channels=8)
     cube[:, :, 3] = 0
     assert_found(fb.detect(cube, RARE), target)

@@ -1,108 +1,78 @@
-"""The kernels that turn a map into objects, with dense matrices and SciPy's optimiser."""
+"""The threshold, the classifier and the ground's ridge from their formulas, in dense NumPy."""
 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.optimize
 
 
-def times(pulses):
-    """From the middle of the CPI, in units of the whole."""
-    return (np.arange(pulses) - (pulses - 1) / 2) / pulses
+def thresholds(test):
+    """Of each bin of a CFAR `Test`, from the sorted or averaged powers of its nearest references."""
+    windows, out = test.windows, np.zeros(test.power.shape)
+    usable = windows.usable - test.first
+    for cell in range(len(out)):
+        others = usable[abs(usable - cell) > windows.guard]
+        near = others[np.argsort(abs(others - cell), kind="stable")[: windows.train]]
+        rank, noise = test.ranks[len(near)], np.sort(test.levels[near, 1])[len(near) // 2]
+        powers = test.power[near].astype(float)
+        own = test.factors[len(near)] * (np.sort(powers, 0)[rank - 1] if rank else powers.mean(0))
+        out[cell] = np.where(own > (test.floor + test.slack) * noise, own, test.floor * noise)
+    return out
 
 
 def steering(aperture, pulses, look):
     """(n,), for a Doppler and the coordinates of a direction, in cells of resolution."""
-    cycles = look[0] * np.add.outer(times(pulses), aperture.delays) + aperture.places @ look[1:]
+    times = (np.arange(pulses) - (pulses - 1) / 2) / pulses
+    cycles = look[0] * np.add.outer(times, aperture.delays) + aperture.places @ look[1:]
     return (aperture.gains * np.exp(2j * np.pi * cycles)).ravel()
 
 
-def with_slopes(vector, point, step=1e-5):
-    """Columns: `vector(point)`, then its derivative by each coordinate."""
+def slopes(function, point, step=1e-6):
+    """The derivative by each coordinate, one in each row."""
     moves = step * np.eye(len(point))
-    slopes = [(vector(point + move) - vector(point - move)) / (2 * step) for move in moves]
-    return np.column_stack([vector(point), *slopes])
+    return np.array([(function(point + x) - function(point - x)) / (2 * step) for x in moves])
 
 
-def outside(columns):
-    """The projector that removes their span."""
-    basis = scipy.linalg.orth(columns)
-    return np.eye(len(basis)) - basis @ basis.conj().T
+def without(inverse, columns):
+    """R⁻¹, once R has unlimited power along some columns."""
+    solved = inverse @ columns
+    return inverse - solved @ np.linalg.pinv(columns.conj().T @ solved, 1e-9) @ solved.conj().T
 
 
 class Fit(NamedTuple):
     look: np.ndarray
+    power: float
     amplitude: complex
     covariance: np.ndarray
     weights: np.ndarray  # which pass unit noise
 
 
-def fit_tone(whitener, x, aperture, start):
-    """The likeliest look near `start`, and its Cramér-Rao bound with an unknown amplitude."""
+def fit_tone(inverse, x, aperture, start):
+    """The likeliest look near `start` under R⁻¹, and its Cramér-Rao bound with an unknown amplitude."""
 
-    def white(look):
-        return whitener @ steering(aperture, len(x) // len(aperture.gains), look)
+    def vector(look):
+        return steering(aperture, len(x) // len(aperture.gains), look)
 
-    def misfit(look):
-        return np.linalg.norm(outside(white(look)[:, None]) @ whitener @ x) ** 2
+    def weights(look):
+        solved = inverse @ vector(look)
+        return solved / np.sqrt(np.vdot(vector(look), solved).real)
 
-    look = scipy.optimize.minimize(misfit, start, method="Nelder-Mead", tol=1e-6).x
-    s, *slopes = with_slopes(white, look).T
-    amplitude = np.vdot(s, whitener @ x) / np.vdot(s, s)
-    jacobian = np.column_stack([s, 1j * s, *(amplitude * slope for slope in slopes)])
-    bound = np.linalg.inv(2 * (jacobian.conj().T @ jacobian).real)[2:, 2:]
-    return Fit(look, amplitude, bound, whitener.conj().T @ s / np.linalg.norm(s))
-
-
-def peaked(statistic, passes, neighbours):
-    """The cells of a (cells, doppler, directions) map with a passing bin that none near it tops."""
-    found, rows = np.zeros(len(statistic), bool), statistic.shape[1]
-    heights = np.where(passes, statistic, 0)
-    for cell, row, direction in np.argwhere(passes):
-        near = heights[max(cell - 1, 0) : cell + 2][:, np.arange(row - 1, row + 2) % rows]
-        found[cell] |= statistic[cell, row, direction] >= near[..., neighbours[direction]].max()
-    return found
+    best = scipy.optimize.minimize(lambda k: -(abs(np.vdot(weights(k), x)) ** 2), start)
+    s, w = vector(best.x), weights(best.x)
+    amplitude = np.vdot(w, x) / np.vdot(w, s)
+    jacobian = np.vstack([s, 1j * s, amplitude * slopes(vector, best.x)]).T
+    bound = np.linalg.inv(2 * (jacobian.conj().T @ inverse @ jacobian).real)[2:, 2:]
+    return Fit(best.x, -best.fun, amplitude, bound, w)
 
 
-def run_through(passes, cell):
-    """The first and last of the adjacent cells, round one, that pass."""
-    gaps = np.r_[-1, np.flatnonzero(~passes), len(passes)]
-    return gaps[gaps < cell].max() + 1, gaps[gaps > cell].min() - 1
+def surprise(energy, directions, variance=None):
+    """The negative log-likelihood of Gaussian samples; by default at the best variance of 1 or more."""
+    variance = np.geomspace(1, 1e7, 20_000) if variance is None else variance
+    return np.min(energy / variance + directions * np.log(variance))
 
 
-def is_part(weak, strong, aperture, statistic, pulses, guard, wrap):
-    """Whether an object is the flank, the length or a range sidelobe of a stronger one."""
-    centres = strong.cell + len(statistic) * np.arange(-1, 2)
-    return any(
-        _is_part(weak, strong, centre, aperture, statistic, pulses, guard, wrap)
-        for centre in centres[(centres == strong.cell) | (abs(centres - weak.cell) <= wrap)]
-    )
-
-
-def _is_part(weak, strong, centre, aperture, statistic, pulses, guard, wrap):
-    gap, ratio, direct = (
-        abs(weak.cell - centre),
-        weak.strength / strong.strength,
-        centre == strong.cell,
-    )
-    axes = aperture.places.shape[1]
-    a, b = (steering(aperture, 1, np.r_[0, x.look[1 : 1 + axes]]) for x in (weak, strong))
-    turn = np.angle(np.exp(2j * np.pi * (weak.look[0] - strong.look[0]) / pulses))
-    same_doppler = abs(turn) * pulses / (2 * np.pi) <= 0.75 + max(weak.order, strong.order) / np.pi
-    same_direction = weak.blind or strong.blind or abs(np.vdot(a, b) / np.vdot(a, a)) ** 2 > 0.2
-    if not (gap and ratio < 1 and same_doppler and same_direction):
-        return False
-    if gap == 1 and direct:
-        return True
-    if strong.clutter and not weak.clutter:
-        return False
-    profile, twin = statistic[:, weak.place], 2 * centre - weak.cell
-    between = profile[min(weak.cell, strong.cell) : max(weak.cell, strong.cell)]
-    touching = weak.first <= strong.last and strong.first <= weak.last
-    if direct and touching and between.min() > 0.05 * profile[weak.cell]:
-        return True
-    if gap <= 2 * guard:
-        return ratio < (guard / (2 * max(gap, 2))) ** 2
-    mirrored = profile.take(range(twin - 1, twin + 2), mode="wrap").max() > 0.2 * profile[weak.cell]
-    return ratio < 0.02 and -wrap < twin < len(profile) - 1 + wrap and mirrored
+def ridge(parameters, p, q, t):
+    """A fixed point's Doppler, not wrapped. The parameters are a, c, b, κ, h and log(ρ / 2)."""
+    a, c, b, spare, height, growth = parameters
+    below = height / (1 + 2 * np.exp(growth) * t) ** 2
+    return a * p + c * q + b * np.sqrt(1 + spare - p**2 - q**2 - below)

@@ -20,7 +20,7 @@ PLAIN = scene("plain", cells=160, targets=())
 AT_REST = scene("at rest", cells=160, targets=(), discretes=())
 CELL = np.arange(160)
 
-RIVALS = {
+CAUSES = {
     "fixed scatterer": replace(PLAIN, discretes=[BUILDING]),
     "fixed scatterer, at rest": replace(AT_REST, discretes=[replace(BUILDING, cnr_db=70)]),
     "patch": replace(PLAIN, profile_db=20.0 * (abs(CELL - 80) < 3)),
@@ -44,21 +44,21 @@ def assert_exact(cube, truth):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("shared", [False, True], ids=["alone", "with a target"])
-@pytest.mark.parametrize("name", RIVALS)
-def test_a_rival_gives_no_ghost_and_hides_no_target(name, shared, seed):
-    truth = replace(RIVALS[name], targets=[*RIVALS[name].targets, *[MOVER] * shared])
+@pytest.mark.parametrize("name", CAUSES)
+def test_another_cause_gives_no_false_alarm_and_hides_no_target(name, shared, seed):
+    truth = replace(CAUSES[name], targets=[*CAUSES[name].targets, *[MOVER] * shared])
     assert_exact(simulate(truth, seed).cube, truth)
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_an_edge_of_the_clutter_gives_no_ghost(seed):
+def test_an_edge_of_the_clutter_gives_no_false_alarm(seed):
     truth = replace(PLAIN, cnr_db=50, profile_db=-30.0 * (CELL < 80))
     assert_exact(simulate(truth, seed).cube, truth)
 
 
 @pytest.mark.parametrize("shared", [False, True], ids=["alone", "with a target"])
 @pytest.mark.parametrize(("pulse", "height"), [(0, 30), (7, 30), (7, 1000), (15, 300)])
-def test_an_impulse_gives_no_ghost_and_hides_no_target(pulse, height, shared):
+def test_an_impulse_gives_no_false_alarm_and_hides_no_target(pulse, height, shared):
     truth = replace(PLAIN, targets=[MOVER] * shared)
     cube = simulate(truth).cube
     cube[80, pulse] += height * tone(0, 0.31, 1, 8)[0]
@@ -126,10 +126,10 @@ def test_what_is_set_aside_from_the_air_lies_on_the_ridge():
     ],
     ids=lambda value: value if isinstance(value, str) else " ".join(value),
 )
-def test_most_targets_are_found_among_few_ghosts(name, changes):
-    found, ghosts = tally(name, range(4), cells=200, **changes)
+def test_most_targets_are_found_among_few_false_alarms(name, changes):
+    found, false_alarms = tally(name, range(4), cells=200, **changes)
     assert found >= 0.8
-    assert ghosts <= 1
+    assert false_alarms <= 1
 
 
 @pytest.mark.parametrize("cfar", ["os", "ca"])
@@ -151,7 +151,7 @@ def test_results_do_not_depend_on_the_number_of_threads():
 
 
 @pytest.mark.parametrize("spatial", [0.1, 0.125, 0.14])
-def test_phase_noise_on_an_echo_gives_no_ghost_in_the_beams_beside_it(spatial):
+def test_phase_noise_on_an_echo_gives_no_false_alarm_in_the_beams_beside_it(spatial):
     for seed in range(8):
         cube, noise = gaussian(seed, 60, 64, 8), 0.01 * gaussian(seed + 50, 64, 1).real
         cube[30] += 500 * np.exp(1j * noise) * tone(0.27, spatial, 64, 8)
