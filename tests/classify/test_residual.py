@@ -1,4 +1,4 @@
-"""One cell under its model: what is projected out of it, and the tone that is fitted to the rest."""
+"""One cell under its model: what is projected out of it, and the tone fitted to the rest."""
 
 import numpy as np
 import pytest

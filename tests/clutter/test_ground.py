@@ -59,7 +59,7 @@ def test_a_hit_has_the_grounds_doppler_and_its_own_speed(name):
     for seed in range(3):
         report, truth = reported(name, seed)
         for target, hit in zip(
-            truth.targets, fb.metrics.score(report.hits, truth).matches, strict=False
+            truth.targets, fb.metrics.score(report.hits, truth).matches, strict=True
         ):
             if hit is not None:
                 arc = np.transpose([truth.ground(target.cell, angle) for angle in range(-50, 51)])
@@ -94,7 +94,7 @@ def test_movers_in_an_empty_sky_make_no_ridge(count, spread, pulses, channels):
     for seed in range(6):
         rng, cube = np.random.default_rng(seed), gaussian(seed, 120, pulses, channels)
         looks = rng.normal(rng.uniform([0.1, -0.3], [0.9, 0.3]), spread, (count, 2))
-        for cell, look in zip(rng.choice(120, count, replace=False), looks, strict=False):
+        for cell, look in zip(rng.choice(120, count, replace=False), looks, strict=True):
             cube[cell] += 10 ** rng.uniform(0.5, 1.5) * tone(*look, pulses, channels)
         report = detector.report(cube)
         assert report.ground is None

@@ -1,4 +1,4 @@
-"""The share of the targets that is found, and the false alarms, on whole scenes and measured data."""
+"""The targets found, and the false alarms, on whole scenes and measured data."""
 
 import tracemalloc
 

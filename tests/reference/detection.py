@@ -7,7 +7,7 @@ import scipy.optimize
 
 
 def thresholds(test):
-    """Of each bin of a CFAR `Test`, from the sorted or averaged powers of its nearest references."""
+    """Of each bin of a CFAR `Test`, from the powers of its nearest references."""
     windows, out = test.windows, np.zeros(test.power.shape)
     usable = windows.usable - test.first
     for cell in range(len(out)):
@@ -48,7 +48,7 @@ class Fit(NamedTuple):
 
 
 def fit_tone(inverse, x, aperture, start):
-    """The likeliest look near `start` under R⁻¹, and its Cramér-Rao bound with an unknown amplitude."""
+    """The likeliest look near `start` under R⁻¹, and its Cramér-Rao bound."""
 
     def vector(look):
         return steering(aperture, len(x) // len(aperture.gains), look)
@@ -66,7 +66,7 @@ def fit_tone(inverse, x, aperture, start):
 
 
 def surprise(energy, directions, variance=None):
-    """The negative log-likelihood of Gaussian samples; by default at the best variance of 1 or more."""
+    """The negative log-likelihood of Gaussian samples, by default at the best variance ≥ 1."""
     variance = np.geomspace(1, 1e7, 20_000) if variance is None else variance
     return np.min(energy / variance + directions * np.log(variance))
 
