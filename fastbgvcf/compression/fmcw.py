@@ -10,6 +10,7 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics import Diagnostic, warn_of
 from fastbgvcf.diagnostics.converter import checked, is_interleaved, lost_samples
+from fastbgvcf.diagnostics.signs import Signs, signs_of
 from fastbgvcf.diagnostics.waveform import leaks_at_far_end
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.waveforms import window
@@ -88,8 +89,6 @@ class RangeFFT:
         samples = np.require(samples, dtype, ["C", "A"])
         lost = _partly_lost(samples.reshape(len(samples), -1)).reshape(samples.shape[1:])
         samples, invalid, found = checked(samples, repair)
-        if repair and not (real or found) and is_interleaved(samples):
-            found = (Diagnostic("interleaved"),)
         mend, spoiled, holes = repair and not found, np.zeros_like(lost), None
         if invalid is not None and mend and skip_invalid:  # a few are filled; many lose the chirp
             lost = lost | (invalid.mean(axis=0) > 0.25)
@@ -104,11 +103,12 @@ class RangeFFT:
                 chirps -= self._mean[:, None, None] * chirps.sum(axis=0)
         cells = self._transformed(chirps)
         if mend:
-            cells, jamming = without_jamming(cells)
-            found += jamming
-        if mend and not real:
-            cells, image = without_image(cells, mirrored=True)
-            found += image + (Diagnostic("conjugated"),) * leaks_at_far_end(cells)
+            signs = signs_of(cells, None if real else samples)
+            if not real and signs.interleaved and is_interleaved(samples):
+                cells, found = self(samples, False)[0], (Diagnostic("interleaved"),)
+            else:
+                cells, more = _mended(cells, None if real else samples, signs)
+                found += more
         cells[:, spoiled] = 0 if skip_invalid else complex(np.nan, np.nan)
         return cells, found
 
@@ -136,6 +136,18 @@ class RangeFFT:
             cells = scipy.fft.fft(chirps, axis=0, overwrite_x=True)
         cells[0] = 0
         return cells.copy()
+
+
+def _mended(
+    cells: np.ndarray, beats: np.ndarray | None, signs: Signs
+) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+    """The cells less any jamming, and less any image if they come from complex `beats`."""
+    cells, found = without_jamming(cells) if signs.jamming else (cells, ())
+    if beats is None:
+        return cells, found
+    signs = signs_of(cells, beats) if found else signs
+    cells, image = without_image(cells, signs.change, mirrored=True) if signs.image else (cells, ())
+    return cells, found + image + (Diagnostic("conjugated"),) * leaks_at_far_end(cells)
 
 
 def _sweeps_down(radar: Radar | None, length: int) -> bool:

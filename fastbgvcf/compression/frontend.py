@@ -11,7 +11,8 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics import Diagnostic
 from fastbgvcf.diagnostics.converter import converter_faults
-from fastbgvcf.diagnostics.waveform import looks_like_beats
+from fastbgvcf.diagnostics.signs import signs_of
+from fastbgvcf.diagnostics.waveform import has_line, looks_like_beats
 from fastbgvcf.radar.parameters import Radar
 
 
@@ -46,8 +47,13 @@ class Frontend:
         if self._transform is not None:
             return self._transform(samples, self._repair, self._skip_invalid)
         cube = checks.native("cube", samples)
-        if not self._repair or converter_faults(cube) != ():  # `repair_cells` will name the fault
+        if not self._repair:
             return cube, ()
-        if looks_like_beats(cube):
+        signs = signs_of(cube)
+        with np.errstate(invalid="ignore", over="ignore"):
+            line = has_line(signs.spectra)
+        if not (line or any(signs[:3])) or converter_faults(cube) != ():
+            return cube, ()  # `repair_cells` names the converter's faults
+        if line and looks_like_beats(cube):
             return cube, (Diagnostic("beats"),)
-        return mend_samples(cube, raw=False)
+        return mend_samples(cube, signs, raw=False)

@@ -12,6 +12,7 @@ from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import scratch
 from fastbgvcf.diagnostics import Diagnostic, warn_of
 from fastbgvcf.diagnostics.converter import checked, is_interleaved, lost_samples
+from fastbgvcf.diagnostics.signs import Signs, signs_of
 from fastbgvcf.diagnostics.waveform import PulseCheck
 from fastbgvcf.radar.waveforms import chirp, window
 from fastbgvcf.repair.image import without_image
@@ -63,15 +64,20 @@ def compress(
     return cells
 
 
-def mend_samples(cube: np.ndarray, raw: bool) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+def mend_samples(
+    cube: np.ndarray, signs: Signs, raw: bool
+) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
     """A pulsed radar's finite samples less any image and jamming, and if `raw`, impulses."""
-    if is_interleaved(cube):
+    if signs.interleaved and is_interleaved(cube):
         return cube, (Diagnostic("interleaved"),)
-    cube, impulses = without_impulses(cube) if raw else (cube, ())
-    cube, jamming = without_jamming(cube)
-    real = not cube[len(cube) // 2].imag.any()
-    cube, image = (cube, ()) if real else without_image(cube, mirrored=False)
-    return cube, (impulses + jamming)[-1:] + image
+    cube, found = without_impulses(cube) if raw else (cube, ())
+    signs = signs_of(cube) if found else signs
+    if signs.jamming and (mended := without_jamming(cube))[1]:
+        (cube, found), signs = mended, signs_of(mended[0])
+    if not signs.image or not cube[len(cube) // 2].imag.any():
+        return cube, found
+    cube, image = without_image(cube, signs.change, mirrored=False)
+    return cube, found + image
 
 
 class Compressor:
@@ -98,7 +104,7 @@ class Compressor:
             some = invalid & ~invalid.all(axis=0) & ~invalid.all(axis=(1, 2), keepdims=True)
             cube, invalid, found = filled(cube, some), invalid & ~some, found + lost_samples(some)
         if repair and not any(fault.warns for fault in found):
-            cube, more = mend_samples(cube, raw=True)
+            cube, more = mend_samples(cube, signs_of(cube), raw=True)
             found += more + self._check(cube)
         samples = cube.reshape(len(cube), -1)
         cells = self._correlate(samples)

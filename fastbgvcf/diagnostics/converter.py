@@ -32,6 +32,12 @@ def converter_faults(samples: np.ndarray) -> tuple[Diagnostic, ...] | None:
     return (Diagnostic("wrapped"),) if share > 0.99 and _wraps(parts, low, high, bits) else ()
 
 
+def repeats_extreme(samples: np.ndarray) -> bool:
+    """The sign of clipping, in a part of a cube."""
+    parts = samples.view(samples.real.dtype)
+    return max(np.count_nonzero(parts == limit) for limit in (parts.min(), parts.max())) > 1
+
+
 def checked(
     samples: np.ndarray, check: bool
 ) -> tuple[np.ndarray, np.ndarray | None, tuple[Diagnostic, ...]]:

@@ -1,13 +1,29 @@
 """Signs that the samples hold another waveform than the options say."""
 
+import math
+
 import numpy as np
 
 from fastbgvcf.diagnostics.findings import Diagnostic
-from fastbgvcf.radar.steering import doppler_bins, tones
+from fastbgvcf.radar.steering import hann, tones
 
 _PULSES, _CHANNELS = 32, 4  # the most that are examined
-_LINE = 2.7  # times the magnitude that one bin in eight passes: noise does so once in 10⁶
+_LINE = 7.0  # times the geometric mean of the magnitudes on each side: noise seldom has 5
 _SKIRT = np.arange(3, 11)  # bins from a line: past the taper's main lobe, and still near
+_AROUND = 9 + np.r_[0, -_SKIRT, _SKIRT]
+
+
+def has_line(spectra: np.ndarray) -> bool:
+    """The sign of beats: in some (Doppler, range) bins, a frequency that is far over its sides."""
+    import scipy.fft
+
+    if (count := spectra.shape[1]) < 32:
+        return False
+    sizes = abs(scipy.fft.fft(spectra * hann(count), overwrite_x=True))
+    places = sizes[:, 9:-8].argmax(axis=1)[:, None] + _AROUND
+    levels = np.log(sizes[np.arange(len(sizes))[:, None], places % count] + 1e-300)
+    sides = levels[:, 1:].reshape(-1, 2, len(_SKIRT)).sum(axis=2).max(axis=1)
+    return bool((levels[:, 0] - sides / len(_SKIRT)).max() > math.log(_LINE))
 
 
 def looks_like_beats(cube: np.ndarray) -> bool:
@@ -17,24 +33,9 @@ def looks_like_beats(cube: np.ndarray) -> bool:
     frequency. A pulsed echo, compressed or not, is as wide as the pulse's band; a noise jammer has
     no one Doppler frequency; and a receiver's offset lies at zero, which is passed over.
     """
-    import scipy.fft
-
-    if len(cube) < 32:
+    if cube.shape[1] < 8 or not (block := _excerpt(cube)).any():
         return False
-    # A glance at one channel shows whether any Doppler bin has a line at all.
-    some = cube[:, :_PULSES, 0].T
-    spectrum = abs(scipy.fft.fft(doppler_bins(some), overwrite_x=True))[:, 9:-8]
-    usual = np.partition(spectrum, -len(cube) // 8, axis=1)[:, -len(cube) // 8]
-    if (spectrum.max(axis=1) <= _LINE * usual).all():
-        return False
-    if not (block := _excerpt(cube)).any():
-        return False
-    block -= np.average(block.mean(axis=1), axis=0, weights=np.hanning(len(block)))  # the offset
-    return _line_in_bin(block)
-
-
-def _line_in_bin(block: np.ndarray) -> bool:
-    """A line in only a few Doppler bins: a mover that the clutter of other bins would hide."""
+    block -= np.average(block.mean(axis=1), axis=0, weights=hann(len(block)))  # the offset
     pulses = block.shape[1]
     bins = np.fft.fft(block * np.hanning(pulses + 2)[1:-1, None], axis=1)
     profile, power = (np.mean(abs(x) ** 2, axis=2) for x in (bins, _spectrum(bins)))
@@ -43,7 +44,7 @@ def _line_in_bin(block: np.ndarray) -> bool:
     over_others = np.max(power * (heights > np.log(6)), axis=1) / np.quantile(
         power, 0.25, axis=1
     ).clip(1e-300)
-    return pulses >= 8 and bool((over_others > 100).any())
+    return bool((over_others > 100).any())
 
 
 def _heights(power: np.ndarray, profile: np.ndarray, skirt: np.ndarray) -> np.ndarray:
@@ -117,11 +118,11 @@ def leaks_at_far_end(cells: np.ndarray) -> bool:
 
 
 def _excerpt(cube: np.ndarray) -> np.ndarray:
-    """A few pulses of the strongest channels, scaled to 1, with zeros for what is not finite."""
-    block = np.nan_to_num(cube[:, :_PULSES].astype(complex), nan=0, posinf=0, neginf=0)
+    """A few pulses of the strongest channels, scaled to 1."""
+    block = cube[:, :_PULSES].astype(complex)
     peaks = abs(block).max(axis=(0, 1))
     return block[..., np.argsort(peaks)[-_CHANNELS:]] / (peaks.max() or 1)
 
 
 def _spectrum(block: np.ndarray, size: int | None = None) -> np.ndarray:
-    return np.fft.fft(block * np.hanning(len(block))[:, None, None], size, axis=0)
+    return np.fft.fft(block * hann(len(block))[:, None, None], size, axis=0)

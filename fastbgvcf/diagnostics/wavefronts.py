@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fastbgvcf.radar.array import Array
-from fastbgvcf.radar.steering import doppler_bins
+from fastbgvcf.radar.steering import hann
 
 _STRONG = 20.0  # over the noise in each channel, after the Doppler FFT
 _MISFIT = 0.1  # of an echo's energy. Gain errors of 25% leave 0.06, and one channel inverted 4 / C.
@@ -44,9 +44,15 @@ def _plane_waves(array: Array, live: tuple[int, ...]) -> np.ndarray:
 
 def _echoes(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The wavefronts, powers and Dopplers of each cell's strongest echo and strongest mover."""
+    import scipy.fft
+
     count, pulses, _ = cells.shape
-    bins = np.ascontiguousarray(doppler_bins(cells.swapaxes(0, 1)).swapaxes(0, 1))
-    power = np.einsum("cpi,cpi->cp", bins.view(float), bins.view(float))
+    taper = hann(pulses) / (abs(cells[:, pulses // 2]).max() or 1)  # single precision holds powers
+    bins = (cells.view(cells.real.dtype) * taper.astype(cells.real.dtype)[:, None]).astype(
+        "f", copy=False
+    )
+    bins = scipy.fft.fft(bins.view("F"), axis=1, overwrite_x=True)
+    power = np.einsum("cpi,cpi->cp", bins.view("f"), bins.view("f"))
     rows, peaks = np.arange(count), power.argmax(axis=1)
     if pulses >= 8 and len(still := rows[peaks == 0]):
         movers = 2 + power[still, 2:-1].argmax(axis=1)

@@ -1,1 +1,1 @@
-"""Mending a cube's flaws before and after a sweep. Each step costs little unless it finds one."""
+"""Mending a cube's flaws before and after a sweep. A step runs only where its sign shows."""

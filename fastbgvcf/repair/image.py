@@ -1,29 +1,23 @@
 """The mirror image that unbalanced I and Q give every echo: x + β·conj(x), in each channel."""
 
-from typing import Any
-
 import numpy as np
 
 from fastbgvcf.diagnostics import Diagnostic
+from fastbgvcf.kernels.repair.signs import CHANNELS, LOADING, SPAN
 
 _ROWS = 128  # the strongest, whose images are the plainest
-_GLANCE = 192  # pulses, over the very strongest rows, that tell whether to look at those
-_CHANNELS, _SPAN = 8, 3  # of the covariance that whitens them
 _CHANCE = 12.0  # times what a fit gains on noise, allowing for runs and cells that overlap
-_HINT = 5.0  # likewise, at a glance. One echo gains at most 1 for each run.
-_LOADING = 1e-4  # of the echoes' power. Whitening by their images would stall the fit.
 _LARGEST = 0.35  # of β. No mixer is 6 dB or 40 degrees out of balance.
 
 
-def _fit(echoes: np.ndarray, mirrors: np.ndarray, strict: bool) -> tuple[np.ndarray, float]:
+def _fit(echoes: np.ndarray, mirrors: np.ndarray) -> tuple[np.ndarray, float]:
     """Each channel's β, by weighted least squares; and how far over chance it stands.
 
     The `mirrors` are the rows in which the `echoes` have their images, which may be the same rows.
-    A `strict` fit also measures chance from row to row, as slow clutter has few independent runs.
+    Chance is also measured from row to row, as slow clutter has few independent runs.
     """
     count, pulses, channels = echoes.shape
-    span = min(_SPAN, pulses - 1)
-    size, runs = span * channels, np.add.outer(np.arange(pulses - span + 1), np.arange(span))
+    size, runs = SPAN * channels, np.add.outer(np.arange(pulses - SPAN + 1), np.arange(SPAN))
 
     def blocks(x: np.ndarray) -> np.ndarray:
         # What stands still in two rows would always pass for an echo and its image.
@@ -34,52 +28,48 @@ def _fit(echoes: np.ndarray, mirrors: np.ndarray, strict: bool) -> tuple[np.ndar
     y = x if mirrors is echoes else blocks(mirrors)
     own = x.T @ x.conj()
     noise = own.copy() if y is x else y.T @ y.conj()
-    noise.flat[:: size + 1] += _LOADING * own.trace().real / size + 1e-300
+    noise.flat[:: size + 1] += LOADING * own.trace().real / size + 1e-300
     inverse = np.linalg.inv(noise)
-    slope = (inverse * (x.T @ y)).reshape(span, channels, size).sum(axis=(0, 2))
-    system = (inverse * own).reshape(span, channels, span, channels).sum(axis=(0, 2))
-    system.flat[:: channels + 1] += span  # each image has an image of its own
+    slope = (inverse * (x.T @ y)).reshape(SPAN, channels, size).sum(axis=(0, 2))
+    system = (inverse * own).reshape(SPAN, channels, SPAN, channels).sum(axis=(0, 2))
+    system.flat[:: channels + 1] += SPAN  # each image has an image of its own
     shares = np.linalg.solve(system, slope)
-    chance = (_CHANCE if strict else _HINT) * (channels + 6) / len(x)
-    if strict:
-        slopes = (y @ inverse.T * x).reshape(count, -1, channels).sum(axis=1).T
-        each = np.sort(np.sum(slopes.conj() * np.linalg.solve(system, slopes), axis=0).real)
-        chance = max(chance, 4 * (1 + 6 / channels) * each[: count - count // 8 - 1].sum())
+    slopes = (y @ inverse.T * x).reshape(count, -1, channels).sum(axis=1).T
+    each = np.sort(np.sum(slopes.conj() * np.linalg.solve(system, slopes), axis=0).real)
+    chance = max(_CHANCE / len(x), 4 / channels * each[: count - count // 8 - 1].sum()) * (
+        channels + 6
+    )
     return shares, np.vdot(slope, shares).real / chance
 
 
-def without_image(cube: np.ndarray, mirrored: bool) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
+def without_image(
+    cube: np.ndarray, change: np.ndarray, mirrored: bool
+) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
     """A finite cube less its image, or the same array if it has none.
 
     The image of row k lies in that row; or in row -k if `mirrored`, as after a range FFT.
+    It is fitted in the rows that `change` most from pulse to pulse.
     """
     count, pulses, channels = cube.shape
-    if pulses < 4:
-        return cube, ()
-    some = cube[:, [0, pulses // 3, pulses - 2], :_CHANNELS]
-    change = (some[:, 1:] - some[:, :1]).reshape(count, -1)
-    order = np.argsort(abs(change) @ np.full(change.shape[1], -1, change.real.dtype))
+    order = np.argsort(-change)
     rows = order[:_ROWS]
     if mirrored:  # the stronger of each pair
         rank = np.argsort(order)
         rows = rows[rank[rows] < rank[-rows]]
-    if len(rows) * pulses < 4 * _SPAN * min(channels, _CHANNELS):
+    if len(rows) * pulses < 4 * SPAN * min(channels, CHANNELS):
         return cube, ()
 
-    def fit(rows: np.ndarray, part: slice, shares: Any = 0, strict: bool = False) -> tuple:
+    def fit(part: slice) -> tuple:
         x = cube[rows, :, part]
         y = cube[-rows, :, part] if mirrored else x
-        if np.ndim(shares):
-            x, y = x - shares * y.conj(), y - shares * x.conj()
-        return _fit(x, y if mirrored else x, strict)
+        x, y = x - shares[part] * y.conj(), y - shares[part] * x.conj()
+        return _fit(x, y if mirrored else x)
 
-    groups = -(-channels // _CHANNELS)
-    first, few = slice(0, None, groups), rows[: max(_GLANCE // pulses, 4)]
-    if fit(few, first)[1] < 1 or fit(rows, first, strict=True)[1] < 1:
+    groups, shares = -(-channels // CHANNELS), np.zeros(channels, complex)
+    if fit(slice(0, None, groups))[1] < 1:
         return cube, ()
-    shares = np.zeros(channels, complex)
     for part in 4 * [slice(k, None, groups) for k in range(groups)]:
-        shares[part] += fit(rows, part, shares[part])[0]
+        shares[part] += fit(part)[0]
     if abs(shares).max() > _LARGEST:
         return cube, (Diagnostic("interleaved"),)
     images = shares.astype(cube.dtype) * (cube[-np.arange(count)] if mirrored else cube).conj()

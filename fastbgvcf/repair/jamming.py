@@ -7,9 +7,10 @@ has a line in Doppler, and wide clutter has many directions.
 import numpy as np
 
 from fastbgvcf.diagnostics import Diagnostic
+from fastbgvcf.kernels.repair.signs import RAISED
 from fastbgvcf.radar.steering import doppler_bins
 
-_RAISED, _SKIRT = 30.0, 3.0  # times the usual row's floor: in such a row, and in those beside it
+_SKIRT = 3.0  # times the usual row's floor, in the rows beside a jammed one
 _LINE = 0.65  # of a row's power in three Doppler bins: an echo has 0.98 there
 _ONE_WAY = 0.9  # of its power, from one direction
 
@@ -17,10 +18,7 @@ _ONE_WAY = 0.9  # of its power, from one direction
 def without_jamming(cube: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ...]]:
     """A finite cube with that direction projected out of those rows, or the same array."""
     count, pulses, channels = cube.shape
-    if count < 16 or pulses < 8 or channels < 3:
-        return cube, ()
-    floors = np.sort(abs(doppler_bins(cube[:, :32, 0].T)), axis=0)[min(pulses, 32) // 3] ** 2
-    if floors.max() <= _RAISED * np.sort(floors)[count // 2] or not cube.any(axis=0).all():
+    if count < 16 or pulses < 8 or channels < 3 or not cube.any(axis=0).all():
         return cube, ()
     from scipy.ndimage import find_objects, label
 
@@ -28,7 +26,7 @@ def without_jamming(cube: np.ndarray) -> tuple[np.ndarray, tuple[Diagnostic, ...
     floors = np.sort(power, axis=0)[pulses // 3]
     lines = (power + np.roll(power, 1, axis=0) + np.roll(power, -1, axis=0)).max(axis=0)
     usual, mended = np.median(floors), cube
-    white = (floors > _RAISED * usual) & (lines < _LINE * power.sum(axis=0))
+    white = (floors > RAISED * usual) & (lines < _LINE * power.sum(axis=0))
     for (rows,) in find_objects(label(floors > _SKIRT * usual)[0]):
         x = cube[rows][white[rows]].reshape(-1, channels).astype(complex)
         values, vectors = np.linalg.eigh(x.T @ x.conj())

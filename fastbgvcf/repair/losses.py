@@ -18,6 +18,8 @@ def lost_zeros(cube: np.ndarray) -> np.ndarray:
 
     A converter's small steps give zeros too, and the lone ones show how often.
     """
+    from scipy.ndimage import grey_opening
+
     zero = cube == 0
     between = (~zero[:-2] & ~zero[2:])[zero[1:-1].any(axis=(1, 2))]
     lone = np.count_nonzero(between & zero[1:-1][zero[1:-1].any(axis=(1, 2))])
@@ -25,20 +27,8 @@ def lost_zeros(cube: np.ndarray) -> np.ndarray:
     length = math.ceil(math.log(_CHANCE / zero.size) / math.log(rate))
     lost = np.zeros_like(zero)
     for covered, rows in ((1, zero), (zero.shape[2], zero.all(axis=2, keepdims=True))):
-        if (cells := -(-length // covered)) <= len(zero):
-            starts = np.lib.stride_tricks.sliding_window_view(rows, cells, axis=0).all(axis=-1)
-            lost |= _widened(np.pad(starts, ((0, cells - 1), (0, 0), (0, 0))), cells - 1, 0)
+        lost |= grey_opening(rows, (-(-length // covered), 1, 1), mode="constant")
     return lost
-
-
-def _widened(marked: np.ndarray, later: int, earlier: int) -> np.ndarray:
-    """Marks spread along the first axis, over so many later and earlier rows."""
-    wide = marked.copy()
-    for shift in range(1, later + 1):
-        wide[shift:] |= marked[:-shift]
-    for shift in range(1, earlier + 1):
-        wide[:-shift] |= marked[shift:]
-    return wide
 
 
 def standing_out(misfits: np.ndarray, channels: int, pooled: int) -> np.ndarray:
@@ -47,9 +37,9 @@ def standing_out(misfits: np.ndarray, channels: int, pooled: int) -> np.ndarray:
     A misfit is the mean of `channels` unit exponentials, and passes the limit once in 1,000.
     """
     limit = 1 + 4 / math.sqrt(channels) + 4 / channels
-    middle = np.sort(misfits, axis=1)[:, (misfits.shape[1] - 1) // 2, None]
+    middle = np.sort(misfits.astype(np.float32), axis=1)[:, (misfits.shape[1] - 1) // 2, None]
     over = misfits > np.maximum(limit * middle, 1.5)
-    if np.count_nonzero(over) < 3:
+    if not (over[1:] & over[:-1]).any():
         return np.zeros(over.shape, np.bool_)
     # An echo that the model has not learnt fits worst at the CPI's ends, and alike at both.
     ends = np.r_[: (edge := min(_ENDS, misfits.shape[1] // 4)), -edge:0]
@@ -59,10 +49,9 @@ def standing_out(misfits: np.ndarray, channels: int, pooled: int) -> np.ndarray:
 
 def _pooled(values: np.ndarray, count: int) -> np.ndarray:
     """The sum of the `count` rows round each."""
-    padded = np.zeros((len(values) + count, values.shape[1]))
-    padded[count // 2 + 1 : count // 2 + 1 + len(values)] = values
-    sums = padded.cumsum(axis=0)
-    return sums[count:] - sums[:-count]
+    from scipy.ndimage import convolve1d
+
+    return convolve1d(values.astype(float), np.ones(count), axis=0, mode="constant")
 
 
 def worst_pulse(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> int:
@@ -90,5 +79,5 @@ def spoiled_pulses(cube: np.ndarray, lost: np.ndarray, threads: int | None) -> n
         found &= 2 * (gone.sum(axis=1, keepdims=True) + 1) <= cube.shape[1]
         if not found.any():
             break
-        spoiled |= _widened(found, 3, 3)
+        spoiled |= _pooled(found, 7) > 0
     return spoiled & ~lost.all(axis=2)

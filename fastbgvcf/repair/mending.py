@@ -7,15 +7,16 @@ import numpy as np
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.diagnostics import Diagnostic
 from fastbgvcf.diagnostics.channels import idle_channels, later_copies, out_of_step
-from fastbgvcf.diagnostics.converter import converter_faults
+from fastbgvcf.diagnostics.converter import converter_faults, repeats_extreme
 from fastbgvcf.diagnostics.wavefronts import misfit_echoes
 from fastbgvcf.kernels.core import status
 from fastbgvcf.radar.array import Array
 from fastbgvcf.repair import gains, losses
 from fastbgvcf.repair.impulses import loud_pulses
-from fastbgvcf.repair.segments import FILL_SIZE, SEGMENT, Segments
+from fastbgvcf.repair.segments import FILL_SIZE, SEGMENT, Segments, whole_segments
 
 _STRONGEST = 16  # cells that show the channels' faults, at the least
+_LOUDEST = 2**13  # samples that show the converter's
 _CHANNELS = 8  # that weigh the pulses: enough to cancel the clutter, and one vector wide
 _SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
 _FEWEST_PULSES = 4
@@ -42,10 +43,6 @@ class Repair:
     missing: np.ndarray | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
 
-    def after(self, found: tuple[Diagnostic, ...]) -> "Repair":
-        """The same, with some earlier diagnostics first."""
-        return replace(self, diagnostics=found + self.diagnostics) if found else self
-
     def refer(self, weights: np.ndarray) -> np.ndarray:
         """From (cells, looks, n) filters of the mended cells, those of the cells as given."""
         given, looks = self.given, weights.shape[1]
@@ -67,7 +64,7 @@ def _sound(cells: Cells) -> np.ndarray:
 
 
 def _part(cells: Cells, rows: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    cube = cells.snapshots[rows].reshape(len(rows), cells.cube.pulses, cells.cube.channels)
+    cube = cells.snapshots.reshape(len(cells), cells.cube.pulses, -1)[rows, :, : channels[-1] + 1]
     return cube if len(channels) == cube.shape[2] else cube.take(channels, axis=2)
 
 
@@ -80,13 +77,21 @@ def _strongest(cells: Cells, level: np.ndarray) -> np.ndarray:
     return rows
 
 
+def _converter_faults(cells: Cells, rows: np.ndarray) -> tuple[Diagnostic, ...]:
+    """A converter is overdriven first in the cells of unusual level, so they are tried first."""
+    level = cells.level[rows]
+    order = abs(level - np.sort(level)[len(rows) // 2]).argsort()
+    loudest = cells.snapshots[rows[order[-(_LOUDEST // cells.length + 2) :]]]
+    if (found := converter_faults(loudest) or ()) or repeats_extreme(loudest):
+        return converter_faults(cells.snapshots[rows]) or found
+    return ()
+
+
 def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Diagnostic, ...]]:
     """The cells with their idle channels silenced, and the faults of the receivers."""
     rows, channels = _strongest(cells, cells.level), cells.cube.channels
-    strongest = _part(cells, rows, np.arange(channels))
-    if (found := converter_faults(cells.snapshots)) is None:  # some cells are skipped
-        found = converter_faults(strongest) or ()
-    strongest = strongest.astype(complex, copy=False)
+    found = _converter_faults(cells, _sound(cells))
+    strongest = _part(cells, rows, np.arange(channels)).astype(complex, copy=False)
     deaf, doubled = idle_channels(strongest)
     if deaf or doubled or len(cells.live) < channels:
         heard = np.isin(np.arange(channels), np.setdiff1d(cells.live, deaf))
@@ -107,7 +112,7 @@ def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Dia
         return cells, (*found, Diagnostic("out_of_step", tuple(cells.live[late].tolist())))
     if array is not None:  # fixed echoes may be many to a cell, and movers are seldom
         cube = cells.snapshots.reshape(len(cells), -1, channels)
-        moving = abs(cube[:, 0] - cube[:, cube.shape[1] // 3]).sum(axis=1)
+        moving = np.einsum("ci->c", abs(cube[:, 0] - cube[:, cube.shape[1] // 3]))
         rows = np.array(sorted({*rows.tolist(), *_strongest(cells, moving).tolist()}))
         if misfit_echoes(_part(cells, rows, cells.live), array, cells.live):
             found += (Diagnostic("uncalibrated"),)
@@ -119,7 +124,7 @@ def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
     cube = _part(cells, _spaced(cells.usable), channels)
     if (loud := loud_pulses(cube)) is not None and (loud[1:] & loud[:-1]).any():
         return True, True
-    segments = Segments.over(cube.shape, losses.SIZE, None)
+    segments = whole_segments(cube.shape, losses.SIZE)
     misfits, systems = segments.weigh(cube, None, cells.threads)
     if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
         return True, True
@@ -173,7 +178,8 @@ def repair_cells(cells: Cells, wanted: bool = True, array: Array | None = None) 
     if not wanted or not len(cells.live) or not len(rows := _sound(cells)):
         return Repair(cells, cells, np.ones(cells.cube.pulses, complex))
     cells, found = _check_channels(cells, array) if len(cells.usable) else (cells, ())
-    return _check_pulses(cells, rows).after(found)
+    repair = _check_pulses(cells, rows)
+    return replace(repair, diagnostics=found + repair.diagnostics) if found else repair
 
 
 def _check_pulses(cells: Cells, rows: np.ndarray) -> Repair:

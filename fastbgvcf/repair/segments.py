@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastbgvcf.core.runtime import either, run
-from fastbgvcf.kernels.machine.samples import Cube
+from fastbgvcf.core.runtime import run
+from fastbgvcf.diagnostics.signs import as_cube
 from fastbgvcf.kernels.repair.filling import fill_segments
 from fastbgvcf.kernels.repair.pulses import weigh_pulses
 
@@ -35,10 +35,6 @@ class Segments(NamedTuple):
     @classmethod
     def over(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Segments":
         """Each has enough whole sub-CPIs to train a model. A cube with too few has none."""
-        return _whole(shape, size) if missing is None else cls._cut(shape, size, missing)
-
-    @classmethod
-    def _cut(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Segments":
         count, pulses, channels = shape
         span = model_span(count, pulses, channels, size)
         runs = np.full(count, pulses - span + 1)
@@ -68,7 +64,7 @@ class Segments(NamedTuple):
         misfits = np.zeros((count, pulses))
         systems = np.empty((len(self.bounds), pulses, self.span), complex)
         mask = np.empty((0, 0), np.bool_) if missing is None else missing.reshape(count, -1)
-        job = _cube(cube), self.bounds, mask, np.empty((0, 0, 0), complex), misfits, systems
+        job = as_cube(cube), self.bounds, mask, np.empty((0, 0, 0), complex), misfits, systems
         run(weigh_pulses, len(systems), job, flops=self._flops(cube.shape), threads=threads)
         return misfits, systems
 
@@ -88,22 +84,18 @@ class Segments(NamedTuple):
         lacking = np.r_[0, np.cumsum(mask.any(axis=1))]
         bounds = self.bounds[lacking[self.bounds[:, 1]] > lacking[self.bounds[:, 0]]]
         weights = np.empty((count, 0, 0), complex) if weights is None else weights
-        job = _cube(cube), bounds, self.span, mask, filled, weights
+        job = as_cube(cube), bounds, self.span, mask, filled, weights
         run(fill_segments, len(bounds), job, flops=self._flops(cube.shape), threads=threads)
         return filled.reshape(cube.shape)
 
 
 @functools.lru_cache(32)
-def _whole(shape: tuple[int, ...], size: int) -> Segments:
+def whole_segments(shape: tuple[int, ...], size: int) -> Segments:
     """Those of a cube that lacks no sample, which a stream of CPIs asks for every time."""
-    return Segments._cut(shape, size, None)
+    return Segments.over(shape, size, None)
 
 
 def filled(cube: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """A copy with its `missing` samples predicted from the rest, in the same precision."""
     segments = Segments.over(cube.shape, FILL_SIZE, missing)
     return segments.fill(cube, missing, 1).astype(cube.dtype)
-
-
-def _cube(cube: np.ndarray) -> Cube:
-    return Cube(either(np.ascontiguousarray(cube).reshape(len(cube), -1)), *cube.shape[1:])

@@ -1,1 +1,1 @@
-"""The kernels that mend a cube's flaws: pulse gains, missing samples and echoes' sidelobes."""
+"""The kernels that find and mend a cube's flaws: their signs, pulse gains and missing samples."""
