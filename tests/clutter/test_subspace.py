@@ -96,3 +96,11 @@ def test_the_twins_step_follows_the_gradient_of_the_objective():
     weighted = np.tensordot(model.residuals(smoothed, start) ** -0.5, smoothed, 1)
     downhill = start - gradient @ np.linalg.inv(start.conj().T @ weighted @ start)
     assert_same_span(moved, np.linalg.qr(downhill).Q, 1e-6)
+
+
+def test_further_steps_from_a_carried_subspace_reach_the_same_minimum(memory):
+    uneven = SECOND * np.linspace(1, 1.3, 30)[:, None, None]
+    carried = fit_in_turn(memory, FIRST, uneven, steps=60)
+    assert carried.noise != pytest.approx(model.fit_terms([uneven], SPAN).noise)  # not decomposed
+    least = model.fit_terms(np.split(uneven, 3), SPAN, rank=carried.basis.shape[1], steps=60)
+    assert_same_span(carried.basis, least.basis, 1e-7)

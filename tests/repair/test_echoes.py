@@ -7,6 +7,7 @@ import pytest
 
 import fastbgvcf as fb
 from benchmarks.scenes import scene
+from fastbgvcf.kernels.clutter import echoes
 from fastbgvcf.simulation import Target, simulate
 from tests.compare import assert_close
 from tests.reference import spacetime, windows
@@ -94,3 +95,18 @@ def test_an_echo_without_sidelobes_keeps_its_groups_filter():
     cube[30] += 1000 * look
     sweep, plain = (fb.process(cube, look.ravel(), repair=x) for x in (True, False))
     np.testing.assert_array_equal(sweep.statistic, plain.statistic)
+
+
+@pytest.mark.parametrize(("power", "sidelobes"), [(0.3, True), (3, False)])
+def test_neighbours_too_strong_to_be_sidelobes_keep_their_notch(power, sidelobes):
+    """They fill the whole reach of the window, so they train it although they are flagged."""
+    cube, look = clutter(96, 12, 5)[0], tone(0.25, -0.2, 12, 5)
+    amplitudes = np.sqrt(power * echoes._SIDELOBES) * np.exp(1j * np.arange(13) ** 2)
+    amplitudes[6] = 1
+    cube[24:37] += 300 * amplitudes[:, None, None] * look
+    method = fb.methods.BGVCF(span=3, blend=0)
+    sweep, plain = (
+        fb.process(cube, look.ravel(), method, 4, 2, 1, repair=x) for x in (True, False)
+    )
+    assert sweep.fallback[30] & fb.Fallback.UNSCREENED
+    assert (sweep.statistic[30] > plain.statistic[30]) == sidelobes
