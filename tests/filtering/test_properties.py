@@ -15,6 +15,7 @@ from fastbgvcf.core.looks import Looks
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods import BGVCF, PublishedBGVCF, resolve
 from fastbgvcf.methods.base import Job
+from fastbgvcf.radar.steering import tones
 from tests.cubes import METHODS, assert_same, assert_sound, gaussian, look, ridge
 
 pytestmark = [pytest.mark.bounds, pytest.mark.filterwarnings("error::RuntimeWarning")]
@@ -130,7 +131,7 @@ def test_a_grid_gives_what_its_steering_vectors_give(case, dopplers, spatials, g
     cells = survey_cells(cube, exclude=options["exclude"])
     window = (options[name] for name in ("train", "guard", "stride"))
     windows = Windows(cells.usable, np.zeros(count, bool), *window)
-    looks = Looks.of_grid(doppler, spatial, pulses, channels)
+    looks = Looks.of_grid(tones(doppler, pulses), tones(spatial, channels))
     statistic, nothing = np.full((count, np.prod(looks.shape)), np.nan), np.empty((count, 0), "D")
     job = Job(cells, windows, looks, nothing, statistic, nothing, np.zeros(count))
     with scratch_full_of(garbage):
