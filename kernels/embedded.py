@@ -95,7 +95,7 @@ def _brauer(lags: np.ndarray, buffer: np.ndarray) -> float:
 def _weights(
     cube: Cube, cells: np.ndarray, span: int, look: Cube, out: np.ndarray, buffer: np.ndarray
 ) -> None:
-    options = Options(span, 0.0, defaults.LOADING, -1, defaults.STEPS, 1.0)
+    options = Options(span, 0.0, defaults.LOADING, -1, defaults.STEPS, False, 1.0)
     model, _, arena = fit_cells(cube, cells, options, open_arena(buffer))
     row, arena = gather_rows(look, cells[:1], arena)
     solved, arena = new_rows(arena, 1, len(out))

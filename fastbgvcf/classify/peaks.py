@@ -61,7 +61,9 @@ def find_peaks(searcher: Searcher, repair: Repair, grid: Grid, cfar: Cfar) -> Pe
         windows = windows._replace(
             train=train, stride=default_stride(len(cells), train, windows.guard)
         )
-    prepared = method._prepare(cells, windows, np.zeros(len(cells)))
+    prepared = method._prepare(
+        cells, windows, np.zeros(len(cells)), searcher.window.chosen or given is not None
+    )
     references = as_references(
         windows if given is None else windows._replace(flagged=given.flagged)
     )

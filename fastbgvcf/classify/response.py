@@ -14,7 +14,6 @@ from fastbgvcf.radar.waveforms import window
 _REACH = 512  # cells: as far as a pulse's sidelobes are looked for
 _STRADDLE = 2.4  # the most that an echo between two cells loses in both
 _CODED = 0.02  # of its power: the far sidelobes of a phase code
-DISTORTED = 1e-3  # and those that real hardware adds to any pulse
 
 
 @functools.lru_cache(32)

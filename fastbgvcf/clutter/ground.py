@@ -126,7 +126,9 @@ def fit(
     )
     count, stretch = len(geometry.axes[:2]), 0.5 / (spacing or 0.5)
     first, second = [*(stretch / geometry.lengths).tolist(), 0.0, 0.0][:2]
-    frame = Frame((first, second), geometry.period * stretch, shape[1], shape[0])
+    frame = Frame(
+        (first, second), (geometry.periods[0] * stretch, geometry.periods[1]), shape[1], shape[0]
+    )
     rises = [*[*geometry.axes[:2, 1].tolist(), 2, 2][:2], float(geometry.normal[1])]
     priors = [_KNOWN if up == 2 else _CLIMB + (_LEVEL - _CLIMB) * (1 - up * up) for up in rises]
     spare = _KNOWN if spacing or count != 1 else _SPACING

@@ -22,6 +22,7 @@ from fastbgvcf.filtering.search import Searcher
 from fastbgvcf.hits.bearings import spacing_of
 from fastbgvcf.hits.listing import Hit, Lister
 from fastbgvcf.hits.sector import Sector
+from fastbgvcf.kernels.classify.merging import DISTORTED
 from fastbgvcf.kernels.core import status
 from fastbgvcf.methods import BGVCF, resolve
 from fastbgvcf.radar.parameters import Radar
@@ -179,7 +180,7 @@ class Detector:
         if self._envelope is not None and step == 1:
             ranges = ranges._replace(
                 envelope=self._envelope,
-                mirrored=response.DISTORTED,
+                mirrored=DISTORTED,
                 wraps=self._fmcw and len(cube) == self._shape[0],
             )
 

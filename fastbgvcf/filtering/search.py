@@ -106,6 +106,7 @@ class Searcher:
             unwanted,
             np.zeros(len(cells)),
             self._repair,
+            self.window.chosen,
         )
 
     def __call__(self, repair: Repair) -> Map:

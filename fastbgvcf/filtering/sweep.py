@@ -33,6 +33,7 @@ class Window(NamedTuple):
     guard: int
     stride: int
     short: bool
+    chosen: bool  # the stride, from the shape
 
     @classmethod
     def of(
@@ -59,7 +60,7 @@ class Window(NamedTuple):
             )
         if chosen:
             stride = default_stride(count, int(train), guard)
-        return cls(int(train), guard, min(stride, count), short)
+        return cls(int(train), guard, min(stride, count), short, chosen)
 
     def over(self, cells: Cells, flagged: np.ndarray) -> Windows:
         if self.short:
@@ -175,7 +176,17 @@ class Processor:
         if deaf := self._repair and 0 < len(cells.live) < cells.cube.channels:
             looks = looks.heard_by(cells.live, cells.cube.channels)
         windows = self._window.over(cells, sweep.flagged)
-        job = Job(repair.cells, windows, looks, output, statistic, weights, radius, self._repair)
+        job = Job(
+            repair.cells,
+            windows,
+            looks,
+            output,
+            statistic,
+            weights,
+            radius,
+            self._repair,
+            self._window.chosen,
+        )
         if repair.missing is not None:
             self._filter_incomplete(job, repair)
         else:

@@ -30,6 +30,7 @@ class Job:
     weights: np.ndarray
     radius: np.ndarray
     repair: bool = False  # keep a strong echo's range sidelobes out of its own filter
+    carried: bool = False  # the stride was not stated, so groups may pass their subspace on
 
 
 @dataclass(frozen=True, eq=False)

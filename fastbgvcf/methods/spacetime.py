@@ -122,7 +122,9 @@ class BGVCF(Method):
             screen_cells(cells, self.regularization, self.threshold, findings)
         return findings
 
-    def _prepare(self, cells: Cells, windows: Windows, radius: np.ndarray) -> Prepared:
+    def _prepare(
+        self, cells: Cells, windows: Windows, radius: np.ndarray, carried: bool = False
+    ) -> Prepared:
         """Screen the cells, and let them choose what this method leaves open."""
         _, pulses, channels = cells.cube
         if self.span:
@@ -135,6 +137,7 @@ class BGVCF(Method):
             float(self.loading),
             int(rank),
             int(self.steps),
+            carried,
             cells.oversampling,
         )
         if rank > (size := span_range(pulses, channels, windows.train, options)[0] * channels):
@@ -149,7 +152,7 @@ class BGVCF(Method):
         return self._findings(cells, np.zeros(len(cells), np.bool_), np.zeros(len(cells)))
 
     def _sweep(self, job: Job) -> None:
-        run_filter(job, self._prepare(job.cells, job.windows, job.radius))
+        run_filter(job, self._prepare(job.cells, job.windows, job.radius, job.carried))
 
     def _fit(self, cells: Cells) -> tuple[Subspace, np.ndarray, float, np.ndarray]:
         """One estimate from all the cells: the subspace, L⁻¹, the blend and the kept cells."""

@@ -10,6 +10,7 @@ from fastbgvcf.core import checks
 from fastbgvcf.kernels.core.lattice import Aperture
 from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.radar.array import Array
+from fastbgvcf.radar.steering import wrapped
 
 _FLAT = 1e-3  # wavelengths: an array no thicker than this has no extent that way
 _ASKEW = 0.02  # radians: an axis that is no farther off lies along u, v or w
@@ -54,14 +55,14 @@ class Geometry:
         return Aperture(places, self.delays / pulses, self.gains, live, turns)
 
     @functools.cached_property
-    def period(self) -> float:
-        """In cosine, from one grating lobe of a line to the next; 0 if it has none."""
-        if len(self.axes) == 1:
-            places = np.unique((self.places[self.gains != 0, 0] * self.lengths[0]).round(6))
-            steps = np.diff(places) / np.diff(places).min()
-            if abs(steps - steps.round()).max() < _ASKEW:
-                return float(1 / np.diff(places).min())
-        return 0.0
+    def periods(self) -> tuple[float, float]:
+        """On the first two axes, in cosine, from one grating lobe to the next; 0 if it has none."""
+        found = [0.0, 0.0]
+        for axis, places in enumerate((self.places[self.gains != 0] * self.lengths).T[:2]):
+            gaps = np.diff(np.unique(places.round(6)))
+            if gaps.min() > 0.25 and abs(wrapped(gaps / gaps.min())).max() < _ASKEW:
+                found[axis] = float(1 / gaps.min())
+        return found[0], found[1]
 
     def responses(self, coordinates: np.ndarray, doppler: float = 0.0) -> np.ndarray:
         """(..., channels), for directions (..., count) and a Doppler in cycles per pulse."""

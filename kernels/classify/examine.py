@@ -40,6 +40,7 @@ from .residual import Residual, energy_in, new_residual, project_out
 from .tones import Tone, write_filter
 
 MOST = 16  # objects in one cell
+_OPENED = 30.0  # taking a fixed point's look out of the training opens the ground's notch less
 _MEDIAN = np.log(2.0)  # of an exponential power, over its mean
 
 
@@ -167,6 +168,12 @@ def _leak(
 
 
 @kernel
+def _is_opened(slot: np.ndarray, x: Complex, channels: int, energy: float, arena: Arena) -> bool:
+    """Whether an echo has far more `energy` than under its group's model: its sidelobes made its notch."""
+    return energy > _OPENED * new_residual(kept_model(slot, channels)[0], x, 0, arena)[0].energy[0]
+
+
+@kernel
 def _add_source(
     tone: Tone, doppler: float, z: Complex, noise: float, sources: Sources, k: int, arena: Arena
 ) -> None:
@@ -233,7 +240,7 @@ def _examine(
     references, arena = find_references(test, cell, arena)
     unit = 1.0 if search.baseline else references.noise if test.floor else references.typical
     residual, arena = new_residual(model, x, min(x.cols + 4, 4 * channels + 5 * MOST), arena)
-    z, arena = new_rows(arena, 1, x.cols)
+    whole, (z, arena) = residual.energy[0], new_rows(arena, 1, x.cols)
     values, arena = new_values(arena, 2 * bins + directions + 2 * MOST)
     orders, arena = new_indices(arena, 2 * MOST)
     signatures, arena = new_complex(arena, MOST, channels)
@@ -269,7 +276,7 @@ def _examine(
         peak["cell"], peak["snr"] = cell, shown / references.typical * max(tone.power / height, 1.0)
         for other in range(place % directions, bins, directions):
             best = max(best, 1 / plane.inverse[other])
-        if slot % 2 == 0:  # else its own sidelobes made the notch
+        if not (slot % 2 and _is_opened(kept.slots[slot - 1], x, channels, whole, rest)):
             odds[NOTCH] = notch_odds(residual, tone, look[0], best, rest)
         peak["unobservable"] = is_unobservable(
             residual, aperture, lattice, tone, look, plane.powers, place, rest

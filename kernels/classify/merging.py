@@ -16,7 +16,10 @@ from .lobes import ALIGNED, SAME
 
 _NEAR, _BESIDE = 3, 6  # cells on each side, past a main lobe, that show a patch of ground
 _RESOLVED = 1.25  # times the dip between two peaks: Rayleigh's criterion
+_FADE = 50.0  # and between two at one look, which may be a long object's scatterers
 _TWIN = 4.0  # a compressed pulse is symmetric, so a sidelobe has at most this over its twin
+_CODED = 20.0  # and at most this over the others round it, if it is past the envelope,
+DISTORTED = 1e-3  # or this share of the echo, which real hardware adds to any pulse
 _COPY = 0.95  # the squared correlation of one look, as two models fit it
 _FLANK = 1e-3  # of an echo's power: how far down its extent reaches
 
@@ -68,6 +71,17 @@ def _patch_level(ranges: Ranges, weights: np.ndarray, cell: int, arena: Arena) -
     return median(powers[:count]) if count else 0.0
 
 
+@inline
+def _is_one_look(a: np.void, b: np.void) -> bool:
+    """To within three deviations in each coordinate."""
+    same = True
+    for k in range(4):
+        same &= (a["look"][k] - b["look"][k]) ** 2 <= 9 * (
+            a["covariance"][k, k] + b["covariance"][k, k]
+        )
+    return same
+
+
 @kernel
 def _bound(
     ranges: Ranges,
@@ -77,13 +91,14 @@ def _bound(
     gap: int,
     match: float,
     threshold: float,
+    arena: Arena,
 ) -> float:
     """The most of a peak's power that a stronger one, `gap` cells beyond it, accounts for."""
     power, side = weak["power"], 1 if gap > 0 else -1
-    dip = power
+    dip, resolved = power, _FADE if _is_one_look(weak, strong) else _RESOLVED
     for step in range(1, abs(gap)):  # they are one long object, unless the power dips between them
         dip = min(dip, _power(ranges, filters[0], weak["cell"] + side * step))
-        if 2 * dip < threshold or against_sidelobe(power, _RESOLVED * dip, threshold) > 0:
+        if 2 * dip < threshold or against_sidelobe(power, resolved * dip, threshold) > 0:
             dip = 0.0
             break
     ratio, twin = power * strong["strength"] / weak["strength"], strong["cell"] + gap
@@ -97,8 +112,10 @@ def _bound(
         highest = 0.0
         for cell in range(twin - (gap != 2), twin + 1 + (gap != -2)):
             highest = max(highest, _power(ranges, filters[1], cell))
-        share = min(share, _TWIN * highest / strong["power"])
-    return max(_RESOLVED * dip, ratio * share)
+        spread = _CODED * (_patch_level(ranges, filters[1], strong["cell"] - gap, arena) - 1)
+        far = max(spread / strong["power"], DISTORTED, ranges.envelope[abs(gap)])
+        share = min(share, far, _TWIN * highest / strong["power"])
+    return max(resolved * dip, ratio * share)
 
 
 @kernel
@@ -179,7 +196,14 @@ def merge_peaks(
                 )
                 if match:
                     bound = _bound(
-                        ranges, peak, other, (filters[k], filters[j]), gap, match, threshold
+                        ranges,
+                        peak,
+                        other,
+                        (filters[k], filters[j]),
+                        gap,
+                        match,
+                        threshold,
+                        open_arena(buffer),
                     )
                     if bound > 1:  # less is lost in the noise
                         odds = min(odds, against_sidelobe(peak["power"], bound, threshold))

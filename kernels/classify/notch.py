@@ -47,4 +47,10 @@ def notch_odds(residual: Residual, tone: Tone, doppler: float, best: float, aren
     put(walls, 0, 0, bend / (2 * _STEP**2))
     if size > 1 and not eliminate(walls, size, 1e-9 * best):
         return np.inf
-    return against_notch(gains[1], max(gains[1] - slope**2 / (2 * bend), 1e-9 * gains[1], TINY))
+    reach = (
+        residual.left.cols / residual.whitener.upper.rows / 4 / _STEP
+    )  # the parabola holds so far
+    shift = min(abs(slope) / bend, reach)
+    return against_notch(
+        gains[1], max(gains[1] - shift * (abs(slope) - bend * shift / 2), 1e-9 * gains[1], TINY)
+    )

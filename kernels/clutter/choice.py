@@ -105,7 +105,15 @@ def cheapest(
     blend = max(options.blend, 0.0)
     if rung and costs[_LONGEST] - costs[_LONGEST + rung] + _CREDIT > gain:
         span, blend = shortest, _blend(rung)
-    return Options(span, blend, options.loading, options.rank, options.steps, options.oversampling)
+    return Options(
+        span,
+        blend,
+        options.loading,
+        options.rank,
+        options.steps,
+        options.carried,
+        options.oversampling,
+    )
 
 
 @kernel
@@ -170,7 +178,13 @@ def _blend_costs(
             continue
         scale(1.0, fitted, covariance)
         own = Options(
-            options.span, _blend(k), options.loading, options.rank, 0, options.oversampling
+            options.span,
+            _blend(k),
+            options.loading,
+            options.rank,
+            0,
+            options.carried,
+            options.oversampling,
         )
         model, rest = blend_model(covariance, subspace.state[NOISE], training, own, arena)
         whiten_model(model, tested, white, energies, rest)
@@ -243,5 +257,13 @@ def probe_sections(
                 rest,
             )
         if blends:
-            own = Options(shortest, 0.0, options.loading, options.rank, 0, options.oversampling)
+            own = Options(
+                shortest,
+                0.0,
+                options.loading,
+                options.rank,
+                0,
+                options.carried,
+                options.oversampling,
+            )
             _blend_costs(training, tested, cube.channels, own, costs[probe, _LONGEST:], rest)

@@ -19,7 +19,7 @@ from ..machine.jit import kernel
 from ..machine.matrix import Arena, Complex, new_complex, new_rows
 from ..machine.simd import get
 from .model import Model, fit_model
-from .subspace import NOISE, RANK, Options, Subspace, new_subspace
+from .subspace import NOISE, RANK, Options, Subspace, copy_subspace, new_subspace
 from .tiles import new_terms
 
 _SIDELOBES = 0.03  # the most mean power that sidelobes have: more is clutter, much like the cell's
@@ -68,9 +68,7 @@ def refit(rows: Complex, start: Subspace, options: Options, arena: Arena) -> tup
     that shows as a direction without power, which a loading must fill.
     """
     subspace, arena = new_subspace(start.basis.rows, arena)
-    scale(1.0, start.basis, subspace.basis)
-    for k in range(len(start.state)):
-        subspace.state[k] = start.state[k]
+    copy_subspace(start, subspace)
     terms, arena = new_terms(rows, start.basis.rows // options.span, options.span, rows.rows, arena)
     add_diagonal(
         terms.sums, terms.samples[0] * start.state[NOISE] * (terms.sums.cols / rows.cols) ** 4
@@ -89,7 +87,13 @@ def remove_sidelobes(
     found, arena = new_complex(arena, 1, rows.rows)
     copies, arena = new_complex(arena, 1, rows.rows)
     plain = Options(
-        options.span, 0.0, options.loading, options.rank, options.steps, options.oversampling
+        options.span,
+        0.0,
+        options.loading,
+        options.rank,
+        options.steps,
+        options.carried,
+        options.oversampling,
     )
     start = _weigh(model, x, echo, 0.0, arena)[0] * (1 - options.blend)
     energy, end = start, arena

@@ -15,7 +15,7 @@ from ..core.lattice import FIXED, wrapped
 from ..machine.jit import inline, kernel, stage, unrolled
 from ..machine.matrix import Arena, new_complex, new_values, open_arena
 from ..machine.simd import get, put
-from .ridge import PARAMETERS, Frame, misfit
+from .ridge import PARAMETERS, Frame, cosines, misfit
 
 # A fit is the parameters, ρ itself, the variance of the ground about the ridge, the Doppler at
 # which the transmitter copies it, and the root of the parameters' covariance.
@@ -254,8 +254,7 @@ def fit_ground(
     for i in range(count):
         look = sample[i]["look"]
         doppler[i], p[i], q[i] = look[0] / frame.pulses, look[1], look[2]
-        along, across = look[1] * frame.scales[0], look[2] * frame.scales[1]
-        along = wrapped(along, frame.period) if frame.period else along
+        along, across = cosines(look, frame)
         x[i] = across if up == 0 else along
         y[i] = across if up == 2 else math.sqrt(max(1 - along**2 - across**2, 0.0))
     _weigh(doppler, p, q, frame.pulses, weights)

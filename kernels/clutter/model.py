@@ -94,7 +94,7 @@ def white_model(x: Complex, channels: int, arena: Arena) -> tuple[Model, Arena]:
     power = power if 1e-200 < power < np.inf else 1.0
     covariance, arena = new_square(arena, channels)
     set_diagonal(covariance, power)
-    return blend_model(covariance, power, x, Options(1, 0.0, 0.0, 0, 0, 1.0), arena)
+    return blend_model(covariance, power, x, Options(1, 0.0, 0.0, 0, 0, False, 1.0), arena)
 
 
 @kernel

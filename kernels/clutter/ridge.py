@@ -21,6 +21,7 @@ from .model import kept_model
 
 PARAMETERS = 6  # a, c, b, κ, h and log ρ
 _DEEP = 0.2  # of the mean gain. A point's notch is that deep in one direction, and a ridge's in all
+_BESIDE = 0.15  # beams: on two axes, the ground lies between the directions that it notches
 _EDGE = 0.01  # of the root's argument, where its slope is capped
 
 
@@ -28,9 +29,16 @@ class Frame(NamedTuple):
     """How the records of a cube's peaks give p, q and t."""
 
     scales: tuple[float, float]  # cosines for each unit of a look's coordinates
-    period: float  # of p, on a line with grating lobes; else 0
+    periods: tuple[float, float]  # of p and q, on an array with grating lobes; else 0
     pulses: int
     cells: int
+
+
+@kernel
+def cosines(look: np.ndarray, frame: Frame) -> tuple[float, float]:
+    """A look's p and q, or those of its alias that is nearest to broadside."""
+    p, q, (across, up) = look[1] * frame.scales[0], look[2] * frame.scales[1], frame.periods
+    return wrapped(p, across) if across else p, wrapped(q, up) if up else q
 
 
 @kernel
@@ -42,15 +50,14 @@ def misfit(
     `slopes` gets the ridge's, by its parameters. Of a line's aliases, the nearest counts.
     """
     look, covariance, bins = peak["look"], peak["covariance"], 1 / frame.pulses
-    first, q = look[1] * frame.scales[0], look[2] * frame.scales[1]
+    (first, q), period = cosines(look, frame), frame.periods[0]
     growth = ridge[PARAMETERS] * peak["cell"] / frame.cells
     below = 1 / (1 + growth) ** 2
     room = 1 + ridge[3] - q * q - ridge[4] * below
-    aliases = int(1 / frame.period + 0.55) if frame.period else 0
-    first = wrapped(first, frame.period) if frame.period else first
+    aliases = int(1 / period + 0.55) if period else 0
     error, p, root = np.inf, first, 0.0
     for alias in range(-aliases, aliases + 1):
-        own = first + alias * frame.period
+        own = first + alias * period
         if alias == 0 or own * own < room + 10 * _EDGE:
             height = math.sqrt(max(room - own * own, 0.0))
             apart = wrapped(look[0] * bins - ridge[0] * own - ridge[1] * q - ridge[2] * height, 1.0)
@@ -107,5 +114,7 @@ def find_notches(
                 for i in range(16):
                     peak["covariance"][i // 4, i % 4] = 0.0
                 peak["covariance"][0, 0] = 2 * least / bend * (step / 3) ** 2  # as `against_notch`
+                for axis in range(1, 3 if lattice.directions.shape[1] > 1 else 1):
+                    peak["covariance"][axis, axis] = _BESIDE**2
                 peak["cell"] = centres[group] if least < _DEEP * mean else -1
                 peak["kind"], peak["variance"] = NOTCH, 1.0

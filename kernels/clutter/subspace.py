@@ -48,6 +48,7 @@ class Options(NamedTuple):
     loading: float
     rank: int  # negative: from the data
     steps: int
+    carried: bool  # the subspace passes from group to group
     oversampling: float  # cells for each independent one
 
 
@@ -68,6 +69,14 @@ def new_subspace(size: int, arena: Arena) -> tuple[Subspace, Arena]:
     for k in range(4):
         state[k] = 0.0
     return Subspace(basis, state), arena
+
+
+@kernel
+def copy_subspace(source: Subspace, out: Subspace) -> None:
+    """To take a step from, and leave the source as it is."""
+    scale(1.0, source.basis, out.basis)
+    for k in range(len(source.state)):
+        out.state[k] = source.state[k]
 
 
 @kernel

@@ -31,7 +31,7 @@ class Tiles(NamedTuple):
 
     sums: Complex
     samples: np.ndarray
-    held: np.ndarray  # by slot: the first position of its sum
+    held: np.ndarray  # by slot: the first and last position of its sum, as one number
     numbers: np.ndarray  # by position from `low` on: its tile
     low: int
 
@@ -105,12 +105,10 @@ def window_terms(
         tile = tiles.numbers[positions[start] - tiles.low]
         if stop == len(cells) or tiles.numbers[positions[stop] - tiles.low] != tile:
             slots[count] = slot = tile % len(tiles.held)
-            if (
-                tiles.held[slot] != positions[start]
-                or tiles.samples[slot] != (stop - start) * shifts
-            ):
+            ends = positions[start] * len(tiles.numbers) + positions[stop - 1]
+            if tiles.held[slot] != ends or tiles.samples[slot] != (stop - start) * shifts:
                 rows, rest = gather_rows(cube, cells[start:stop], arena)
                 tiles.samples[slot] = sum_cells(rows, cube.channels, nth(tiles.sums, slot), rest)
-                tiles.held[slot] = positions[start]
+                tiles.held[slot] = ends
             start, count = stop, count + 1
     return Terms(tiles.sums, slots[:count], tiles.samples), arena

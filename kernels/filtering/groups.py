@@ -2,6 +2,9 @@
 
 The groups of a *chunk* run in turn, share their tiles and pass the clutter subspace on. Chunks
 stand at fixed places in the cube, so results do not depend on the number of threads.
+
+A carried subspace has seen the group's own cells, though the step forgets their power. With a stated
+stride none of them may count, so neighbouring groups step from a window that lies outside them all.
 """
 
 from typing import NamedTuple
@@ -12,8 +15,8 @@ from numba.extending import register_jitable
 from ..clutter.choice import cheapest, section_start
 from ..clutter.echoes import is_masked, refit, remove_sidelobes
 from ..clutter.model import Model, fit_model, keep_model, white_model
-from ..clutter.subspace import Options, Subspace, new_subspace
-from ..clutter.tiles import new_tiles, window_terms
+from ..clutter.subspace import Options, Subspace, copy_subspace, fit_covariance, new_subspace
+from ..clutter.tiles import new_terms, new_tiles, window_terms
 from ..core import status
 from ..core.smoothing import gather_rows
 from ..core.windows import Windows, find_training
@@ -26,7 +29,7 @@ from .vectors import apply_vectors
 
 _CHUNK = 128  # cells: the decomposition that starts one is then a small part of its work
 _PIECE = 32  # cells that are filtered at once, whose snapshots stay in the cache
-_STRONG = 10  # times the boundary: the radius of an echo whose sidelobes can pass the noise
+_STRONG = 3  # times the boundary: the radius of an echo whose sidelobes can pass the noise
 _OWN = 0.1  # of an echo's whitened energy: a look that has less keeps the group's filter
 
 
@@ -146,6 +149,29 @@ def _refilter(
         _apply(job, model, max(cell - guard, first), min(cell + guard + 1, stop), slot + 1, arena)
 
 
+@kernel
+def _fit_shared(
+    cube: Cube,
+    windows: Windows,
+    options: Options,
+    first: int,
+    stop: int,
+    out: Subspace,
+    arena: Arena,
+) -> None:
+    """The subspace of the window outside cells `first:stop`, from which their groups can step."""
+    cells, arena = new_indices(arena, windows.train)
+    count, _ = find_training(windows, first, stop, cells)
+    for q in range(count):
+        cells[q] = windows.usable[cells[q]]
+    fresh, arena = new_subspace(out.basis.rows, arena)
+    if count:
+        rows, arena = gather_rows(cube, cells[:count], arena)
+        terms, arena = new_terms(rows, cube.channels, options.span, count, arena)
+        fit_covariance(terms, fresh, options, arena)
+    copy_subspace(fresh, out)
+
+
 @stage
 def filter_chunks(
     first: int,
@@ -169,14 +195,28 @@ def filter_chunks(
     for chunk in chunks[first:stop]:
         low, high = int(chunk[0]), int(chunk[1])
         options = Options(
-            int(chunk[2]), chunk[3], given.loading, given.rank, given.steps, given.oversampling
+            int(chunk[2]),
+            chunk[3],
+            given.loading,
+            given.rank,
+            given.steps,
+            given.carried,
+            given.oversampling,
         )
         positions, arena = new_indices(open_arena(buffer), windows.train)
         cells, arena = new_indices(arena, windows.train)
         echoes, arena = new_indices(arena, stride)
         tiles, arena = new_tiles(windows, options.span * cube.channels, low, high, arena)
         subspace, arena = new_subspace(options.span * cube.channels, arena)
+        shared, arena = new_subspace(options.span * cube.channels, arena)
+        block = max(windows.train // 2 // stride, 1) * stride
         for start in range(low, high, stride):
+            if not options.carried:
+                if (start - low) % block == 0 and block > stride:
+                    _fit_shared(
+                        cube, windows, options, start, min(start + block, high), shared, arena
+                    )
+                copy_subspace(shared, subspace)
             last, slot = min(start + stride, high), 2 * ((start - kept.first) // stride)
             count, flags = find_training(windows, start, last, positions)
             for q in range(count):

@@ -29,7 +29,7 @@ from ..machine.simd import add_squares, conj, get, load, mad, mul, put, store, t
 _RATIO = 4.5  # of energy on an axis to the median cell's, which clutter alone seldom reaches
 _CLEAN, _SPIKY = 0.3, 3.0  # a share of the cells that holds no target; and clutter's median over it
 _MOST = 0.65  # share of the cells: the rest must still show the clutter
-_FLANK = 0.3  # of a cell's score, which its neighbours have: a main lobe, or a long target, is wide
+_FLANK = 0.3  # of a cell's score, which its neighbours have if a main lobe fills two cells
 _SUB_CPIS = 6  # taken from each cell, since those that overlap more say much the same
 
 
@@ -163,7 +163,12 @@ def _turn_to_fourth_moments(
 
 @kernel
 def find_outliers(
-    cells: Single, levels: np.ndarray, channels: int, clutter: Clutter, arena: Arena
+    cells: Single,
+    levels: np.ndarray,
+    channels: int,
+    oversampling: float,
+    clutter: Clutter,
+    arena: Arena,
 ) -> tuple[np.ndarray, np.ndarray, Arena]:
     """For each cell, 1 if it is an outlier; and its texture: its clutter's power, at least 1.
 
@@ -187,9 +192,10 @@ def find_outliers(
         _score(runs, rank, scores, texture, rest)
         _turn_to_fourth_moments(runs, rank, texture, turned, rest)
         _score(turned, rank, scores, texture, rest)
+    flank = min(oversampling - 1, 1.0) * _FLANK
     for q in range(count):
         ranked[q] = max(
-            scores[q], _FLANK * max(scores[max(q - 1, 0)], scores[min(q + 1, count - 1)])
+            scores[q], flank * max(scores[max(q - 1, 0)], scores[min(q + 1, count - 1)])
         )
     for q in range(count):
         scores[q] = ranked[q]

@@ -39,6 +39,7 @@ from .outliers import find_outliers
 SEGMENT = 96  # cells: a long column of targets still leaves many of them clean
 _SIZE, _LONGEST = 48, 8  # dimensions and pulses, which bring the clutter down to the noise
 _AMPLE, _FEWEST = 12, 12  # sub-CPIs: for each of those dimensions, and from each cell
+_CROWDED, _SHARP = 0.55, 4  # moving clutter fills this share of them, and then needs so many pulses
 _LOADING = 0.1  # of the noise: enough to keep the factor definite, and no target is dulled
 _GIANT = 30.0  # times the median cell's level: a stronger one could hide the noise in rounding
 _ORDER, _LAGS = 4, 16  # of the Toeplitz model: the tone of a target or two
@@ -108,26 +109,35 @@ def _prewhitener(
     arena: Arena,
 ) -> tuple[Whitener, np.ndarray, Arena]:
     """The whitener of some cells but the outliers, and the power of each one's clutter."""
-    size = rough_span(cube.pulses, cube.channels) * cube.channels
-    covariance, arena = new_complex(arena, size, size)
+    span, most = rough_span(cube.pulses, cube.channels), _GIANT * median(levels)
     texture, arena = new_values(arena, len(cells))
-    work, rest = new_complex(arena, size, size)
-    # A long CPI has far more sub-CPIs than the prewhitener needs.
-    pulses = min(
-        cube.pulses,
-        size // cube.channels + max(int(_AMPLE * oversampling * size / len(cells)), _FEWEST),
-    )
-    rows, rest = gather_rows(Cube(cube.samples, pulses, cube.channels), cells, rest)
-    most = _GIANT * median(levels)
-    for q in range(len(cells)):
-        if levels[q] > most:
-            scale(most / levels[q], rows_of(rows, q, q + 1), rows_of(rows, q, q + 1))
-    samples = sum_cells(rows, cube.channels, covariance, rest)
-    scale(1 / samples, covariance, work)
-    mirror(work)
-    clutter, rest = find_clutter(work, cube.channels, max(int(samples / oversampling), 1), -1, rest)
+    while True:
+        size = span * cube.channels
+        covariance, end = new_complex(arena, size, size)
+        work, rest = new_complex(end, size, size)
+        # A long CPI has far more sub-CPIs than the prewhitener needs.
+        pulses = min(
+            cube.pulses, span + max(int(_AMPLE * oversampling * size / len(cells)), _FEWEST)
+        )
+        rows, rest = gather_rows(Cube(cube.samples, pulses, cube.channels), cells, rest)
+        for q in range(len(cells)):
+            if levels[q] > most:
+                scale(most / levels[q], rows_of(rows, q, q + 1), rows_of(rows, q, q + 1))
+        samples = sum_cells(rows, cube.channels, covariance, rest)
+        scale(1 / samples, covariance, work)
+        mirror(work)
+        clutter, rest = find_clutter(
+            work, cube.channels, max(int(samples / oversampling), 1), -1, rest
+        )
+        if (
+            span >= min(_SHARP, cube.pulses // 2)
+            or span < 3
+            or clutter.basis.cols < _CROWDED * size
+        ):
+            break
+        span += 1
     outlier, own, rest = find_outliers(
-        rows_of(levelled, 0, rows.cols), levels, cube.channels, clutter, rest
+        rows_of(levelled, 0, rows.cols), levels, cube.channels, oversampling, clutter, rest
     )
     count = 0
     for q in range(len(cells)):
@@ -139,7 +149,7 @@ def _prewhitener(
     add_scaled(-1.0, work, covariance)
     scale(1 / samples, covariance, covariance)
     add_diagonal(covariance, _LOADING * clutter.noise if clutter.values[0] > 0 else most**2)
-    whitener, arena = new_whitener(covariance, cube.channels, arena)
+    whitener, arena = new_whitener(covariance, cube.channels, end)
     return whitener, texture, arena
 
 

@@ -102,7 +102,7 @@ def test_with_everything_excluded_the_filter_is_the_matched_one(method):
 
 @every_method
 def test_a_short_window_shows_in_just_the_cells_that_have_one(method):
-    sweep = sweep_of(CUBE, method, train=10, exclude=np.arange(72) >= 11)
+    sweep = sweep_of(CUBE, method, train=10, stride=1, exclude=np.arange(72) >= 11)
     np.testing.assert_array_equal(has(sweep, Fallback.SHORT), np.arange(72) < 12)
 
 
@@ -267,7 +267,7 @@ def with_giant(kind, decibels, dtype=complex):
 @pytest.mark.parametrize("decibels", [100, 140, 600])
 def test_a_giant_cell_spoils_only_filters_that_train_on_it_and_say_so(decibels, kind, method):
     cube = with_giant(kind, decibels, np.complex64)
-    sweep, usual = sweep_of(cube, method, train=20), sweep_of(CUBE, method, train=20)
+    sweep, usual = (sweep_of(x, method, train=20, stride=1) for x in (cube, CUBE))
     if kind == "target":
         np.testing.assert_allclose(sweep.output[30], 100 * 10 ** (decibels / 20), rtol=1e-3)
         assert sweep.statistic.argmax() == 30
@@ -398,7 +398,7 @@ def test_the_layout_in_memory_does_not_matter(method, compilations):
     before = compilations()
     for layout in LAYOUTS.values():
         sweep = fb.process(
-            layout(cube), layout(steering), method, 12, 2, 1, True, exclude=layout(mask)
+            layout(cube), layout(steering), method, 12, 2, None, True, exclude=layout(mask)
         )
         assert_same(sweep, usual)
     fb.process(cube.astype(np.complex64), steering[0], method, np.int8(12), np.uint64(1), 3)

@@ -151,7 +151,14 @@ def test_a_grid_gives_what_its_steering_vectors_give(case, dopplers, spatials, g
 @examples(60)
 @given(
     st.sampled_from(
-        [BGVCF(screen=False, span=2, blend=0), "bgvcf-published", "lsmi", "gip", "rmt", "map"]
+        [
+            BGVCF(screen=False, span=2, blend=0, steps=0),
+            "bgvcf-published",
+            "lsmi",
+            "gip",
+            "rmt",
+            "map",
+        ]
     ),
     st.integers(3, 9),
     st.integers(0, 20),

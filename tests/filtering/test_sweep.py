@@ -180,7 +180,7 @@ def test_out_is_overwritten_whole(method):
     plan = fb.Processor(CUBE.shape, LOOKS, method, TRAIN, keep_weights=True)
     out, exclude = plan(CUBE), np.arange(CELLS) == 9
     for array in vars(out).values():
-        if array is not None:
+        if isinstance(array, np.ndarray):
             array[:] = 1
     assert plan(CUBE, exclude=exclude, out=out) is out
     assert_identical(out, sweep(method, exclude=exclude))
