@@ -11,7 +11,18 @@ import numpy as np
 from ..algebra.linalg import TINY
 from ..algebra.order import select_in_place
 from ..clutter.model import kept_model
-from ..core.lattice import BURST, LEAK, MOVER, NOISE, NOTCH, Aperture, Lattice, look_of, pattern
+from ..core.lattice import (
+    BURST,
+    LEAK,
+    MOVER,
+    NOISE,
+    NOTCH,
+    Aperture,
+    Lattice,
+    likeliest,
+    look_of,
+    pattern,
+)
 from ..core.rows import adjoint_rows
 from ..core.smoothing import gather_rows
 from ..filtering.grid import grid_values
@@ -32,7 +43,7 @@ from ..machine.matrix import (
 from ..machine.samples import Cube
 from ..machine.simd import get, put
 from ..threshold.cfar import STRIP, References, Test, count_over, find_references, passes
-from .hypotheses import DEEP, against_burst, against_leak, leak_variance, likeliest
+from .hypotheses import DEEP, against_burst, against_leak, leak_variance
 from .lobes import at_doppler, fit_peak, interpolate_peak, is_unobservable
 from .notch import notch_odds
 from .parts import Sources, any_direction, is_impulse, is_mismatch, is_spread

@@ -9,9 +9,6 @@ negative.
 
 import math
 
-import numpy as np
-
-from ..core.lattice import MOVER
 from ..machine.jit import inline, kernel
 
 _TIE = 1e-9  # goes to the mover, which has passed its threshold
@@ -98,13 +95,3 @@ def against_notch(gain: float, lowest: float) -> float:
 def against_sidelobe(power: float, bound: float, threshold: float) -> float:
     """A stronger object, in another cell, can put up to this `bound` of power in its cell."""
     return max(math.sqrt(power) - math.sqrt(bound), 0.0) ** 2 - threshold
-
-
-@kernel
-def likeliest(odds: np.ndarray) -> int:
-    """The hypothesis with the lowest odds, or `MOVER` if none is negative."""
-    kind, least = MOVER, 0.0
-    for other in range(len(odds)):
-        if odds[other] < least:
-            kind, least = other, odds[other]
-    return kind

@@ -16,7 +16,6 @@ from .lobes import ALIGNED, SAME
 
 _NEAR, _BESIDE = 3, 6  # cells on each side, past a main lobe, that show a patch of ground
 _RESOLVED = 1.25  # times the dip between two peaks: Rayleigh's criterion
-_FADE = 50.0  # and between two at one look, which may be a long object's scatterers
 _TWIN = 4.0  # a compressed pulse is symmetric, so a sidelobe has at most this over its twin
 _CODED = 20.0  # and at most this over the others round it, if it is past the envelope,
 DISTORTED = 1e-3  # or this share of the echo, which real hardware adds to any pulse
@@ -71,17 +70,6 @@ def _patch_level(ranges: Ranges, weights: np.ndarray, cell: int, arena: Arena) -
     return median(powers[:count]) if count else 0.0
 
 
-@inline
-def _is_one_look(a: np.void, b: np.void) -> bool:
-    """To within three deviations in each coordinate."""
-    same = True
-    for k in range(4):
-        same &= (a["look"][k] - b["look"][k]) ** 2 <= 9 * (
-            a["covariance"][k, k] + b["covariance"][k, k]
-        )
-    return same
-
-
 @kernel
 def _bound(
     ranges: Ranges,
@@ -95,10 +83,10 @@ def _bound(
 ) -> float:
     """The most of a peak's power that a stronger one, `gap` cells beyond it, accounts for."""
     power, side = weak["power"], 1 if gap > 0 else -1
-    dip, resolved = power, _FADE if _is_one_look(weak, strong) else _RESOLVED
+    dip = power
     for step in range(1, abs(gap)):  # they are one long object, unless the power dips between them
         dip = min(dip, _power(ranges, filters[0], weak["cell"] + side * step))
-        if 2 * dip < threshold or against_sidelobe(power, resolved * dip, threshold) > 0:
+        if 2 * dip < threshold or against_sidelobe(power, _RESOLVED * dip, threshold) > 0:
             dip = 0.0
             break
     ratio, twin = power * strong["strength"] / weak["strength"], strong["cell"] + gap
@@ -115,7 +103,7 @@ def _bound(
         spread = _CODED * (_patch_level(ranges, filters[1], strong["cell"] - gap, arena) - 1)
         far = max(spread / strong["power"], DISTORTED, ranges.envelope[abs(gap)])
         share = min(share, far, _TWIN * highest / strong["power"])
-    return max(resolved * dip, ratio * share)
+    return max(_RESOLVED * dip, ratio * share)
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import clear, eliminate, log_diagonal
-from ..core.lattice import FIXED, wrapped
+from ..core.lattice import FIXED, NOTCH, likeliest, wrapped
 from ..machine.jit import inline, kernel, stage, unrolled
 from ..machine.matrix import Arena, new_complex, new_values, open_arena
 from ..machine.simd import get, put
@@ -214,10 +214,14 @@ def _place(fit: np.ndarray, frame: Frame, peaks: np.ndarray, reach: float, arena
             variance + doubt
         )
         error = min(abs(error), abs(abs(error) - fit[COPY]))
-        peak["odds"][FIXED] = against_ridge(error, variance + doubt + fit[SCATTER]) + 1
+        spread = variance + doubt + fit[SCATTER]
+        peak["odds"][FIXED] = against_ridge(error, spread) + 1
         peak["grounded"] = doubt < reach**2
         if peak["odds"][FIXED] < 0 and peak["grounded"]:
             peak["kind"] = FIXED
+        elif peak["kind"] == NOTCH and peak["grounded"] and against_ridge(behind, spread) > 0:
+            peak["odds"][NOTCH] = 0.0  # a ridge tells the ground better than one model's notch
+            peak["kind"] = likeliest(peak["odds"])
 
 
 @stage

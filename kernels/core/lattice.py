@@ -87,3 +87,13 @@ def pattern(aperture: Aperture, a: np.ndarray, b: np.ndarray) -> float:
             cycles += (a[1 + axis] - b[1 + axis]) * aperture.places[m, axis]
         inner, energy = inner + weight * turn(cycles), energy + weight
     return (inner.real**2 + inner.imag**2) / energy**2
+
+
+@kernel
+def likeliest(odds: np.ndarray) -> int:
+    """The hypothesis with the lowest odds, or `MOVER` if none is negative."""
+    kind, least = MOVER, 0.0
+    for other in range(len(odds)):
+        if odds[other] < least:
+            kind, least = other, odds[other]
+    return kind
