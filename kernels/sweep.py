@@ -89,9 +89,8 @@ def sweep_at(
         rows = array_at(samples, 2 * cells * length, np.float64).reshape(cells, 2 * length)
         cube = Cube(Either(np.empty((0, 0), np.float32), rows), pulses, channels)
         level, usable, flags = np.empty(cells), np.empty(cells, np.int64), np.empty(cells, np.uint8)
-        _survey(
-            0, cells, level[:0], cube, np.empty((cells, channels)), level, np.empty_like(usable)
-        )
+        sums, powers = np.empty(4 * channels + 256), np.empty((cells, channels))
+        _survey(0, cells, sums, cube, powers, level, np.empty_like(usable))
         peak = _peak(level)
         if peak > 0 and not defaults.SMALLEST <= peak < np.inf:
             return np.int32(BAD_CUBE)

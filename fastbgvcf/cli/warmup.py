@@ -42,7 +42,7 @@ def _threads() -> None:
     """The loop that shares out the work, which a builder with one core would never reach."""
     cube = survey_cells(np.ones((1, 1, 1))).cube
     job = cube, np.empty((1, 1)), np.empty(1), np.empty(1, np.int64)
-    survey.bind(job)(np.array([[0, 1]]), np.empty((2, 1)))
+    survey.bind(job)(np.array([[0, 1]]), np.empty((2, 256)))
 
 
 def _method(method: fb.Method, cube: np.ndarray) -> None:

@@ -35,7 +35,7 @@ def converter_faults(samples: np.ndarray) -> tuple[Diagnostic, ...] | None:
 def repeats_extreme(samples: np.ndarray) -> bool:
     """The sign of clipping, in a part of a cube."""
     parts = samples.view(samples.real.dtype)
-    return max(np.count_nonzero(parts == limit) for limit in (parts.min(), parts.max())) > 1
+    return any(np.count_nonzero(parts == limit) > 1 for limit in (parts.min(), parts.max()))
 
 
 def checked(
