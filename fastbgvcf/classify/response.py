@@ -35,11 +35,12 @@ def stated(replica: ArrayLike | None, taper: str | tuple | None, length: int) ->
         spread = np.fft.fft(window(taper or "hann", length), fine * length)
     else:
         pulse = np.ravel(replica) / abs(np.asarray(replica)).max()
-        size = 2 * len(pulse)
+        size = 2 * len(pulse) + 2
         spectrum = (
             np.fft.fft(pulse, size) * np.fft.fft(pulse * window(taper, len(pulse)), size).conj()
         )
-        middle = np.angle(np.vdot(pulse[:-1], pulse[1:])) / (2 * np.pi)  # of its band
+        lag = np.vdot(pulse[:-1], pulse[1:]) / np.vdot(pulse, pulse).real
+        middle = np.angle(lag) / (2 * np.pi) * (abs(lag) > 0.1)  # of its band, unless that is all
         spread = np.fft.ifft(np.roll(spectrum, round(size * (0.5 - middle))), fine * size)
     power = abs(spread) ** 2
     side = np.maximum(power, np.roll(power[::-1], 1))[: len(power) // 2]

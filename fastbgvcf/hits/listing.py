@@ -131,7 +131,7 @@ class Lister:
             position,
             step * peaks["extent"],
             start + metres * position,
-            speed * (doppler if turns > 1 else wrapped(doppler)),
+            speed * turns * wrapped(doppler / turns),
             bearings.angle,
             bearings.u,
             bearings.v,

@@ -26,6 +26,7 @@ _SIDELOBES = 0.03  # the most mean power that sidelobes have: more is clutter, m
 _RISING = 1.25  # a round that raises the echo's whitened energy by less is the last
 _UNMASKED = 2.0  # and all of them must raise it this much, which the ground's own look does not
 _ROUNDS = 8
+_ROUGH = 16  # dimensions of their model: a larger one nulls the echo too well to let go of it
 
 
 @kernel
@@ -78,7 +79,7 @@ def refit(rows: Complex, start: Subspace, options: Options, arena: Arena) -> tup
 
 @kernel
 def remove_sidelobes(
-    x: Complex, rows: Complex, model: Model, subspace: Subspace, options: Options, arena: Arena
+    x: Complex, rows: Complex, subspace: Subspace, options: Options, arena: Arena
 ) -> bool:
     """Take the sidelobes of the row `x` out of the training `rows`; false if they hold none."""
     echo, arena = new_rows(arena, 1, x.cols)
@@ -86,17 +87,14 @@ def remove_sidelobes(
     own, arena = new_complex(arena, 1, 1)
     found, arena = new_complex(arena, 1, rows.rows)
     copies, arena = new_complex(arena, 1, rows.rows)
-    plain = Options(
-        options.span,
-        0.0,
-        options.loading,
-        options.rank,
-        options.steps,
-        options.carried,
-        options.oversampling,
-    )
-    start = _weigh(model, x, echo, 0.0, arena)[0] * (1 - options.blend)
-    energy, end = start, arena
+    channels, noise = subspace.basis.rows // options.span, subspace.state[NOISE]
+    span = min(options.span, max(2, -(-_ROUGH // channels)))
+    rough = Options(span, 0.0, options.loading, -1, options.steps, False, options.oversampling)
+    subspace, arena = new_subspace(span * channels, arena)
+    subspace.state[NOISE] = noise
+    model, end = refit(rows, subspace, rough, arena)
+    start = _weigh(model, x, echo, 0.0, end)[0]
+    energy = start
     scale(1.0, rows, left)
     for step in range(_ROUNDS):
         adjoint_rows(model.whitener, echo, echo, end)
@@ -110,7 +108,7 @@ def remove_sidelobes(
             scale(1.0, found, copies)
         if squared_norm(copies) > _SIDELOBES * copies.cols:
             return False
-        model, end = refit(left, subspace, plain, arena)
+        model, end = refit(left, subspace, rough, arena)
         before = energy
         energy, _ = _weigh(model, x, echo, 1 / _SIDELOBES, end)
         if energy < _RISING * before:

@@ -179,7 +179,8 @@ def fit_covariance(
         gradient_step(covariance, basis, noise, inside, rest)
         _subtract(covariance, inside, left)
         _move(inside, basis, outside, rest)
-    lost, rounding = 1 - _KEPT * (options.rank < 0), ROUNDING * trace(covariance)
+    lost = 1 - _KEPT * min(options.loading, 1.0) * (options.rank < 0)  # loading bears its errors
+    rounding = ROUNDING * trace(covariance)
     for i in range(size):
         for j in range(i - i % width(left), size, width(left)):
             lanes = mad(load(covariance, i, j), -lost, load(left, i, j))

@@ -142,7 +142,7 @@ def _refilter(
             if not rows.rows:
                 rows, arena = gather_rows(job.cube, training, rest)
                 rest = arena
-            if remove_sidelobes(x, rows, model, subspace, options, rest):
+            if remove_sidelobes(x, rows, subspace, options, rest):
                 echoes[count], count = cell, count + 1
                 model, arena = refit(rows, subspace, options, arena)
     for cell in echoes[:count]:

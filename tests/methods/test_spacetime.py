@@ -11,7 +11,7 @@ from tests.reference.scenes import clutter, gaussian, sinr_loss_db, with_targets
 
 def loss_db(method, cube, truth):
     steering = fb.steering_vector(0.3, -0.1, *cube.shape[1:])
-    weights = fb.process(cube, steering, method, keep_weights=True, repair=False).weights
+    weights = fb.process(cube, steering, method, stride=1, keep_weights=True, repair=False).weights
     return sinr_loss_db(weights, steering, truth)
 
 

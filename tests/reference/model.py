@@ -70,7 +70,7 @@ def inside(covariance, basis):
     return image @ np.linalg.solve(basis.conj().T @ image, image.conj().T)
 
 
-def fit_subspace(smoothed, samples, rank=None, steps=0, oversampling=1.0):
+def fit_subspace(smoothed, samples, rank=None, steps=0, oversampling=1.0, loading=1.0):
     """The leading eigenvectors of some terms' mean, moved by steps of reweighted power iteration.
 
     `samples` counts the sub-CPIs of each term. The covariance is the last mean inside the subspace.
@@ -79,7 +79,7 @@ def fit_subspace(smoothed, samples, rank=None, steps=0, oversampling=1.0):
     mean = np.average(smoothed, 0, samples)
     values, vectors = descending_eigh(mean)
     found, noise = split_spectrum(values, max(int(np.sum(samples) / oversampling), 1))
-    kept, rank = (subspace._KEPT, found) if rank is None else (0, rank)
+    kept, rank = (subspace._KEPT * min(loading, 1), found) if rank is None else (0, rank)
     noise = values[rank:].mean() if rank < found else noise
     before = basis = vectors[:, :rank]
     for _ in range(steps if rank else 0):

@@ -60,13 +60,16 @@ def without_sidelobes(x, cells, own, method, oversampling):
     Each round takes out what the filter toward x passes of them, until x stands no clearer.
     """
     floor = own.fit.noise * (method.span / cells.shape[1]) ** 4
-    plain, usual = type(method)(**vars(method) | {"blend": 0}), 0
-    energy = np.linalg.norm(own.whitener @ x) ** 2 * (1 - method.blend)
+    span = min(method.span, max(2, -(-echoes._ROUGH // cells.shape[2])))
+    plain, usual = type(method)(**vars(method) | {"blend": 0, "span": span, "rank": None}), 0
+    least = own.fit.noise * (span / cells.shape[1]) ** 4
+    own = fit([cells], plain, oversampling, least)
+    energy = np.linalg.norm(own.whitener @ x) ** 2
     for _ in range(echoes._ROUNDS):
         passing = (own.whitener.conj().T @ _echo(own, x, usual)).conj()
         shares = cells.reshape(len(cells), -1) @ passing / (x @ passing)
         cells = cells - np.outer(shares, x).reshape(cells.shape)
-        own, usual = fit([cells], plain, oversampling, floor), 1 / echoes._SIDELOBES
+        own, usual = fit([cells], plain, oversampling, least), 1 / echoes._SIDELOBES
         before, energy = energy, np.linalg.norm(own.whitener @ x) ** 2
         if energy < echoes._RISING * before:
             break
