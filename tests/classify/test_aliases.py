@@ -25,3 +25,15 @@ def test_every_alias_gives_its_own_speed_and_direction(turns, receivers, amplitu
         found = hit.speed_mps / RADAR.speed_mps(1), hit.spatial
         assert found == pytest.approx((doppler, spatial), abs=0.02)
         assert hit.doppler == pytest.approx(doppler - round(doppler), abs=0.02)
+
+
+@pytest.mark.parametrize("amplitude", [1, 30])
+def test_the_slower_alias_is_listed_where_another_direction_fits_the_faster(amplitude):
+    """Interleaved transmitters make a cycle of Doppler look like half a cycle of direction."""
+    array = fb.Array(np.arange(8) / 2, np.tile([0, 0.5], 4))
+    detector = fb.Detector((64, 16, 8), 1e-9, array=array, radar=RADAR)
+    for seed, doppler in enumerate(np.linspace(-0.4, 0.4, 10)):
+        cube = gaussian(seed, 64, 16, 8)
+        cube[30] += amplitude * fb.steering_vector(doppler, 0.1, 16, array=array).reshape(16, 8)
+        (hit,) = detector(cube)
+        assert hit.speed_mps / RADAR.speed_mps(1) == pytest.approx(doppler, abs=0.02)
