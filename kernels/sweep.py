@@ -113,7 +113,7 @@ def sweep_at(
             buffer = np.empty(words)
             _correlate(0, 1, buffer, cube, usable, level, lags)
             band, threshold = oversampling(lags), defaults.THRESHOLD
-            options = Options(0, -1.0, defaults.LOADING, -1, defaults.STEPS, band)
+            options = Options(0, -1.0, defaults.LOADING, -1, defaults.STEPS, True, band)
             if done < 1:
                 _screen(0, segments, buffer, cube, usable, level, band, psi, threshold, found)
                 done = 1

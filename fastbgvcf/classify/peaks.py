@@ -1,4 +1,4 @@
-"""From mended cells to classed peaks: the filter, the threshold and the examination, part by part."""
+"""From mended cells to classed peaks: filter, threshold and examination, part by part."""
 
 import itertools
 import math
@@ -29,7 +29,7 @@ _TRAIN = 40  # cells, at the least, of a model that classes a baseline's peaks
 
 
 class Peaks(NamedTuple):
-    """The peaks of a cube in order of range, a filter wᴴ for each, and the notches of its models."""
+    """A cube's peaks in order of range, a filter wᴴ for each, and the notches of its models."""
 
     records: np.ndarray
     filters: np.ndarray
@@ -37,7 +37,7 @@ class Peaks(NamedTuple):
 
 
 def _parts(chunks: np.ndarray, references: Windows, least: int, words: int) -> Iterator[np.ndarray]:
-    """Runs of chunks, each with its share of the reference cells. A group's models take some `words`."""
+    """Runs of chunks, each with its share of the reference cells. A group takes some `words`."""
     length = max(min(_PART, _BYTES * references.stride // (8 * words)), _LEAST, 4 * least)
     if (count := round(len(references.usable) / length)) < 2:
         return iter([chunks])

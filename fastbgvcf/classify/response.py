@@ -23,13 +23,13 @@ def _untapered(width: float) -> np.ndarray:
 
 
 def inferred(cells: Cells) -> Ranges:
-    """The worst of any usual pulse that has the cells' main lobe. `range_fft` blanks cell 0 alone."""
+    """The worst of any usual pulse with the cells' main lobe. `range_fft` blanks cell 0 alone."""
     wraps = bool(cells.level[0] == 0 and cells.level[1:2].any())
     return Ranges(cells.cube, cells.status, _untapered(round(cells.oversampling, 1)), _CODED, wraps)
 
 
 def stated(replica: ArrayLike | None, taper: str | tuple | None, length: int) -> np.ndarray:
-    """The envelope of a compressed `replica`; with none, that of a transform of `length` samples."""
+    """The envelope of a compressed `replica`, or else of a transform of `length` samples."""
     fine = 8  # places in a cell
     if replica is None:
         spread = np.fft.fft(window(taper or "hann", length), fine * length)

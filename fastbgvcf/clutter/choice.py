@@ -1,4 +1,4 @@
-"""The length of the sub-CPI and the shrinkage weight that the data choose, for each chunk of cells."""
+"""The length of the sub-CPI and the shrinkage weight that the data choose for each chunk."""
 
 import numpy as np
 

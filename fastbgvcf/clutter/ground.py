@@ -64,7 +64,7 @@ class Ground:
         return max(map(abs, self._ridge[:3])) > 1e-6
 
     def _along(self, cell: np.ndarray, cosines: np.ndarray) -> np.ndarray:
-        """Not wrapped, for direction cosines on the array's first two axes, or on as many as it has."""
+        """Not wrapped, for direction cosines on the array's axes, of which two count."""
         a, c, b, spare, height, _, growth = self._ridge
         room = (
             1 + spare - (cosines**2).sum(axis=-1) - height / (1 + growth * cell / self._cells) ** 2
@@ -114,7 +114,7 @@ def fit(
     shape: tuple[int, int],
     step: int,
 ) -> Ground | None:
-    """The ridge of one cell in `step` of a cube, of (cells, pulses), and the class of the peaks on it.
+    """The ridge of one cell in `step` of a cube of (cells, pulses). It classes the peaks on it.
 
     `geometry` is that of a line at half a wavelength, unless `spacing` is that.
     """

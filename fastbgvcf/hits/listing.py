@@ -37,7 +37,7 @@ class Hit:
     clutter : It is a fixed scatterer, or clutter. Only `keep_clutter` lists such hits.
     range_std_m, speed_std_mps, angle_std_deg : The standard deviations that noise gives them.
     time_s : The middle of its CPI, or the start if the PRF is not known.
-    ground_doppler : That of a fixed point at its range and direction, if the samples show the ground.
+    ground_doppler : That of a fixed point at its range and direction, if the ground shows.
     ground_speed_mps : Its own closing speed, with the radar's motion taken out.
 
     Examples

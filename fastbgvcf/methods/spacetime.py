@@ -68,7 +68,8 @@ class BGVCF(Method):
     ----------
     screen : Keep cells with a large Brauer radius out of training.
     span : Pulses in a sub-CPI, which slides along each cell. None chooses from the data.
-    blend : The shrinkage weight of the full-aperture sample covariance, in [0, 1). None chooses from the data.
+    blend : The shrinkage weight of the full-aperture sample covariance, in [0, 1). None chooses
+        from the data.
     rank : Of the clutter within a sub-CPI. None takes it from the Marchenko-Pastur edge.
         It is cut to the rank of the training data. With a given rank, each filter decomposes its
         own window.

@@ -119,16 +119,15 @@ def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Dia
     return cells, found
 
 
-def _first_look(cells: Cells, channels: np.ndarray) -> tuple[bool, bool]:
+def _first_look(cube: np.ndarray, threads: int | None) -> tuple[bool, bool]:
     """Whether some pulses seem spoiled, and whether their gains seem to differ."""
-    cube = _part(cells, _spaced(cells.usable), channels)
     if (loud := loud_pulses(cube)) is not None and (loud[1:] & loud[:-1]).any():
         return True, True
     segments = whole_segments(cube.shape, losses.SIZE)
-    misfits, systems = segments.weigh(cube, None, cells.threads)
-    if np.count_nonzero(losses.standing_out(misfits, len(channels), 3)):
+    misfits, systems = segments.weigh(cube, None, threads)
+    if losses.standing_out(misfits, cube.shape[2], 3).any():
         return True, True
-    return False, gains.is_common(cube, segments, systems, cells.threads)
+    return False, gains.is_common(cube, segments, systems, threads)
 
 
 def _spaced(rows: np.ndarray) -> np.ndarray:
@@ -203,13 +202,11 @@ def _check_pulses(cells: Cells, rows: np.ndarray) -> Repair:
 
     weighed = live[:_CHANNELS]
     if lost is None:
-        spoilt, uneven = _first_look(cells, weighed)
+        sample = _part(cells, _spaced(cells.usable), weighed)
+        spoilt, uneven = _first_look(sample, cells.threads)
         if not (spoilt or uneven):
             return Repair(cells, cells, found)
-        if not spoilt:
-            sample = _part(cells, _spaced(cells.usable), weighed)
-            found = gains.pulse_gains(sample, None, cells.threads)
-        if not spoilt and gains.plausible(found):
+        if not spoilt and gains.plausible(found := gains.pulse_gains(sample, None, cells.threads)):
             return _mended(cells, rows, found, None)
         lost = np.zeros((len(rows), pulses, len(live)), np.bool_)
     found, spoiled = _diagnose(cells, rows, weighed, lost[..., : len(weighed)])

@@ -15,14 +15,6 @@ FILL_SIZE = 48  # dimensions of the model that predicts missing samples
 _AMPLE = 4  # sub-CPIs for each dimension of a model: it then loses about 1 dB
 
 
-def model_span(cells: int, pulses: int, channels: int, size: int) -> int:
-    """The pulses in a sub-CPI: for about `size` dimensions, or as many as the cells can train."""
-    span = min(max(size // channels, 3 if channels <= 32 else 2), 8, max(pulses // 2, 2), pulses)
-    while span > 2 and cells * (pulses - span + 1) < _AMPLE * span * channels:
-        span -= 1
-    return span
-
-
 def whole_runs(lost: np.ndarray, span: int) -> np.ndarray:
     """For each row of a boolean (cells, pulses), how many sub-CPIs hold no lost pulse."""
     return (~np.lib.stride_tricks.sliding_window_view(lost, span, axis=1).any(axis=2)).sum(axis=1)
@@ -30,13 +22,16 @@ def whole_runs(lost: np.ndarray, span: int) -> np.ndarray:
 
 class Segments(NamedTuple):
     bounds: np.ndarray  # (segments, 2): the first cell, and the one after the last
-    span: int
+    span: int  # pulses in a sub-CPI
 
     @classmethod
     def over(cls, shape: tuple[int, ...], size: int, missing: np.ndarray | None) -> "Segments":
         """Each has enough whole sub-CPIs to train a model. A cube with too few has none."""
         count, pulses, channels = shape
-        span = model_span(count, pulses, channels, size)
+        # For about `size` dimensions, or as many as the cells can train.
+        span = min(max(size // channels, 2 + (channels <= 32)), 8, max(pulses // 2, 2), pulses)
+        while span > 2 and count * (pulses - span + 1) < _AMPLE * span * channels:
+            span -= 1
         runs = np.full(count, pulses - span + 1)
         if missing is not None:
             lost = np.asarray(missing.any(axis=2))

@@ -86,14 +86,14 @@ def peaked_cells(test: Test, cells: Cells) -> np.ndarray:
         alone := np.flatnonzero((found < 0) & (cells.level[test.first :][: len(found)] > 0))
     ):
         raise InputError(
-            f"cell {test.first + alone[0]} has no reference cell for its threshold: all outside its "
-            "guards are blank, skipped or excluded; lower guard, or add cells or noise"
+            f"cell {test.first + alone[0]} has no reference cell for its threshold: all outside "
+            "its guards are blank, skipped or excluded; lower guard, or add cells or noise"
         )
     return test.first + (found > 0).nonzero()[0]
 
 
 def as_references(windows: Windows) -> Windows:
-    """Without the flagged cells, whose targets would mask their neighbours', unless few are left."""
+    """Without the flagged cells, whose targets would mask others, unless few would be left."""
     clean = windows.usable[~windows.flagged[windows.usable]]
     enough = len(clean) > max(len(windows.usable) // 4, 4 * windows.guard + 1)
     return windows._replace(usable=clean) if enough else windows

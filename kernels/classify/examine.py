@@ -128,7 +128,7 @@ def _next_peak(
 
 @kernel
 def _burst_level(plane: Plane, place: int, arena: Arena) -> float:
-    """The mean power that the median implies: of a bin's direction, or of the plane if that is more."""
+    """The mean power that the median implies: of a bin's direction, or of the plane if more."""
     count, bins, level = len(plane.floors), len(plane.powers), 0.0
     some, _ = new_values(arena, min(bins // count, 32))
     for slant in range(2):
@@ -180,7 +180,7 @@ def _leak(
 
 @kernel
 def _is_opened(slot: np.ndarray, x: Complex, channels: int, energy: float, arena: Arena) -> bool:
-    """Whether an echo has far more `energy` than under its group's model: its sidelobes made its notch."""
+    """Whether an echo's sidelobes made its notch: its group's model leaves far less `energy`."""
     return energy > _OPENED * new_residual(kept_model(slot, channels)[0], x, 0, arena)[0].energy[0]
 
 
@@ -188,7 +188,7 @@ def _is_opened(slot: np.ndarray, x: Complex, channels: int, energy: float, arena
 def _add_source(
     tone: Tone, doppler: float, z: Complex, noise: float, sources: Sources, k: int, arena: Arena
 ) -> None:
-    """Note a tone that has just been projected out. What it left at its Doppler mends its signature."""
+    """Note a tone that was just projected out. What it left at its Doppler mends its signature."""
     signature = rows_of(sources.signatures, k, k + 1)
     sources.doppler[k], sources.order[k], sources.widened[k] = doppler, 0, 0
     at_doppler(z, doppler, signature, arena)

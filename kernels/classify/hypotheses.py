@@ -1,4 +1,4 @@
-"""The one comparison: the log odds that a peak is a mover, against each other cause that it can have.
+"""The one comparison: the log odds that a peak is a mover, against each other cause.
 
 Energies are whitened, so they are log-likelihoods. A cause that puts an energy E into d directions
 has a variance of its own fitted, which leaves the cost d + d·log(E / d). Any cause that nothing
@@ -39,13 +39,13 @@ def against_impulse(power: float, energy: float, channels: int) -> float:
 
 @inline
 def against_spread(power: float, energy: float) -> float:
-    """Two more orders of a stronger object's modulation hold this `energy`, and later ones as much."""
+    """Two more orders of a stronger object's modulation hold this `energy`, and later ones too."""
     return power - 2 * energy
 
 
 @kernel
 def against_mismatch(power: float, rest: float, source: float, channels: int) -> float:
-    """The array's errors spread a `source` over all directions at its Doppler, which hold the `rest`."""
+    """The array's errors spread a `source` over its Doppler's directions, which hold the `rest`."""
     directions = max(channels - 4.5, 0.0) + _PRIOR  # the source, the tone and the clutter take some
     rest += _PRIOR * _MISMATCH * source
     return (
@@ -55,7 +55,7 @@ def against_mismatch(power: float, rest: float, source: float, channels: int) ->
 
 @kernel
 def against_burst(power: float, level: float, pulses: int, threshold: float) -> float:
-    """A burst of noise, or an echo's phase noise, raises all Dopplers in its direction to a `level`."""
+    """A burst of noise, or an echo's phase noise, raises a direction's Dopplers to a `level`."""
     directions, price = max(pulses - 2, 1), penalty(threshold)
     rest = level * directions
     alone = min(rest + power, cost(rest + power, directions + 1) + price)
@@ -64,7 +64,7 @@ def against_burst(power: float, level: float, pulses: int, threshold: float) -> 
 
 @inline
 def leak_variance(excess: float, level: float, depth: float, trained: float) -> float:
-    """Of a filter's output, with an `excess` of clutter at its Doppler, where other beams have a `level`.
+    """Of a filter's output, with an `excess` of clutter at its Doppler and other beams at `level`.
 
     A model of L cells is wrong by about 1/√L, so it lets through 1 / L of the clutter. Down the
     notch, where `depth` is the share of the best gain, the filter passes it all.
@@ -87,7 +87,7 @@ def against_leak(power: float, variance: float, threshold: float) -> float:
 
 @inline
 def against_notch(gain: float, lowest: float) -> float:
-    """It is on the floor of the model's notch, which is three deviations wide at twice the `lowest` gain."""
+    """It is on the floor of the notch, whose three deviations reach twice the `lowest` gain."""
     return 4.5 * (gain / lowest - 2)
 
 

@@ -56,7 +56,7 @@ def _alias_row(
 
 @inline
 def _vertex(before: float, top: float, after: float) -> tuple[float, float]:
-    """The place, in steps, and the log of the rise, of a parabola through the logs of three powers."""
+    """The place in steps, and the log of the rise, of a parabola through three log powers."""
     if not 0 < min(before, after) <= max(before, after) < top:
         return 0.0, 0.0
     low, high = math.log(before / top), math.log(after / top)
@@ -66,7 +66,7 @@ def _vertex(before: float, top: float, after: float) -> tuple[float, float]:
 
 @kernel
 def interpolate_peak(lattice: Lattice, powers: np.ndarray, place: int, look: np.ndarray) -> float:
-    """Write about the look of a peak between the bins, which spares the fit a step; returns its power."""
+    """Write a peak's rough look between the bins, which spares the fit a step; gives its power."""
     count, bins, top = len(lattice.directions), len(powers), powers[place]
     look_of(lattice, place, look)
     shift, rise = _vertex(
@@ -94,7 +94,7 @@ def fit_peak(
     look: np.ndarray,
     arena: Arena,
 ) -> tuple[Tone, Arena]:
-    """The tone that best fits a bin of the residual's `powers`. Its `look` moves to it; z is R⁻¹·residual.
+    """The tone that best fits a bin of `powers`. The `look` moves to it; z is R⁻¹·residual.
 
     A lobe that happens to lie on a bin can top the true one, which lies between two, so each high
     lobe is fitted. Channels that take turns tell the aliases of a Doppler apart, and a faster one

@@ -122,7 +122,7 @@ def _match(a: np.void, b: np.void, aperture: Aperture, pulses: int) -> float:
 
 @kernel
 def _measure(ranges: Ranges, peak: np.void, weights: np.ndarray, threshold: float) -> None:
-    """Fill in the profile, and the extent: the cells that pass, as far as a dip to another object."""
+    """Fill in the profile, and the extent: the cells that pass, up to a dip to another object."""
     for i in range(2 * REACH + 1):
         peak["profile"][i] = _output(ranges, weights, peak["cell"] + i - REACH)
     peak["extent"], least = 1, max(threshold, _FLANK * peak["power"])

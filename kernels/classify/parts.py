@@ -1,6 +1,6 @@
 """Peaks that are parts of something else in their cell: an impulse, or a stronger object's spread.
 
-Such a cause has few directions. It is fitted, and if it wins it is projected out in the peak's place.
+Such a cause has few directions. It is fitted, and if it wins it is projected out, not the peak.
 """
 
 from typing import NamedTuple
@@ -24,9 +24,7 @@ class Sources(NamedTuple):
     """The objects that have been found in a cell, strongest first."""
 
     doppler: np.ndarray
-    power: (
-        np.ndarray
-    )  # as it would be clear of the clutter's notch, and so as the array's errors see it
+    power: np.ndarray  # clear of the clutter's notch, as the array's errors see it
     order: np.ndarray  # of the modulation that has been projected out
     widened: np.ndarray  # 1 once all directions at its Doppler have been
     signatures: Complex  # a row for each: its response in the channels, errors included

@@ -141,7 +141,7 @@ def project_out(residual: Residual, white: Complex, shares: Complex, arena: Aren
 def separable(
     residual: Residual, times: Complex, spaces: Complex, arena: Arena
 ) -> tuple[Complex, Complex, Arena]:
-    """The whitened vectors u ⊗ b, for the rows uᵀ of `times` and bᵀ of `spaces`; and their `overlaps`."""
+    """Whitened vectors u ⊗ b, for rows uᵀ of `times` and bᵀ of `spaces`; and their `overlaps`."""
     white, arena = new_rows(arena, spaces.rows, residual.left.cols)
     whiten_separable(residual.whitener, times, spaces, white, arena)
     shares, arena = overlaps(residual, white, arena)

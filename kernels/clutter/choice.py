@@ -40,7 +40,7 @@ from ..machine.matrix import (
 from ..machine.samples import Cube
 from ..machine.simd import get, put
 from .model import blend_model, whiten_model
-from .subspace import NOISE, Options, fit_covariance, new_subspace
+from .subspace import NOISE, Options, fit_covariance, new_subspace, with_choice
 from .tiles import new_terms
 
 _SECTION = 512  # cells, so that the probes are a small part of the work
@@ -105,15 +105,7 @@ def cheapest(
     blend = max(options.blend, 0.0)
     if rung and costs[_LONGEST] - costs[_LONGEST + rung] + _CREDIT > gain:
         span, blend = shortest, _blend(rung)
-    return Options(
-        span,
-        blend,
-        options.loading,
-        options.rank,
-        options.steps,
-        options.carried,
-        options.oversampling,
-    )
+    return with_choice(options, span, blend, options.steps)
 
 
 @kernel
@@ -177,15 +169,7 @@ def _blend_costs(
             costs[k] = costs[k - 1]
             continue
         scale(1.0, fitted, covariance)
-        own = Options(
-            options.span,
-            _blend(k),
-            options.loading,
-            options.rank,
-            0,
-            options.carried,
-            options.oversampling,
-        )
+        own = with_choice(options, options.span, _blend(k), 0)
         model, rest = blend_model(covariance, subspace.state[NOISE], training, own, arena)
         whiten_model(model, tested, white, energies, rest)
         costs[k] = model.volume / tested.cols
@@ -195,7 +179,7 @@ def _blend_costs(
 
 @kernel
 def _place_probe(usable: np.ndarray, level: np.ndarray, last: bool, arena: Arena) -> int:
-    """Its place among a section's usable cells: in the first, or `last`, segment of strong clutter."""
+    """Its place among a section's cells: in the first, or `last`, segment of strong clutter."""
     count = max(1, (len(usable) + _SEGMENT // 2) // _SEGMENT)
     length, strongest, chosen, strong = len(usable) // count, 0.0, -1, 0
     levels, arena = new_values(arena, length)
@@ -248,22 +232,8 @@ def probe_sections(
         rows, rest = gather_rows(cube, chosen[:count], arena)
         training, tested = rows_of(rows, 0, train), rows_of(rows, train, count)
         if longest > shortest:
-            _span_costs(
-                training,
-                tested,
-                cube.channels,
-                train / options.oversampling,
-                costs[probe, :longest],
-                rest,
-            )
+            independent = train / options.oversampling
+            _span_costs(training, tested, cube.channels, independent, costs[probe, :longest], rest)
         if blends:
-            own = Options(
-                shortest,
-                0.0,
-                options.loading,
-                options.rank,
-                0,
-                options.carried,
-                options.oversampling,
-            )
+            own = with_choice(options, shortest, 0.0, 0)
             _blend_costs(training, tested, cube.channels, own, costs[probe, _LONGEST:], rest)

@@ -1,7 +1,7 @@
 """Taking a strong echo's range sidelobes out of the cells that train its filter.
 
 A sidelobe is a multiple of the echo's whole snapshot x, so no steering vector or pulse is needed.
-Each training cell y loses a·x, where a = pᴴy / pᴴx for a filter p that passes the echo alone. Ground
+Each training cell y loses a·x, where a = pᴴy / pᴴx for a filter p that passes only the echo. Ground
 at the echo's look comes out too, but the rest of the ridge keeps its notch closed.
 """
 

@@ -63,7 +63,7 @@ def _score(
     b: float,
     reach: float,
 ) -> float:
-    """About the weight of the looks within `reach` of a·x + b·y. Whole numbers let the sum vectorise."""
+    """About the weight of the looks within `reach` of a·x + b·y. Integers let the sum vectorise."""
     score, steep = np.int32(0), 1 / reach**2
     for i in range(len(doppler)):
         error = doppler[i] - a * x[i] - b * y[i]
@@ -104,9 +104,9 @@ def _search(
 def _refine(
     evidence: Evidence, priors: np.ndarray, reach: float, fit: np.ndarray, arena: Arena
 ) -> float:
-    """Move a fit to the likeliest one nearby, by expectation and maximisation; returns its log evidence.
+    """Move a fit to the likeliest nearby, by expectation-maximisation; returns its log evidence.
 
-    `priors` are the deviations of the parameters, about 0. The scatter starts wide, so that the ridge
+    `priors` are the parameters' deviations about 0. The scatter starts wide, so that the ridge
     can bend out to the near ranges.
     """
     peaks, frame, size = evidence.peaks, evidence.frame, PARAMETERS
@@ -163,7 +163,7 @@ def _refine(
 
 @kernel
 def _find_copy(peaks: np.ndarray, pulses: int, arena: Arena) -> float:
-    """The Doppler from which several movers share the cell and the direction of a fixed point, or 0.
+    """The Doppler by which several movers differ from a fixed point in their place, or 0.
 
     A transmitter whose gain or beam changes from pulse to pulse copies all the ground so.
     """

@@ -5,7 +5,7 @@ With p and q its direction cosines on the array's first two axes, that is, in cy
     a·p + c·q + b·√(1 + κ - p² - q² - h / (1 + ρt)²),
 
 wrapped. (a, c, b) is the radar's velocity. A line does not see how far a point lies below it, so h
-is the squared sine of that depression in cell 0, which falls off with t, the cell over their number.
+is the squared sine of that depression in cell 0. It falls off with t, the cell over their number.
 κ allows for a spacing that is not known.
 """
 

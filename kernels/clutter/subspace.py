@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ..algebra.linalg import (
     TINY,
@@ -52,13 +53,17 @@ class Options(NamedTuple):
     oversampling: float  # cells for each independent one
 
 
+@register_jitable
+def with_choice(given: Options, span: int, blend: float, steps: int) -> Options:
+    """The `given` options, but for these."""
+    return Options(span, blend, given.loading, given.rank, steps, given.carried, given.oversampling)
+
+
 class Subspace(NamedTuple):
     """What is carried from group to group."""
 
     basis: Complex  # (K, K), of which U is the first columns
-    state: (
-        np.ndarray
-    )  # `RANK`, `NOISE`, `STATUS`, and how uneven the last decomposition left the rest
+    state: np.ndarray  # `RANK`, `NOISE`, `STATUS`, and how uneven a decomposition left the rest
 
 
 @kernel
@@ -95,7 +100,7 @@ def _trace_with(a: Complex, b: Complex) -> float:
 
 @kernel
 def _mean(terms: Terms, outside: Complex, least: float, out: Complex) -> int:
-    """The (K, K) mean covariance, and its samples. A `least` residual asks for the weighted mean."""
+    """The (K, K) mean covariance and its samples. A `least` residual asks for the weighted mean."""
     mass, samples = 0.0, 0
     for slot in terms.slots:
         own, weight = nth(terms.sums, slot), 1.0

@@ -97,7 +97,7 @@ def new_tiles(
 def window_terms(
     tiles: Tiles, cube: Cube, positions: np.ndarray, cells: np.ndarray, arena: Arena
 ) -> tuple[Terms, Arena]:
-    """The terms of some training cells, at these positions. Those that the ring lacks are summed."""
+    """The terms of some training cells at these positions. Those that the ring lacks are summed."""
     slots, arena = new_indices(arena, len(cells))
     shifts = cube.pulses - tiles.sums.cols // cube.channels + 1
     start = count = 0

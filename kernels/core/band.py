@@ -34,9 +34,9 @@ def correlate_ranges(
     level: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """One task: the (`LAGS`,) correlations of the usable cells from lag 1 on, and 0 once they are gone.
+    """One task: the usable cells' (`LAGS`,) correlations from lag 1 on, and 0 once they are gone.
 
-    Clutter and noise have the same band. What never dies away is a spur or an offset, and no sign of
+    Clutter and noise have the same band. What never dies away is a spur or an offset, not a sign of
     the band. A strong cell counts as one of twice the median level.
     """
     count, length = min(len(usable), _SAMPLES), cube.pulses * cube.channels

@@ -37,7 +37,7 @@ def sum_runs(rows: Complex, channels: int, spells: np.ndarray, out: Complex, are
     """The upper triangle of the (K, K) Σzzᴴ over some sub-CPIs z.
 
     `rows` are `new_rows` of cells' xᴴ. `spells` lists in turn a row, a
-    first pulse and the pulse after the last, and the sub-CPIs lie within those. Returns their number.
+    first pulse and the pulse after the last, and the sub-CPIs lie within them. Returns their count.
     """
     size, count, runs = out.rows, len(spells) // 3, 0
     overlap = size - channels

@@ -68,7 +68,7 @@ def find_reach(
 
 @kernel
 def find_window(windows: Windows, first: int, stop: int, out: np.ndarray) -> int:
-    """Write the ascending positions of a window to the (train,) `out`, flagged or not; count them."""
+    """Write a window's ascending positions to the (train,) `out`, flagged or not; count them."""
     low, left, right, high = find_reach(windows, first, stop, False)
     for k in range(left - low + high - right):
         out[k] = low + k if low + k < left else low + k + right - left

@@ -3,7 +3,7 @@
 The groups of a *chunk* run in turn, share their tiles and pass the clutter subspace on. Chunks
 stand at fixed places in the cube, so results do not depend on the number of threads.
 
-A carried subspace has seen the group's own cells, though the step forgets their power. With a stated
+A carried subspace has seen the group's cells, though the step forgets their power. With a stated
 stride none of them may count, so neighbouring groups step from a window that lies outside them all.
 """
 
@@ -15,7 +15,14 @@ from numba.extending import register_jitable
 from ..clutter.choice import cheapest, section_start
 from ..clutter.echoes import is_masked, refit, remove_sidelobes
 from ..clutter.model import Model, fit_model, keep_model, white_model
-from ..clutter.subspace import Options, Subspace, copy_subspace, fit_covariance, new_subspace
+from ..clutter.subspace import (
+    Options,
+    Subspace,
+    copy_subspace,
+    fit_covariance,
+    new_subspace,
+    with_choice,
+)
 from ..clutter.tiles import new_terms, new_tiles, window_terms
 from ..core import status
 from ..core.smoothing import gather_rows
@@ -194,15 +201,7 @@ def filter_chunks(
     job, stride = Workload(cube, open_looks(planes), results, kept), windows.stride
     for chunk in chunks[first:stop]:
         low, high = int(chunk[0]), int(chunk[1])
-        options = Options(
-            int(chunk[2]),
-            chunk[3],
-            given.loading,
-            given.rank,
-            given.steps,
-            given.carried,
-            given.oversampling,
-        )
+        options = with_choice(given, int(chunk[2]), chunk[3], given.steps)
         positions, arena = new_indices(open_arena(buffer), windows.train)
         cells, arena = new_indices(arena, windows.train)
         echoes, arena = new_indices(arena, stride)

@@ -10,17 +10,10 @@ import numpy as np
 from ..algebra.linalg import TINY, adjoint, clear, eliminate, product, set_diagonal, substitute
 from ..core.whitening import Whitener, new_square, new_whitener, whiten, whiten_adjoint
 from ..machine.jit import kernel, stage
-from ..machine.matrix import (
-    Arena,
-    Complex,
-    new_complex,
-    new_indices,
-    new_values,
-    open_arena,
-)
-from ..machine.samples import Cube
+from ..machine.matrix import Arena, Complex, new_complex, new_indices, new_values, open_arena
+from ..machine.samples import Cube, read_columns
 from ..machine.simd import get, put
-from .models import gather, run_covariance
+from .models import run_covariance
 
 
 @kernel
@@ -34,7 +27,9 @@ def fit_segment(
     cells, arena = new_indices(arena, stop - first)
     for q in range(len(cells)):
         cells[q] = first + q
-    x, arena = gather(cube, cells, arena)
+    x, arena = new_complex(arena, cube.pulses * cube.channels, len(cells))
+    clear(x)
+    read_columns(cube.samples, cells, x)
     covariance, arena = new_square(arena, span * cube.channels)
     broken, rest = new_values(arena, len(cells) * cube.pulses * (len(missing) > 0))
     for k in range(len(broken)):

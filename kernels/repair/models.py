@@ -8,41 +8,15 @@ import math
 
 import numpy as np
 
-from ..algebra.linalg import (
-    TINY,
-    add_column_norms,
-    add_diagonal,
-    adjoint,
-    clear,
-    scale,
-    trace,
-)
+from ..algebra.linalg import TINY, add_column_norms, add_diagonal, adjoint, clear, scale, trace
 from ..algebra.order import median
 from ..core.smoothing import sum_runs
 from ..core.whitening import Whitener
 from ..machine.jit import kernel
-from ..machine.matrix import (
-    Arena,
-    Complex,
-    new_complex,
-    new_indices,
-    new_rows,
-    new_values,
-    rows_of,
-)
-from ..machine.samples import Cube, read_columns
+from ..machine.matrix import Arena, Complex, new_complex, new_indices, new_rows, new_values, rows_of
 from ..machine.simd import get
 
 _FLOOR = 1e-13  # the least loading, against the trace: what rounding leaves of a covariance
-
-
-@kernel
-def gather(cube: Cube, cells: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
-    """The (n, cells) matrix of some cells' snapshots, with zero padding."""
-    x, arena = new_complex(arena, cube.pulses * cube.channels, len(cells))
-    clear(x)
-    read_columns(cube.samples, cells, x)
-    return x, arena
 
 
 @kernel

@@ -10,15 +10,7 @@ from ..algebra.linalg import TINY, add_column_norms, clear, product
 from ..algebra.order import median
 from ..core.whitening import Whitener, whiten, whiten_adjoint
 from ..machine.jit import kernel, stage
-from ..machine.matrix import (
-    Arena,
-    Complex,
-    block,
-    new_complex,
-    new_values,
-    open_arena,
-    rows_of,
-)
+from ..machine.matrix import Arena, Complex, block, new_complex, new_values, open_arena, rows_of
 from ..machine.samples import Cube
 from ..machine.simd import conj, get, load, mad, mul, put, total, width, zeros
 from .filling import fill_columns, fit_segment

@@ -4,7 +4,7 @@ Clutter fills each direction of its subspace in every cell. A direction that tar
 in their cells alone, however many of them share it.
 
 Each cell has a column, and so a lane, of its own. Its coordinates are an (r, shifts) matrix Y, with
-Λ^(-1/2)Uᴴz for each sub-CPI z; the columns of the Y stand one below the other in the rows of `runs`.
+Λ^(-1/2)Uᴴz for each sub-CPI z; the columns of the Y stand one below another in the rows of `runs`.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Brauer screening, a range segment at a time.
 
 The segment's cells share a prewhitener. What it leaves of a cell is white unless the cell holds a
-target, so a Toeplitz model fits: Burg, Levinson and Brauer give its radius, which a tone makes large.
+target, so a Toeplitz model fits: Burg, Levinson and Brauer give its radius, which a tone raises.
 
 The prewhitener is fitted in double precision and applied in single. Each cell is first divided by
 its own level and the whitener by its largest pivot, which keeps any data within range.

@@ -23,9 +23,7 @@ class Test(NamedTuple):
 
     power: np.ndarray  # the map, of the cells from `first` on
     first: int
-    levels: (
-        np.ndarray
-    )  # (cells, 2): each plane's mean, and the mean that its lower quartile implies
+    levels: np.ndarray  # (cells, 2): each plane's mean, and that which its lower quartile implies
     windows: Windows  # of the references
     factors: np.ndarray  # by the number of references
     ranks: np.ndarray
@@ -86,7 +84,7 @@ def measure_cells(
 
 @kernel
 def find_references(test: Test, cell: int, arena: Arena) -> tuple[References, Arena]:
-    """The nearest reference cells outside a cell's guards, as rows of the map. There may be none."""
+    """The nearest reference cells outside a cell's guards, as rows of the map; maybe none."""
     rows, arena = new_indices(arena, test.windows.train)
     work, arena = new_values(arena, test.windows.train)
     count = find_window(test.windows, cell, cell + 1, rows)
@@ -117,7 +115,7 @@ def passes(test: Test, references: References, place: int, power: float) -> bool
 
 @stage
 def find_peaks(first: int, stop: int, buffer: np.ndarray, test: Test, out: np.ndarray) -> None:
-    """`out[row]`: 1 if a bin passes that tops the rows beside it, 0 if none, -1 without references."""
+    """`out[row]`: 1 if a bin that tops the rows beside it passes, else 0; -1 with no references."""
     for row in range(first, stop):
         references, _ = find_references(test, test.first + row, open_arena(buffer))
         out[row], floor = -(len(references.rows) == 0), test.floor * references.noise

@@ -23,7 +23,7 @@ def fit_in_turn(memory, *windows, steps=1):
         z = model.runs(cells, SPAN).reshape(3, -1, SIZE)
         sums = memory.put(np.vstack(z.shape[1] * model.covariances(z)))
         terms = Terms(sums, np.arange(3), np.full(3, z.shape[1]))
-        options = Options(SPAN, 0.0, 1.0, -1, steps, 1.0)
+        options = Options(SPAN, 0.0, 1.0, -1, steps, True, 1.0)
         upper = np.triu(memory.get(fit_covariance(terms, state, options, memory.arena())[0]))
     basis = memory.get(state.basis)[:, : int(state.state[RANK])]
     return model.Fit(basis, state.state[NOISE], upper + np.triu(upper, 1).conj().T)

@@ -30,7 +30,9 @@ REFUSED = {
     "fb.process(huge(50, 64, 33), huge(2112), 'bgvcf-published')": "published form",
     "fb.process(huge(50, 128, 33), huge(4224), 'map')": "MAP",
     "fb.process(huge(50, 64, 32), huge(2048), BGVCF(span=33))": "span",
-    "fb.process(huge(2100, 4, 256), huge(1024), BGVCF(span=4, screen=False), 2000, 2, 1)": "working",
+    "fb.process(huge(2100, 4, 256), huge(1024), BGVCF(span=4, screen=False), 2000, 2, 1)": (
+        "working"
+    ),
     "fb.Processor((2**24, 4096, 256), huge(2**20)).warm_up()": "warm up",
     "fb.steering_vector(huge(2**14, 1), huge(2**14), 16, 14)": "steering vectors",
     "fb.burg(huge(2**28), 1)": "length of x",

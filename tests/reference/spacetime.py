@@ -18,7 +18,9 @@ def fit(terms, method, oversampling, floor=0.0):
     z = [np.vstack(model.runs(cells, method.span)) for cells in terms]
     smoothed = np.array([model.covariances(x) + floor * np.eye(x.shape[1]) for x in z])
     samples = np.array([len(x) for x in z])
-    found = model.fit_subspace(smoothed, samples, method.rank, method.steps, oversampling)
+    found = model.fit_subspace(
+        smoothed, samples, method.rank, method.steps, oversampling, method.loading
+    )
     return model.full_model(found, np.concatenate(terms), method.blend, method.loading)
 
 
