@@ -8,22 +8,19 @@ import pytest
 
 from tests.processes import ROOT
 
-# A folder or module imports only from those that stand before it.
+# A folder or module imports only from those that stand before it. The stages stand in the order of
+# the pipeline, except that range compression calls on repair for its raw samples.
 LAYERS = {
     "kernels": """
-        machine algebra core burg toeplitz brauer vcf radar diagnostics clutter
-        screening repair filtering threshold classify hits detection methods stages sweep embedded
+        machine algebra core burg toeplitz brauer vcf
+        repair screening clutter filtering threshold classify
+        methods stages sweep embedded
     """,
     "fastbgvcf": """
-        _version kernels core radar diagnostics screening clutter methods repair compression
-        filtering threshold classify hits detection stages io simulation metrics plots experiments
-        dask cli __main__
+        _version kernels core radar diagnostics
+        repair compression screening clutter methods filtering threshold classify hits detection
+        stages io simulation metrics plots experiments dask cli __main__
     """,
-}
-# The imports that go against that order, as (importer, imported).
-EXCEPTIONS = {
-    "kernels": {("core", "clutter"), ("clutter", "filtering")},
-    "fastbgvcf": {("methods", "filtering")},
 }
 PACKAGES = {"kernels": "fastbgvcf.kernels", "fastbgvcf": "fastbgvcf"}
 FILES = {
@@ -54,7 +51,7 @@ GRAPH = {module: set(imports(module)) for module in FILES}
 def test_a_layer_imports_only_from_those_before_it(top):
     order, prefix = LAYERS[top].split(), f"{PACKAGES[top]}."
     layers = {x: x.removeprefix(prefix).split(".")[0] for x in FILES if x.startswith(prefix)}
-    assert set(layers.values()) - set(order) == {"__init__"}, "give each new layer its place"
+    assert set(layers.values()) == {*order, "__init__"}, "list each layer, and no other"
     rank = {name: k for k, name in enumerate([*order, "__init__"])}
     upward = {
         (layer, layers.get(other, other))
@@ -62,7 +59,7 @@ def test_a_layer_imports_only_from_those_before_it(top):
         for other in GRAPH[module]
         if other not in layers or rank[layers[other]] > rank[layer]
     }
-    assert upward - {("cli", "__init__")} <= EXCEPTIONS[top]  # the commands use the public API
+    assert upward <= {("cli", "__init__")}  # the commands use the public API
 
 
 def test_no_modules_import_each_other_in_a_circle():
