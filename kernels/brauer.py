@@ -1,4 +1,15 @@
-"""The Brauer radius of a Hermitian Toeplitz matrix, from its first column in O(n)."""
+"""The Brauer radius of a Hermitian Toeplitz matrix, which is large where a cell holds a target.
+
+The paper (arXiv:2501.03255) bounds the eigenvalues z of R[i, k] = r[i - k] by one disc:
+
+    |z - r[0]| ≤ D,    D = max √(a[i] a[j]) over i ≠ j,    a[i] = Σ |r[i - k]| over k ≠ i.
+
+`brauer_lanes` finds D from the first column in O(n), for one range cell in each SIMD lane, and
+`fit_toeplitz` runs Burg's and Levinson's recursions before it. The default method calls
+`fit_toeplitz` on whitened cells, from the `@stage` `screen_segments` of `screening/segments.py`.
+`brauer_rows` is the stage behind `fastbgvcf.brauer_radius`. A stage loops over its share of the
+cells, and the `prange` that runs the shares in parallel is in `machine/launch.py`.
+"""
 
 import math
 

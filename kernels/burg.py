@@ -1,4 +1,18 @@
-"""Regularized Burg recursion, on several snapshots at once: one in each SIMD lane."""
+"""The regularized Burg recursion: a snapshot's power and reflection coefficients.
+
+The paper (arXiv:2501.03255) starts from f = b = x and P = Σ |x|² / n. At each order m it takes
+
+    μ = -2 (Σ f[t] conj(b[t - 1]) / (n - m) + Σ ν[k] a[k] a[m - k])
+        / (Σ (|f[t]|² + |b[t - 1]|²) / (n - m) + 2 Σ ν[k] |a[k]|²),    ν[k] = ψ (2π)² (k - m)²,
+
+and then f[t], b[t] = f[t] + μ b[t - 1], b[t - 1] + conj(μ) f[t], and a[k] += μ conj(a[m - k]).
+Here ψ is `psi` times P, so that the samples' units do not matter.
+
+`burg_lanes` does this for several range cells at once, one in each SIMD lane. The default method
+calls it through `brauer.fit_toeplitz`, from the `@stage` `screen_segments` of
+`screening/segments.py`. `burg_rows` is the stage behind `fastbgvcf.burg`. A stage loops over its
+share of the cells, and the `prange` that runs the shares in parallel is in `machine/launch.py`.
+"""
 
 import math
 

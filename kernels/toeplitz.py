@@ -1,4 +1,17 @@
-"""Levinson assembly: from reflection coefficients to the first column of the THPD matrix."""
+"""Levinson's recursion: the Toeplitz Hermitian positive definite matrix of Burg's coefficients.
+
+The paper (arXiv:2501.03255) builds R[i, k] = r[i - k] from the power and the coefficients μ:
+
+    r[0] = P[0],    r[m] = -P[m - 1] μ[m] + vᵀJR⁻¹v,    P[m] = P[m - 1] (1 - |μ[m]|²),
+
+where v is r[1] to r[m - 1], J reverses it, and R has m - 1 rows. The paper drops the plus sign.
+
+`levinson_lanes` gives the same r with no inverse, for one range cell in each SIMD lane. The default
+method calls it through `brauer.fit_toeplitz`, from the `@stage` `screen_segments` of
+`screening/segments.py`. `levinson_rows` is the stage behind `fastbgvcf.toeplitz_lags`. A stage
+loops over its share of the cells, and the `prange` that runs the shares in parallel is in
+`machine/launch.py`.
+"""
 
 import numpy as np
 

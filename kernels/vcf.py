@@ -1,4 +1,19 @@
-"""The volume cross-correlation function: its value, its gradient, and descent on a sum of them."""
+"""The volume cross-correlation function (VCF), and its descent to the clutter subspace.
+
+The paper (arXiv:2501.03255) compares two subspaces by their principal angles θ, where a basis's
+volume is the product of its singular values:
+
+    VCF(A, U) = vol([A, U]) / (vol(A) vol(U)) = Π sin θ.
+
+It minimises Σ w·VCF(A, U) over the training cells' subspaces A, by steps U ← U - η ∂VCF/∂U.
+`vcf_pair` gives one value, and `descend` takes those steps for `methods/published.py`.
+
+The default method takes each A to be one sub-CPI's samples, and its step is `gradient_step`, the
+last kernel here. `fit_covariance` in `clutter/subspace.py` calls it for each group of range cells,
+from the `@stage` `filter_chunks` of `filtering/groups.py`. `vcf_pairs` is the stage behind
+`fastbgvcf.vcf`. A stage loops over its share of the cells or pairs, and the `prange` that runs the
+shares in parallel is in `machine/launch.py`.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,1 +1,1 @@
-"""What every entry point shares: checks, cells, looks and the running of kernels."""
+"""What every stage shares: checks, cells, steering vectors and the running of kernels."""

@@ -1,4 +1,4 @@
-"""Detection: the stages in turn, from raw samples to a list of targets."""
+"""Detection: the pipeline's stages in turn, from raw samples to a list of targets."""
 
 from fastbgvcf.clutter.ground import Ground
 from fastbgvcf.detection.detector import Detector, detect

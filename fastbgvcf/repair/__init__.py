@@ -1,1 +1,1 @@
-"""Mending a cube's flaws before and after a sweep. A step runs only where its sign shows."""
+"""Repair: mending raw samples and range cells. A step runs only where its flaw shows."""

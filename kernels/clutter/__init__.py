@@ -1,1 +1,1 @@
-"""The clutter model of a group of range cells: its whitener, noise level and subspace."""
+"""The clutter model: each group of cells' whitener, noise and subspace, and the ground's ridge."""

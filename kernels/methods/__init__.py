@@ -1,1 +1,1 @@
-"""The baselines, and the method as its paper prints it."""
+"""Loaded sample matrix inversion, and the method as its paper prints it."""

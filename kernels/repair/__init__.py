@@ -1,1 +1,1 @@
-"""The kernels that find and mend a cube's flaws: their signs, pulse gains and missing samples."""
+"""Repair: the signs of a cube's flaws, its pulses' gains and its missing samples."""

@@ -1,1 +1,1 @@
-"""The paper's stages, for callers who use one alone."""
+"""The paper's descent on a caller's own bases, apart from any cube."""
