@@ -20,6 +20,7 @@ import fastbgvcf as fb
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GUIDE = ROOT / "kernels" / "README.md"
 API = (ROOT / "docs" / "api.md").read_text("utf-8")
 MODULES = "", ".methods", ".metrics", ".plots", ".simulation", ".io", ".dask"
 
@@ -70,7 +71,7 @@ def test_the_readme_finds_both_targets(capsys):
     assert sorted(dopplers) == pytest.approx([-0.1, 0.25], abs=0.01)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, GUIDE], ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / name if name else page
@@ -78,6 +79,24 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["docs/pipeline.md", "docs/contributing.md", "kernels/README.md"]
+    + [f"kernels/{kernel}.py" for kernel in ("burg", "toeplitz", "brauer", "vcf")],
+)
+def test_the_files_and_folders_that_a_guide_names_exist(name):
+    text = (ROOT / name).read_text("utf-8")
+    paths = re.findall(r"(?<![\w`])`?([\w/]+(?:\.py|/))(?=`| {2})", text)
+    tops = ".", "kernels", "fastbgvcf", "fastbgvcf/detection"
+    assert paths
+    assert [x for x in paths if not any((ROOT / top / x).exists() for top in tops)] == []
+
+
+def test_the_citation_and_the_releases_state_the_version():
+    assert f"\nversion: {fb.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {fb.__version__}\n" in (ROOT / "docs" / "releases.md").read_text("utf-8")
 
 
 def test_the_api_page_has_every_public_name():
