@@ -88,7 +88,7 @@ def test_links_lead_to_files_and_headings(page):
 )
 def test_the_files_and_folders_that_a_guide_names_exist(name):
     text = (ROOT / name).read_text("utf-8")
-    paths = re.findall(r"(?<![\w`])`?([\w/]+(?:\.py|/))(?=`| {2})", text)
+    paths = re.findall(r"[` ]([\w./]+(?:\.py|/))(?=`| {2})", text)
     tops = ".", "kernels", "fastbgvcf", "fastbgvcf/detection"
     assert paths
     assert [x for x in paths if not any((ROOT / top / x).exists() for top in tops)] == []
