@@ -9,9 +9,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastbgvcf._version import __version__
+from fastbgvcf import InputError, __version__
 from fastbgvcf.cli import compiling, terminal
-from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics.findings import passed_to
 
 # Each is a module with a one-line docstring, `add_arguments(parser)` and `run(args)`: the status.
@@ -55,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         terminal.complain(error)
         return 2
     except MemoryError:
-        terminal.complain("out of memory; use a smaller cube, or fewer looks or bins")
+        terminal.complain("out of memory; use a smaller cube, or fewer steering vectors or bins")
         return 2
     except KeyboardInterrupt:
         terminal.say("interrupted")

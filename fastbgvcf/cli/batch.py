@@ -8,15 +8,14 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from fastbgvcf import InputError
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.destinations import Destinations
-from fastbgvcf.cli.options import add_option_flags
 from fastbgvcf.cli.pictures import check_picture, save_figure
-from fastbgvcf.cli.pieces import Arrays, Outcome, Piece, Task, reason
 from fastbgvcf.cli.reading import Cpi, Reader, add_file_flags, add_radar_flags
-from fastbgvcf.cli.workers import Halted, workers
+from fastbgvcf.cli.task import Arrays, Task, add_option_flags
+from fastbgvcf.cli.workers import Halted, Outcome, Piece, reason, workers
 from fastbgvcf.core import runtime
-from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.io.formats import absolute
 

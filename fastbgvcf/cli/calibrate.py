@@ -6,16 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fastbgvcf import Array, InputError, calibrate
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.reading import Cpi, Reader, add_file_flags, add_radar_flags
 from fastbgvcf.compression.frontend import Frontend
 from fastbgvcf.core import checks
-from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics import warn_of
 from fastbgvcf.io import atomic_write, check_destination, csv_text
-from fastbgvcf.radar.array import Array
-from fastbgvcf.radar.calibration import calibrate
-from fastbgvcf.radar.parameters import LIGHT_SPEED
+from fastbgvcf.radar import LIGHT_SPEED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,14 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fastbgvcf import metrics
+from fastbgvcf import Detector, Hit, InputError, Radar, Scene, metrics, process, simulate
 from fastbgvcf.cli import compiling, pictures, terminal
-from fastbgvcf.core.errors import InputError
-from fastbgvcf.detection import Detector, Hit
 from fastbgvcf.diagnostics.findings import runs
-from fastbgvcf.filtering.sweep import process
-from fastbgvcf.radar.parameters import Radar
-from fastbgvcf.simulation import Discrete, Flaws, Scene, Target, Waveform, simulate
+from fastbgvcf.simulation import Discrete, Flaws, Target, Waveform
 
 _TRAIN = 50
 _FLIGHT = Scene(

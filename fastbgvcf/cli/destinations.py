@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import math
 import os
 from collections import Counter
 from collections.abc import Callable
@@ -11,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fastbgvcf._version import __version__
-from fastbgvcf.cli import terminal, unfinished
-from fastbgvcf.core.errors import InputError
+from fastbgvcf import InputError, __version__
+from fastbgvcf.cli import terminal
+from fastbgvcf.cli.task import Arrays
 from fastbgvcf.io import check_destination, read_options, save_result
 from fastbgvcf.io.contents import reading
 from fastbgvcf.io.formats import absolute
@@ -28,6 +29,10 @@ def _state(files: list[Path]) -> list[tuple[str, int, int]]:
         with suppress(OSError):
             state.append((file.name, file.stat().st_size, file.stat().st_mtime_ns))
     return state
+
+
+def _line(value: object) -> bytes:
+    return json.dumps(value, sort_keys=True).encode() + b"\n"
 
 
 def _identity(path: str | Path) -> tuple[int, int] | None:
@@ -105,7 +110,7 @@ class Destinations:
         shared = self._names[name.casefold()] > 1 or os.path.exists(unique)
         return plain if owner == source or (owner is None and not shared) else unique
 
-    def finished(self, path: str) -> dict[str, np.ndarray] | None:
+    def finished(self, path: str) -> Arrays | None:
         """The result of an earlier run of this version, with the same input and options."""
         stamp = self._stamp(path)
         if self._folder is None or self._redo:
@@ -120,27 +125,50 @@ class Destinations:
     def _result(self, path: str) -> Path:
         return Path(self._out or "") if self._folder is None else self._place(path, self._folder)
 
-    def _unfinished(self, path: str) -> Path:
-        result = self._result(path)
-        return result.with_name(f".{result.name}.unfinished")
+    def _unfinished(self, path: str) -> tuple[Path, bytes]:
+        """The file for the CPIs that were done when a run stopped, and the line that opens it.
 
-    def begun(self, path: str) -> unfinished.Results:
+        Each CPI then has a line of JSON with its arrays' names, types and shapes, and their bytes.
+        An .npz would need a member for each array.
+        """
+        result = self._result(path)
+        return result.with_name(f".{result.name}.unfinished"), _line(
+            [__version__, self._stamp(path)]
+        )
+
+    def begun(self, path: str) -> dict[int, Arrays]:
         """The results of the CPIs that an earlier run did before it was stopped."""
         if self._out is None or self._redo:
             return {}
-        return unfinished.read(self._unfinished(path), [__version__, self._stamp(path)])
+        (place, stamp), results = self._unfinished(path), dict[int, Arrays]()
+        with suppress(OSError, ValueError, TypeError, MemoryError), place.open("rb") as file:
+            for line in file if file.readline() == stamp else ():
+                (number, forms), arrays = json.loads(line), {}
+                for name, dtype, shape in forms:
+                    content = file.read(math.prod(shape) * np.dtype(dtype).itemsize)
+                    arrays[name] = np.frombuffer(content, dtype).reshape(shape).copy()
+                results[number] = arrays
+        return results
 
-    def keep(self, path: str, results: unfinished.Results) -> bool:
+    def keep(self, path: str, results: dict[int, Arrays]) -> bool:
         """Keep some CPIs' results for `begun`. Returns whether a later run will find them."""
         if self._out is None or not results:
             return self._out is not None
-        return unfinished.write(self._unfinished(path), [__version__, self._stamp(path)], results)
+        place, stamp = self._unfinished(path)
+        with suppress(OSError), place.open("wb") as file:
+            file.write(stamp)
+            for number, arrays in results.items():
+                forms = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+                file.writelines([_line([number, forms]), *(x.tobytes() for x in arrays.values())])
+            file.flush()
+            return True
+        return False
 
     @functools.cached_property
     def _identities(self) -> set[tuple[int, int] | None]:
         return {*map(_identity, self.inputs)} - {None}
 
-    def save(self, path: str, arrays: dict[str, np.ndarray], failed: list[int]) -> None:
+    def save(self, path: str, arrays: Arrays, failed: list[int]) -> None:
         """A result that lacks the `failed` CPIs says so, and does not count as finished."""
         if self._out is not None:
             place = self._result(path)
@@ -149,4 +177,4 @@ class Destinations:
             options = self._stamp(path) | ({"failed_cpis": failed} if failed else {})
             save_result(place, arrays, options, inputs=inputs)
             with suppress(OSError):
-                self._unfinished(path).unlink()
+                self._unfinished(path)[0].unlink()

@@ -8,32 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from fastbgvcf.cli import diagnostics, listing, pictures
+from fastbgvcf import Detector, Hit, InputError, Processor, Radar, Report, process
+from fastbgvcf.cli import listing, pictures
 from fastbgvcf.cli.batch import Batch, add_batch_flags
-from fastbgvcf.cli.options import Chosen
 from fastbgvcf.cli.pictures import Picture
-from fastbgvcf.cli.pieces import Arrays, Outcome, Task
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.cli.stream import Live
-from fastbgvcf.core.errors import InputError
-from fastbgvcf.detection import Detector, Hit, Report
+from fastbgvcf.cli.task import Arrays, Task, chosen, diagnostic_arrays
+from fastbgvcf.cli.workers import Outcome
+from fastbgvcf.core.checks import MAX_CELLS
 from fastbgvcf.diagnostics.findings import passed_to
-from fastbgvcf.filtering.sweep import Processor, process
-from fastbgvcf.hits.sector import Sector
 from fastbgvcf.io.formats import absolute
 from fastbgvcf.io.stream import is_stream
-from fastbgvcf.threshold.cfar import Cfar
+from fastbgvcf.radar import LIGHT_SPEED
 
 _AXES = "along the array", "up", "toward broadside"
+_SPARSEST = Radar(carrier=LIGHT_SPEED, spacing=16)  # wavelengths, for the widest --spatial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group, pfa = (
-        parser.add_argument_group("detection"),
-        inspect.signature(Detector).parameters["pfa"],
-    )
-    add = group.add_argument
-    add("--pfa", type=float, default=pfa.default, metavar="P", help="false alarms (%(default)s)")
+    group = parser.add_argument_group("detection")
+    add, pfa = group.add_argument, inspect.signature(Detector).parameters["pfa"].default
+    add("--pfa", type=float, default=pfa, metavar="P", help="false alarms (%(default)s)")
     add("--latest", action="store_true", help="keep up with a stream by dropping CPIs")
     add = partial(group.add_mutually_exclusive_group().add_argument, dest="form", default="table")
     add("--json", action="store_const", const="json", help="print a JSON list")
@@ -51,33 +47,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class _Detect(Task):
     suffix = ".hits.npz"
 
-    chosen: Chosen
     pfa: float
     plot_hit: int | None
     plot_cell: int | None
     planned: Detector | None = None  # for a stream, whose CPIs are all alike
 
     def options(self) -> dict[str, Any]:
-        return {"command": "detect", "pfa": self.pfa, **self.chosen.options()}
+        return {"command": "detect", "pfa": self.pfa, **super().options()}
 
     def plan(self, cpi: Cpi) -> Detector:
-        keywords = {"array": cpi.array, **cpi.compression, **self.chosen.keywords}
+        keywords = {"array": cpi.array, **cpi.compression, **self.keywords}
         return Detector(cpi.shape, self.pfa, **keywords)
 
     def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Picture | None]:
-        plan, samples, mask = self.planned or self.plan(cpi), cpi.samples(), self.chosen.mask(cpi)
+        plan, samples, mask = self.planned or self.plan(cpi), cpi.samples(), self.mask(cpi)
         with passed_to(lambda _: None):  # they are the report's diagnostics
             report = plan.report(samples, exclude=mask, time=cpi.time, keep_map=drawn)
             picture = self._picture(cpi, samples, report) if drawn else None
         velocity = report.ground and report.ground.velocity_mps(cpi.radar)
         arrays = listing.as_arrays(report.hits, cpi.number)
-        arrays |= diagnostics.as_arrays(cpi, report.diagnostics, report.fallback, report.gains)
+        arrays |= diagnostic_arrays(cpi, report.diagnostics, report.fallback, report.gains)
         arrays["set_aside"] = np.array([len(report.clutter) - arrays["clutter"].sum()])
         arrays["velocity_mps"] = np.array([velocity or (None,) * len(_AXES)], float)
         return arrays, picture
 
     def _picture(self, cpi: Cpi, samples: np.ndarray, report: Report) -> Picture:
-        cube, hits, found = self.chosen.range_cells(cpi, samples)[0], report.hits, report.map
+        cube, hits, found = self.range_cells(cpi, samples)[0], report.hits, report.map
         assert found is not None
         shown: Hit | int | None = self.plot_cell
         if self.plot_hit is not None:
@@ -88,7 +83,7 @@ class _Detect(Task):
             shown = hits[self.plot_hit]
         if shown is None:
             return pictures.range_doppler(cube, found, hits, cpi.radar)
-        keywords, mask = self.chosen.taken_by(Processor), self.chosen.mask(cpi)
+        keywords, mask = self.taken_by(Processor), self.mask(cpi)
         weigh = partial(process, cube, keep_weights=True, exclude=mask, **keywords)
         return pictures.angle_doppler(
             cube, found, hits, cpi.radar, cpi.array, shown, weigh, report.ground
@@ -98,28 +93,29 @@ class _Detect(Task):
         return {name: np.concatenate([result[name] for result in results]) for name in results[0]}
 
     def notes(self, arrays: Arrays) -> list[str]:
-        lines = diagnostics.notes(arrays)
+        lines = super().notes(arrays)
         if count := arrays["set_aside"].sum():
             lines.append(f"fixed returns set aside: {count}; --keep-clutter lists them")
         parts = zip(_AXES, arrays["velocity_mps"].T, strict=True)
         known = [f"{np.nanmedian(x):+.2f} m/s {axis}" for axis, x in parts if np.isfinite(x).any()]
-        return lines + [f"the radar's own velocity, by the ground: {', '.join(known)}"] * bool(
-            known
-        )
+        if known:
+            lines.append(f"the radar's own velocity, by the ground: {', '.join(known)}")
+        return lines
 
 
 def run(args: argparse.Namespace) -> int:
-    Cfar(args.pfa, args.cfar, args.references)  # refused once, and not for each file
-    Sector(args.cells, args.doppler, args.spatial)
     if not args.plot and (args.plot_hit, args.plot_cell) != (None, None):
         raise InputError("--plot-hit and --plot-cell choose what --plot draws; give --plot too")
-    task = _Detect(Chosen.of(args, Detector), args.pfa, args.plot_hit, args.plot_cell)
+    task = _Detect(*chosen(args, Detector), args.pfa, args.plot_hit, args.plot_cell)
+    # What even the longest cube and the sparsest line refuse is refused once, not for each file.
+    trial: dict[str, Any] = task.keywords | {"radar": _SPARSEST, "bins": None}
+    Detector((MAX_CELLS, 1, 1), args.pfa, **trial)
     return (_listen if any(map(is_stream, args.files)) else _read)(args, task)
 
 
 def _listen(args: argparse.Namespace, task: _Detect) -> int:
     live, path = Live(args), args.files[0]
-    task.chosen.mask(live.model)
+    task.mask(live.model)
     with passed_to(lambda _: None):
         task = replace(task, planned=task.plan(live.model).warm_up())
     shown = listing.Listing(args.form, live=True)

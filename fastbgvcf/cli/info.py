@@ -2,10 +2,10 @@
 
 import argparse
 
+from fastbgvcf import InputError
 from fastbgvcf.cli import terminal
 from fastbgvcf.cli.reading import LAYOUT, add_file_flags
 from fastbgvcf.core import checks
-from fastbgvcf.core.errors import InputError
 from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.io import describe, printable
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from fastbgvcf import Hit
 from fastbgvcf.cli import terminal
-from fastbgvcf.cli.pieces import Arrays, Outcome
-from fastbgvcf.detection import Hit
+from fastbgvcf.cli.task import Arrays
+from fastbgvcf.cli.workers import Outcome
 from fastbgvcf.io import csv_text
 
 Row = dict[str, Any]

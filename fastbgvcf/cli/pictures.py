@@ -15,19 +15,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastbgvcf import plots
-from fastbgvcf.clutter.ground import Ground
+from fastbgvcf import Array, Ground, Hit, InputError, Map, Radar, Sweep, plots, steering_vector
 from fastbgvcf.core import checks
-from fastbgvcf.core.errors import InputError, import_extra
-from fastbgvcf.detection import Hit, Map
-from fastbgvcf.filtering.result import Sweep
+from fastbgvcf.core.errors import import_extra
 from fastbgvcf.io import atomic_write, check_destination, printable
 from fastbgvcf.io.contents import FilePath
 from fastbgvcf.metrics import decibels
 from fastbgvcf.plots import canvas, scales
-from fastbgvcf.radar.array import Array
-from fastbgvcf.radar.parameters import Radar
-from fastbgvcf.radar.steering import steering_vector, tones
+from fastbgvcf.radar.steering import tones
 from fastbgvcf.simulation import Target
 
 if TYPE_CHECKING:
@@ -122,26 +117,23 @@ def angle_doppler(
     ridge = None if ground is None else (spatial, ground.doppler(cell, spatial, v))
     draw = partial(_plane, hits=here, ridge=ridge, radar=radar, array=array)
     level, best = ("", "") if heights is None else (f", at v = {v:.2f}", ", at the best v")
+    before, gain = _floored(before / (before.max() or 1)), _floored(gain)
     panels: dict[str, Callable[..., Axes]] = {
-        f"Before{level}": partial(
-            draw, _from_peak(before), doppler, spatial, "Power (dB from the peak)"
-        ),
-        f"The filter's response{level}": partial(
-            draw, _floored(gain, 1), doppler, spatial, "Gain (dB)"
-        ),
+        f"Before{level}": partial(draw, before, doppler, spatial, "Power (dB from the peak)"),
+        f"The filter's response{level}": partial(draw, gain, doppler, spatial, "Gain (dB)"),
         f"After{best}": partial(
-            draw, _floored(after, 1, 0), found.doppler, directions, "Statistic (dB)"
+            draw, _floored(after, 0), found.doppler, directions, "Statistic (dB)"
         ),
     }
     metres = radar.range_m(cell)
-    subject = f"cell {cell}" + (
-        "" if metres is None else f" at {metres:,.{0 if metres > 100 else 2}f} m"
-    )
+    subject = f"cell {cell}"
+    if metres is not None:
+        subject += f" at {metres:,.{0 if metres > 100 else 2}f} m"
     return Picture(panels, 3, _SQUARE, subject + ", the ground's ridge dashed" * bool(ground))
 
 
 def ranges(before: np.ndarray, sweep: Sweep, method: str, radar: Radar, look: str) -> Picture:
-    """One look's output in every cell: `before`, from the matched filter, and the sweep's."""
+    """Each cell's output in one look direction: `before`, the matched filter's, and the sweep's."""
     outputs = {"no adaptation": before, method: sweep.output}
     curves = {name: abs(output.astype(complex)) ** 2 for name, output in outputs.items()}
     draw = partial(plots.power_by_range, curves, flagged=sweep.flagged, radar=radar)
@@ -229,12 +221,8 @@ def _finite(samples: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(samples), samples, 0).astype(complex)
 
 
-def _floored(power: np.ndarray, reference: float, floor: float = -_DEPTH) -> np.ndarray:
-    return np.maximum(decibels(power / reference), floor)
-
-
-def _from_peak(power: np.ndarray) -> np.ndarray:
-    return _floored(power, power.max() or 1)
+def _floored(power: np.ndarray, floor: float = -_DEPTH) -> np.ndarray:
+    return np.maximum(decibels(power), floor)
 
 
 def require_matplotlib() -> ModuleType:

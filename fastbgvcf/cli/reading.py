@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from fastbgvcf import Array, InputError, Radar, chirp
 from fastbgvcf.core import checks
-from fastbgvcf.core.errors import InputError
 from fastbgvcf.io import MAX_BYTES, formats, load_replica
 from fastbgvcf.io.axes import CUBE
 from fastbgvcf.io.catalogue import Catalogue, Facts, ReadOptions
@@ -19,9 +19,7 @@ from fastbgvcf.io.contents import reading, warn
 from fastbgvcf.io.positions import read_geometry
 from fastbgvcf.io.readers.sigmf_files import companions
 from fastbgvcf.io.stream import Stream
-from fastbgvcf.radar.array import Array
-from fastbgvcf.radar.parameters import Radar
-from fastbgvcf.radar.waveforms import INTERVALS, chirp
+from fastbgvcf.radar.waveforms import INTERVALS
 
 LAYOUT = tuple(field.name for field in dataclasses.fields(ReadOptions))
 _RADAR = {

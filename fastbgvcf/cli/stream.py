@@ -7,10 +7,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from fastbgvcf import InputError
 from fastbgvcf.cli import terminal
-from fastbgvcf.cli.pieces import Outcome, Piece, Task
 from fastbgvcf.cli.reading import Reader
-from fastbgvcf.core.errors import InputError
+from fastbgvcf.cli.task import Task
+from fastbgvcf.cli.workers import Outcome, Piece
 from fastbgvcf.diagnostics.findings import passed_to
 from fastbgvcf.io.contents import reading
 

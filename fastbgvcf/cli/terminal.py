@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from fastbgvcf.core.errors import InputError
+from fastbgvcf import InputError
 from fastbgvcf.io import printable
 
 _BAR = 30

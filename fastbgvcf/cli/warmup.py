@@ -1,6 +1,7 @@
 """Compile every kernel now, for a container's image or a cluster's workers."""
 
 import argparse
+import contextlib
 import dataclasses
 import functools
 import time
@@ -50,10 +51,8 @@ def _method(method: fb.Method, cube: np.ndarray) -> None:
     fb.process(cube, look, method, keep_weights=True)
     fb.detect(cube, method=method)
     for estimate in (fb.screen, fb.clutter_subspace, fb.clutter_covariance):
-        try:
+        with contextlib.suppress(fb.InputError):  # this method has no such estimate
             estimate(cube, method)
-        except fb.InputError:  # this method has no such estimate
-            continue
 
 
 def _detection(dtype: type) -> None:
@@ -80,7 +79,7 @@ def _stages(cube: np.ndarray) -> None:
 def steps() -> Iterator[tuple[str, Callable[[], object]]]:
     """Calls of the public functions which, between them, reach every kernel."""
     yield "threads", _threads
-    methods = BY_NAME | {"bgvcf, blended": BGVCF(blend=0.9)}
+    methods = BY_NAME | {"bgvcf, with shrinkage": BGVCF(blend=0.9)}
     for dtype in (np.complex64, np.complex128):
         cube, name = fb.simulate(_SCENE).cube.astype(dtype), dtype.__name__
         for label, method in methods.items():

@@ -1,4 +1,4 @@
-"""Working through pieces in order, here or on a Dask cluster.
+"""A command's work in pieces, done in order: here while the next is read, or on a Dask cluster.
 
 `fastbgvcf.dask` cannot stand in for `Cluster`. Its graph gives all of a recording's results or
 none, wants CPIs of one shape and one radar, and needs the package on the scheduler. A command must
@@ -14,22 +14,75 @@ import logging
 import pickle
 import weakref
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from fastbgvcf._version import __version__
+import numpy as np
+
+from fastbgvcf import InputError, __version__
 from fastbgvcf.cli import terminal
-from fastbgvcf.cli.pieces import Outcome, Piece
-from fastbgvcf.core.errors import InputError, import_extra
+from fastbgvcf.cli.pictures import Picture
+from fastbgvcf.cli.reading import Cpi
+from fastbgvcf.cli.task import Arrays, Task
+from fastbgvcf.core.errors import import_extra
+from fastbgvcf.diagnostics.findings import passed_to
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 Label = TypeVar("Label")
-Call = Callable[[], list[Outcome]]
+Call = Callable[[], list["Outcome"]]
 
 _AHEAD = 4  # pieces in flight for each worker thread
 _LARGEST_PIECE = 32  # CPIs
 _POLL = 1.0  # seconds between looks at a cluster that gives nothing back
+
+
+@dataclass
+class Outcome:
+    """What came of one CPI: its arrays, or else an error."""
+
+    number: int
+    arrays: Arrays | None = None
+    picture: Picture | None = None
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+def reason(error: InputError | MemoryError) -> str:
+    return str(error) if isinstance(error, InputError) else "too large for the free memory"
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some CPIs of one file; there may be none. The first is `drawn`, or none is."""
+
+    task: Task
+    cpis: list[Cpi]
+    drawn: bool = False
+    warnings: tuple[str, ...] = ()  # from reading ahead
+
+    def read(self) -> "Piece":
+        """The same, with the samples in memory."""
+        told: list[str] = []
+        try:
+            with passed_to(told.append):
+                cubes = [np.require(cpi.stored[0], requirements=["C", "O"]) for cpi in self.cpis]
+        except (InputError, MemoryError):  # the work reads again, and reports it in its turn
+            return self
+        cpis = [replace(cpi, stored=[cube]) for cpi, cube in zip(self.cpis, cubes, strict=True)]
+        return replace(self, cpis=cpis, warnings=tuple(told))
+
+    def work(self) -> list[Outcome]:
+        """A bad CPI does not stop the others."""
+        outcomes = [Outcome(cpi.number, warnings=[*self.warnings]) for cpi in self.cpis]
+        for k, (cpi, outcome) in enumerate(zip(self.cpis, outcomes, strict=True)):
+            try:
+                with passed_to(outcome.warnings.append):
+                    outcome.arrays, outcome.picture = self.task.work(cpi, self.drawn and k == 0)
+            except (InputError, MemoryError) as error:
+                outcome.error = reason(error)
+        return outcomes
 
 
 class Halted(Exception):

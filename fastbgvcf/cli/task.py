@@ -1,25 +1,28 @@
-"""The flags for the options of `Detector` and `Processor`, which take their types and defaults."""
+"""A command's work on one CPI, and the flags for the options of `Detector` and `Processor`."""
 
 import argparse
 import ast
 import dataclasses
 import inspect
+import json
 import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from fastbgvcf import Diagnostic, Fallback, InputError, Method
+from fastbgvcf.cli.pictures import Picture
 from fastbgvcf.cli.reading import Cpi
 from fastbgvcf.compression.frontend import Frontend
 from fastbgvcf.core import checks
-from fastbgvcf.core.errors import InputError
-from fastbgvcf.core.runtime import check_threads
 from fastbgvcf.detection.options import Options
-from fastbgvcf.filtering.sweep import Window
 from fastbgvcf.methods import BY_NAME, resolve
-from fastbgvcf.methods.base import Method
 from fastbgvcf.threshold.cfar import KINDS
+
+Arrays = dict[str, np.ndarray]
 
 _HELP: dict[str, tuple[Any, str]] = {
     "cfar": ("|".join(KINDS), "ordered-statistic or cell-averaging"),
@@ -67,31 +70,28 @@ def add_option_flags(parser: argparse.ArgumentParser, plan: type) -> None:
 
 
 @dataclass(frozen=True)
-class Chosen:
-    """What those flags say: a plan's `keywords`, the method's name, and runs of cells."""
+class Task(ABC):
+    """A plan's `keywords`, the method's name and the runs of cells in --exclude. It pickles."""
+
+    suffix: ClassVar[str]  # of a result in a folder
 
     keywords: dict[str, Any]
     method: str
     excluded: list[tuple[int, int]]
 
-    @classmethod
-    def of(cls, args: argparse.Namespace, plan: type) -> "Chosen":
-        method = _method(args.method, args.set)
-        Window.of(4 * checks.MAX_CELLS, args.train, args.guard, args.stride, method)
-        threads = 1 if args.threads is None and args.scheduler else check_threads(args.threads)
-        keywords = {field.name: getattr(args, field.name) for field in _fields(plan)}
-        return cls(
-            keywords | {"method": method, "threads": threads}, args.method, _runs(args.exclude)
-        )
+    @abstractmethod
+    def work(self, cpi: Cpi, drawn: bool) -> tuple[Arrays, Picture | None]:
+        """A CPI's result, and its picture if it is to be drawn."""
+
+    @abstractmethod
+    def join(self, results: list[Arrays]) -> Arrays:
+        """A file's result, from its CPIs'."""
 
     def options(self) -> dict[str, Any]:
-        """What a result depends on."""
+        """What a result depends on, besides the reading."""
         own = {name: value for name, value in self.keywords.items() if name != "threads"}
-        return own | {
-            "method": self.method,
-            "method_options": own["method"],
-            "exclude": self.excluded,
-        }
+        method = {"method": self.method, "method_options": own["method"]}
+        return own | method | {"exclude": self.excluded}
 
     def taken_by(self, plan: type) -> dict[str, Any]:
         return {field.name: self.keywords[field.name] for field in _fields(plan)}
@@ -108,6 +108,51 @@ class Chosen:
             checks.integer("each cell in --exclude", last, 0, count - 1)
             mask[first : last + 1] = True
         return mask
+
+    def notes(self, arrays: Arrays) -> list[str]:
+        """A line for each kind of fault, with all its channels and pulses and its largest size."""
+        kinds: dict[str, list[dict]] = {}
+        for each in (each for text in arrays["diagnostics"] for each in json.loads(text)):
+            kinds.setdefault(each["kind"], []).append(each)
+        lines = []
+        for kind, found in kinds.items():
+            channels, pulses = (
+                {k for x in found for k in x[name]} for name in ("channels", "pulses")
+            )
+            value = max((x["value"] for x in found if x["value"] is not None), default=None)
+            whole = Diagnostic(kind, tuple(sorted(channels)), tuple(sorted(pulses)), value)
+            lines.append(f"{'warning: ' * whole.warns}{whole}")
+        counts = {kind.name: np.count_nonzero(arrays["fallback"] & kind.value) for kind in Fallback}
+        if fell := ", ".join(f"{count} {name}".lower() for name, count in counts.items() if count):
+            lines.append(f"cells that fell back: {fell}")
+        return lines
+
+
+def diagnostic_arrays(
+    cpi: Cpi, found: Iterable[Diagnostic], fallback: np.ndarray, gains: np.ndarray
+) -> Arrays:
+    """What was wrong with a CPI's samples, as arrays of a result."""
+    found = [each for each in found if not (cpi.compressed and each.kind == "beats")]
+    if cpi.radar.slope is not None:  # the range FFT takes the converter's offset out of cell 0
+        fallback[0] &= ~np.uint8(Fallback.BLANK)
+    dead = [k for each in found if each.kind == "deaf" for k in each.channels]
+    mended = {k for each in found if each.kind in ("lost", "interference") for k in each.pulses}
+    return {
+        "fallback": fallback,
+        "diagnostics": np.array([json.dumps([*map(vars, found)], default=np.generic.item)]),
+        "dead_channels": np.array(dead, np.int64),
+        "mended_pulses": np.array(sorted(mended), np.int64),
+        "gain_spread": np.std(np.log(gains), keepdims=True),
+    }
+
+
+def chosen(args: argparse.Namespace, plan: type) -> tuple[dict[str, Any], str, list]:
+    """The first fields of a `Task`."""
+    keywords = {field.name: getattr(args, field.name) for field in _fields(plan)}
+    keywords["method"] = _method(args.method, args.set)
+    if args.threads is None and args.scheduler:
+        keywords["threads"] = 1
+    return keywords, args.method, _runs(args.exclude)
 
 
 def _method(name: str, settings: list[str]) -> Method:
