@@ -13,9 +13,8 @@ import numpy as np
 from numba import types
 from numba.extending import overload, register_jitable
 
-from .algebra.linalg import clear
-from .brauer import brauer_lanes
-from .burg import burg_lanes
+from .brauer import brauer_rows
+from .burg import burg_rows
 from .clutter.estimate import fit_cells
 from .clutter.model import solve_rows
 from .clutter.subspace import Options
@@ -23,12 +22,12 @@ from .core import defaults
 from .core.smoothing import gather_rows
 from .machine.internals import CONFIG, global_compiler_lock
 from .machine.jit import entry, kernel
-from .machine.matrix import PAD, Arena, Complex, new_complex, new_rows, new_values, open_arena
+from .machine.matrix import PAD, new_rows, new_values, open_arena
 from .machine.samples import Cube, Either
-from .machine.simd import get, put
-from .stages.descent import descent_of, descent_words, gradient_of
+from .machine.simd import get
+from .stages.descent import descent_words, descents, gradients
 from .sweep import sweep_at
-from .toeplitz import levinson_lanes
+from .toeplitz import levinson_rows
 from .vcf import vcf_pair
 
 __all__ = [
@@ -46,49 +45,9 @@ __all__ = [
 _LANE = 2 * PAD  # words in one row of lanes
 _SPARE = 1024
 
-
-@kernel
-def _in_first_lane(values: np.ndarray, arena: Arena) -> tuple[Complex, Arena]:
-    lanes, arena = new_complex(arena, len(values), PAD)
-    clear(lanes)
-    for i in range(len(values)):
-        put(lanes, i, 0, complex(values[i]))
-    return lanes, arena
-
-
-@kernel
-def _first_lane(lanes: Complex, out: np.ndarray) -> None:
-    for i in range(len(out)):
-        out[i] = get(lanes, i, 0)
-
-
-@kernel
-def _burg(x: np.ndarray, psi: float, out: np.ndarray, buffer: np.ndarray) -> float:
-    lanes, arena = _in_first_lane(x, open_arena(buffer))
-    power, arena = new_complex(arena, 1, PAD)
-    reflection, arena = new_complex(arena, len(out), PAD)
-    burg_lanes(lanes, psi, power, reflection, arena)
-    _first_lane(reflection, out)
-    return get(power, 0, 0).real
-
-
-@kernel
-def _levinson(power: float, reflection: np.ndarray, out: np.ndarray, buffer: np.ndarray) -> None:
-    lanes, arena = _in_first_lane(reflection, open_arena(buffer))
-    powers, arena = new_complex(arena, 1, PAD)
-    lags, arena = new_complex(arena, len(out), PAD)
-    clear(powers)
-    put(powers, 0, 0, power)
-    levinson_lanes(powers, lanes, lags, arena)
-    _first_lane(lags, out)
-
-
-@kernel
-def _brauer(lags: np.ndarray, buffer: np.ndarray) -> float:
-    lanes, arena = _in_first_lane(lags, open_arena(buffer))
-    radius, arena = new_values(arena, 1)
-    brauer_lanes(lanes, radius, arena)
-    return radius[0]
+# The stages of the batched functions, which are run here on one row.
+_burg, _levinson, _brauer = burg_rows.serial, levinson_rows.serial, brauer_rows.serial
+_gradients, _descents = gradients.serial, descents.serial
 
 
 @kernel
@@ -124,6 +83,12 @@ def _rows(array: np.ndarray, rows: int) -> Either:
 
 
 @entry
+def _row(vector: np.ndarray) -> Either:
+    """A view of doubles in that layout, to write to."""
+    return Either(np.empty((0, 0), np.float32), vector.view(np.float64)[None])
+
+
+@entry
 def burg(x: np.ndarray, order: int, regularization: float) -> tuple[float, np.ndarray]:
     """Regularized Burg analysis, as `fastbgvcf.burg`.
 
@@ -143,11 +108,11 @@ def burg(x: np.ndarray, order: int, regularization: float) -> tuple[float, np.nd
     >>> embedded.burg(np.full(8, 2.0), 1, 0.0)[0]
     4.0
     """
-    reflection = np.full(max(order, 0), complex(math.nan))
-    if not (0 <= order < len(x) and 0 <= regularization < math.inf and _finite(x)):
-        return math.nan, reflection
-    buffer = np.empty(6 * _LANE * len(x) + _SPARE)
-    return _burg(x, float(regularization), reflection, buffer), reflection
+    power, reflection = np.full(1, math.nan), np.full(max(order, 0), complex(math.nan))
+    if 0 <= order < len(x) and 0 <= regularization < math.inf and _finite(x):
+        buffer = np.empty(6 * _LANE * len(x) + _SPARE)
+        _burg(0, 1, buffer, _rows(x, 1), float(regularization), _row(power), _row(reflection))
+    return float(power[0]), reflection
 
 
 @entry
@@ -175,7 +140,7 @@ def toeplitz_lags(power: float, reflection: np.ndarray, length: int) -> np.ndarr
         valid &= abs(value) <= 1 + 1e-6
     if valid:
         buffer = np.empty(_LANE * (2 * len(reflection) + length) + _SPARE)
-        _levinson(float(power), reflection, lags, buffer)
+        _levinson(0, 1, buffer, np.full(1, float(power)), _rows(reflection, 1), _row(lags))
     return lags
 
 
@@ -197,7 +162,10 @@ def brauer_radius(lags: np.ndarray) -> float:
     >>> round(embedded.brauer_radius(np.array([4.0, 2.0, 1.0])), 3)
     3.464
     """
-    return _brauer(lags, np.empty(2 * _LANE * len(lags) + _SPARE)) if _finite(lags) else math.nan
+    radius = np.full(1, math.nan)
+    if _finite(lags):
+        _brauer(0, 1, np.empty(2 * _LANE * len(lags) + _SPARE), _rows(lags, 1), radius)
+    return float(radius[0])
 
 
 @entry
@@ -277,13 +245,13 @@ def vcf_gradient(
     0.6 [-0.8    1.067]
     """
     count, size, rank = bases.shape
-    value, slope = math.nan, np.full(basis.shape, complex(math.nan, math.nan))
+    value, slope = np.full(1, math.nan), np.full(basis.shape, complex(math.nan, math.nan))
     shares = _or_else(weights, np.ones(count)).astype(np.float64)
     if _valid_terms(bases, basis, shares):
         buffer = np.empty(descent_words(count, size, rank, False) + _SPARE)
-        given = _rows(bases, count), 0, shares, _rows(basis, 1), 0
-        value = gradient_of(*given, slope, buffer)
-    return value, _typed_like(slope, bases, basis)
+        given = _rows(bases, count), shares[None], _rows(basis, 1), np.array([[0, 0, 0]])
+        _gradients(0, 1, buffer, *given, value, slope[None])
+    return float(value[0]), _typed_like(slope, bases, basis)
 
 
 @entry
@@ -319,20 +287,21 @@ def vcf_descent(
     origin = _or_else(start, np.ones((size, rank)))
     if _valid_terms(bases, origin, shares) and 0 < step < math.inf and iterations >= 0:
         buffer = np.empty(descent_words(count, size, rank, start is None) + _SPARE)
-        given = _rows(bases, count), 0, shares, _rows(origin, 1), -1 if start is None else 0
-        descent_of(*given, float(step), int(iterations), basis, buffer)
+        rows = np.array([[0, 0, -1 if start is None else 0]])
+        given = _rows(bases, count), shares[None], _rows(origin, 1), rows
+        _descents(0, 1, buffer, *given, float(step), int(iterations), basis[None])
     return _typed_like(basis, bases, origin)
 
 
 @entry
 def weights(training: np.ndarray, steering: np.ndarray, span: int) -> np.ndarray:
-    """One filter of the space-time form, with a given span, no screening and no blend.
+    """One filter of the space-time form, with a given sub-CPI, no screening and no shrinkage.
 
     Parameters
     ----------
     training : (cells, pulse, channel) samples.
     steering : (n,), where n is pulses * channels.
-    span : Pulses in the sliding run.
+    span : Pulses in a sub-CPI.
 
     Returns
     -------

@@ -2,7 +2,7 @@
 
 from fastbgvcf.io.contents import MAX_BYTES, printable
 from fastbgvcf.io.positions import load_array
-from fastbgvcf.io.recording import Recording, load, load_replica
+from fastbgvcf.io.recording import Recording, describe, load, load_replica
 from fastbgvcf.io.results import (
     FORMAT_VERSION,
     atomic_write,
@@ -11,7 +11,6 @@ from fastbgvcf.io.results import (
     read_options,
     save_result,
 )
-from fastbgvcf.io.summary import describe
 
 __all__ = [
     "FORMAT_VERSION",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,8 +17,8 @@ from fastbgvcf.io.axes import parse_axes
 from fastbgvcf.io.contents import Contents, option, printable, warn
 from fastbgvcf.io.cpis import Cpis, Source
 from fastbgvcf.io.folding import parse_shape
-from fastbgvcf.io.geometry import ElementTable
 from fastbgvcf.io.parameters import Statements
+from fastbgvcf.io.positions import ElementTable
 from fastbgvcf.io.readers import mountaintop, raw, sigmf, sigmf_files
 from fastbgvcf.io.samples import parse_dtype
 from fastbgvcf.radar.array import Array
@@ -95,9 +95,8 @@ class Catalogue:
             self._names, self._mountaintop = [variable] if variable else names, len(names)
             sources = [mountaintop.source(contents, name, len(names)) for name in self._names]
         else:
-            if variable is None and {"format_version", "fastbgvcf_version"} <= {
-                *contents.parameters
-            }:
+            stamp = {"format_version", "fastbgvcf_version"}
+            if variable is None and stamp <= contents.parameters.keys():
                 raise InputError("this is a result file, not a recording")
             options.refuse(contents.format, "verify")
             if sample and sample.order == "iq" and sample.part.kind == "f":
@@ -118,7 +117,7 @@ class Catalogue:
         self.format = f"Mountain-Top ({contents.format})" if self._mountaintop else contents.format
         self._statements = Statements(contents, cubes, len(self.cpis))
 
-    def facts(self, cpi: int, /, **stated: float) -> Facts:
+    def facts(self, cpi: int, /, **stated: Any) -> Facts:
         """`stated` holds parameters of the radar that replace the file's."""
         count = len(self.cpis)
         if not (isinstance(cpi, Integral) and 0 <= cpi < count):
@@ -129,16 +128,12 @@ class Catalogue:
         layout = printable((stream or source).layout + (f"; {count} CPIs" if count > 1 else ""))
         if self._mountaintop:
             radar, replica = mountaintop.radar_and_replica(self.contents, name, self._mountaintop)
-            return Facts(source, layout, _with(radar, stated), replica)
+            return Facts(source, layout, replace(radar, **stated), replica)
         where = name, source, cpi, place
         if stream is None:
-            radar = _with(self._statements.radar(*where), stated)
+            radar = replace(self._statements.radar(*where), **stated)
             return Facts(source, layout, radar, time=self._statements.time(*where))
-        radar = _with(self._statements.radar(*where, stream.carrier(cpi)), stated)
+        radar = replace(self._statements.radar(*where, stream.carrier(cpi)), **stated)
         if radar.prf is None and radar.sample_rate and stream.timeline.period:
             radar = replace(radar, prf=radar.sample_rate / stream.timeline.period)
         return Facts(source, layout, radar, None, stream.time(cpi, radar), stream.geometry(cpi))
-
-
-def _with(radar: Radar, stated: dict[str, float]) -> Radar:
-    return replace(radar, **stated)  # type: ignore[arg-type]

@@ -84,13 +84,6 @@ class Stored:
         longest = 1 if self.dtype.kind == "c" else LONGEST_LIST
         return self.dtype.kind in "biufc" and self.is_vector and 0 < self.size <= longest
 
-    def values(self) -> np.ndarray:
-        """The whole array, with records of I and Q as complex numbers."""
-        whole = np.asarray(self.fetch(()))
-        if fields := iq_fields(self.dtype):
-            return whole[fields[0]] + 1j * whole[fields[1]]
-        return whole
-
 
 @dataclass
 class Contents:
@@ -121,6 +114,12 @@ def iq_fields(dtype: np.dtype) -> tuple[str, str] | None:
         if names.keys() == {i, q} and all(dtype[name].kind in "iuf" for name in names.values()):
             return names[i], names[q]
     return None
+
+
+def joined(array: np.ndarray) -> np.ndarray:
+    """An array with any records of I and Q as complex numbers."""
+    fields = iq_fields(array.dtype)
+    return array[fields[0]] + 1j * array[fields[1]] if fields else array
 
 
 def plain(value: ArrayLike) -> Parameter:

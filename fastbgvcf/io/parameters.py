@@ -10,8 +10,16 @@ import numpy as np
 
 from fastbgvcf.io.contents import Contents, Parameter, plain, warn
 from fastbgvcf.io.cpis import Source
-from fastbgvcf.io.times import posix_time, time_unit
-from fastbgvcf.io.units import HERTZ, METRES, SECONDS, WAVELENGTHS, Units, squash
+from fastbgvcf.io.units import (
+    HERTZ,
+    METRES,
+    SECONDS,
+    WAVELENGTHS,
+    Units,
+    posix_time,
+    squash,
+    time_unit,
+)
 from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
 
 # Names without underscores, their units, and the values believed of one that has no unit.
@@ -136,13 +144,8 @@ class Statements:
         if "wavelengths" in known and "carrier" in known:
             known.setdefault("spacing", known["wavelengths"] * wavelength)
         known = {k: x for k, x in self._from_coordinates(source).items() if not values[k]} | known
-        return Radar(
-            carrier=known.get("carrier"),
-            prf=known.get("prf"),
-            sample_rate=known.get("sample_rate"),
-            spacing=known.get("spacing"),
-            delay=known.get("delay", 0.0),
-        )
+        known.pop("wavelengths", None)
+        return Radar(**known)  # type: ignore[arg-type]
 
     def time(self, cube: str, source: Source, cpi: int, place: int) -> float | None:
         """The start of a CPI in seconds, by a coordinate, or else by the nearest statement."""

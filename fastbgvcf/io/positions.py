@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +17,16 @@ from fastbgvcf.io.contents import (
     FilePath,
     check_size,
     dimensions,
+    joined,
+    option,
     reading,
     warn,
 )
-from fastbgvcf.io.geometry import ElementTable
 from fastbgvcf.io.readers.sigmf_files import SigmfContents
 from fastbgvcf.io.readers.table import TextTable, number, read_table
 from fastbgvcf.io.units import METRES, SECONDS, WAVELENGTHS, squash
 from fastbgvcf.radar.array import Array
-from fastbgvcf.radar.parameters import Radar
+from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
 
 _LONGEST_TEXT = 2**20
 _PLACE = "(?:element|antenna|array)?(?:positions?|pos|coordinates?|coords?|locations?)"
@@ -47,6 +49,34 @@ _ROLES = {
     "remark": ("name|label|notes?|comments?|remarks?|description", ()),
 }
 _COLUMNS = "x, y, z, delay, gain, phase_deg, gain_re, gain_im and channel, with units as in x_mm"
+
+
+@dataclass(frozen=True, eq=False)
+class ElementTable:
+    """The arguments of an `Array`, but in `metres` or with delays in `seconds` where those say."""
+
+    positions: np.ndarray
+    delays: np.ndarray | float = 0.0
+    gains: np.ndarray | complex = 1.0
+    metres: bool = False
+    seconds: bool = False
+
+    def array(self, radar: Radar) -> Array:
+        positions, delays = self.positions, self.delays
+        if self.metres:
+            if radar.carrier is None:
+                raise InputError(f"positions in metres need the carrier; give {option('carrier')}")
+            positions = positions * radar.carrier / LIGHT_SPEED
+        if self.seconds:
+            if radar.prf is None:
+                raise InputError(f"delays in seconds need the PRF; give {option('prf')}")
+            delays = delays * radar.prf
+        if np.ptp(delays) > 2:
+            warn(
+                f"the channels' delays span {np.ptp(delays):g} pulse intervals, where transmitters "
+                "that take turns span under 1; name their unit, as in delay_us, or check the PRF"
+            )
+        return Array(positions, delays, self.gains)
 
 
 class _Column(NamedTuple):
@@ -182,7 +212,7 @@ def _from_variables(contents: Contents, max_bytes: float) -> Iterator[_Column]:
         if role in ("", "remark"):
             continue
         check_size(repr(name), max(stored.overhead, stored.size * stored.dtype.itemsize), max_bytes)
-        values = stored.values()
+        values = joined(np.asarray(stored.fetch(())))
         if values.dtype.names:
             for field in values.dtype.names:
                 if not _role(field)[0]:

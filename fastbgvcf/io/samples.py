@@ -11,7 +11,7 @@ from fastbgvcf.io.contents import iq_fields, option, warn
 
 _ORDERS = ("iq", "qi", "iiqq", "qqii", "real")
 _WIDTHS = (16, 14, 12, 10, 8)
-_PROBED = 1024  # values of each part, when judging how they are coded
+_PROBED = 1024  # values of each part, to tell how they are coded
 _MISREAD = 8  # times the power of the best reading
 
 

@@ -1,4 +1,4 @@
-"""The comparison methods: matched, SMI, LSMI, GIP, RMT and MAP."""
+"""The full-dimension baselines: matched, SMI, LSMI, GIP, RMT and MAP."""
 
 from __future__ import annotations
 
@@ -13,9 +13,16 @@ from fastbgvcf.kernels.core import status
 from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.methods.base import Job
-from fastbgvcf.methods.batched import BatchedMethod, Solver, adjoint, solve_spiked
+from fastbgvcf.methods.batched import (
+    BatchedMethod,
+    Solver,
+    TrainedMethod,
+    Training,
+    adjoint,
+    gather,
+    solve_spiked,
+)
 from fastbgvcf.methods.gram import gram_solver
-from fastbgvcf.methods.training import TrainedMethod, Training, gather
 
 _SMALL_GRAM = 64  # training cells whose Gram matrix is cheap, however short a snapshot is
 
@@ -107,11 +114,8 @@ class LSMI(TrainedMethod):
     def __post_init__(self) -> None:
         checks.number("loading_db", self.loading_db, -20, 100)
 
-    def _loading(self, training: Training) -> np.ndarray:
-        return 10 ** (self.loading_db / 10) * training.noise[:, None, None]
-
     def _solve(self, training: Training, looks: np.ndarray) -> np.ndarray:
-        loading = self._loading(training)
+        loading = 10 ** (self.loading_db / 10) * training.noise[:, None, None]
         y = training.x / np.sqrt(loading * training.count[:, None, None])
         return _solve_loaded(y, looks) / loading
 

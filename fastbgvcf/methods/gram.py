@@ -3,14 +3,13 @@
 import numpy as np
 
 from fastbgvcf.core.cells import Cells
+from fastbgvcf.core.layout import split
 from fastbgvcf.core.runtime import run
 from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
-from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.kernels.methods.gram import gram_words, solve_loaded
+from fastbgvcf.kernels.methods.gram import solve_loaded
 from fastbgvcf.kernels.screening.segments import rough_span
-from fastbgvcf.methods.batched import Solver, window_batches
-from fastbgvcf.methods.training import window_noise
+from fastbgvcf.methods.batched import Solver, window_batches, window_noise
 
 
 def _peak_power(cells: Cells, table: np.ndarray) -> np.ndarray:
@@ -55,35 +54,17 @@ class _SharedNoise:
         return noise, flags
 
 
-def _solve_gram(
-    cells: Cells, windows: Windows, table: np.ndarray, loading: np.ndarray, looks: np.ndarray
-) -> np.ndarray:
-    """(windows, n, looks): R⁻¹s for each window's sample covariance plus its `loading`."""
-    (length, count), train = looks.shape, windows.train
-    planes = np.zeros((length, 2, count + -count % PAD))
-    planes[:, 0, :count], planes[:, 1, :count] = looks.real, looks.imag
-    strip = max(1, min(train, 64) // windows.stride)
-    # From one cell to the next, a window's far end moves on by two positions at most.
-    extent = min(train + 2 * windows.guard + 2 * windows.stride * (strip + 1), len(cells.usable))
-    out = np.empty((len(table), count, length), np.complex128)
-    run(
-        solve_loaded,
-        len(table),
-        (cells.cube.samples, cells.usable, table, loading, planes, strip, out),
-        words=gram_words(length, train, count, min(extent, strip * train), extent),
-        flops=8 * train * (length * (2 * count + 4 * train / strip) + train * (train + count)),
-        threads=cells.threads,
-        grain=strip,
-    )
-    return out.swapaxes(1, 2)
-
-
 def gram_solver(cells: Cells, windows: Windows, loading: float) -> Solver:
     """The solver of one sweep, whose `loading` is in units of the noise power."""
-    noise_of = _SharedNoise(cells, windows)
+    noise_of, train = _SharedNoise(cells, windows), windows.train
+    strip = max(1, min(train, 64) // windows.stride)
 
     def solve(table: np.ndarray, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        noise, flags = noise_of(table)
-        return _solve_gram(cells, windows, table, loading * noise, looks), flags
+        (length, count), (noise, flags) = looks.shape, noise_of(table)
+        out = np.empty((len(table), count, length), np.complex128)
+        job = cells.cube.samples, cells.usable, table, loading * noise, split(looks), strip, out
+        flops = 8 * train * (length * (2 * count + 4 * train / strip) + train * (train + count))
+        run(solve_loaded, len(table), job, flops=flops, threads=cells.threads, grain=strip)
+        return out.swapaxes(1, 2), flags
 
     return solve

@@ -17,7 +17,7 @@ from fastbgvcf.kernels.core import status
 from fastbgvcf.kernels.core.rank import FLOOR
 from fastbgvcf.kernels.core.windows import Windows
 from fastbgvcf.kernels.machine.matrix import PAD
-from fastbgvcf.kernels.methods.published import Bases, decompose_cells, fit_windows, published_words
+from fastbgvcf.kernels.methods.published import Bases, decompose_cells, fit_windows
 from fastbgvcf.methods.base import Inverse, Job, Subspace, whole_window
 from fastbgvcf.methods.batched import BatchedMethod, Solver, solve_spiked, window_batches
 
@@ -148,7 +148,6 @@ class _Estimator:
         slots = windows.train + 2 * windows.guard + (batch + 1) * windows.stride
         slots = max(1, min(slots, len(cells.usable)))
         checks.fits("the cells' subspaces", 8 * slots * size * self.width, "lower rank or train")
-        self.words = published_words(size, slots)
         self.ring = Bases(aligned(slots * size, self.width), np.ones((slots, self.rank + 1)))
         self.power, self.done = np.zeros(len(cells)), 0
 
@@ -156,15 +155,8 @@ class _Estimator:
         """Steps 1 and 3, up to a position."""
         cells, psi = self.cells, float(self.method.regularization)
         job = cells.cube.samples, cells.usable, self.done, psi, self.ring, self.power, self.radius
-        run(
-            decompose_cells,
-            max(0, stop - self.done),
-            job,
-            words=self.words,
-            flops=3 * cells.length**3,
-            threads=cells.threads,
-            grain=PAD,
-        )
+        count, flops = max(0, stop - self.done), 3 * cells.length**3
+        run(decompose_cells, count, job, flops=flops, threads=cells.threads, grain=PAD)
         self.done = max(stop, self.done)
 
     def boundary(self, table: np.ndarray) -> np.ndarray:
@@ -209,14 +201,8 @@ class _Estimator:
         carried = _RUN if size > _SMALL else 1
         job = self.ring, slots, weights, float(method.step), int(method.iterations), carried, out
         each = size * self.rank * (size + 4 * self.rank * method.iterations)
-        run(
-            fit_windows,
-            -(-len(table) // carried),
-            job,
-            words=self.words,
-            flops=carried * (3 * size**3 + table.shape[1] * each),
-            threads=self.cells.threads,
-        )
+        flops = carried * (3 * size**3 + table.shape[1] * each)
+        run(fit_windows, -(-len(table) // carried), job, flops=flops, threads=self.cells.threads)
         basis = out.reshape(len(table), size, -1)[..., : self.rank]
         values = self.ring.values[slots].mean(axis=1, where=kept[..., None])
         floor = FLOOR * values[:, :1]

@@ -1,4 +1,4 @@
-"""The rivals that adapt in fewer dimensions than the aperture has: EFA, PAMF and ADPCA."""
+"""The baselines that adapt in fewer dimensions than the aperture has: EFA, PAMF and ADPCA."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.kernels.core.windows import Windows
-from fastbgvcf.methods.batched import adjoint
-from fastbgvcf.methods.training import TrainedMethod, Training
+from fastbgvcf.methods.batched import TrainedMethod, Training, adjoint
 from fastbgvcf.radar.steering import tones
 
 _LARGEST_BLOCK = 2048  # adaptive dimensions
@@ -21,15 +20,15 @@ _ROUNDING = 1e-14  # of a covariance, against its trace
 _SIDELOBES_DB = 60  # of EFA's taper: under most clutter's rise over the noise
 
 
-def _runs(x: np.ndarray, size: int, hop: int) -> Iterator[np.ndarray]:
-    """Views of each run of `size` rows, `hop` apart, along the last axis but one."""
+def _sub_cpis(x: np.ndarray, size: int, hop: int) -> Iterator[np.ndarray]:
+    """Views of each sub-CPI of `size` rows, `hop` apart, along the last axis but one."""
     return (x[..., top : top + size, :] for top in range(0, x.shape[-2] - size + 1, hop))
 
 
 def _smoothed(training: Training, pulses: int) -> np.ndarray:
-    """Each window's covariance of a run of `pulses` pulses, over all the runs of its cells."""
-    runs = list(_runs(training.x, pulses * training.channels, training.channels))
-    return sum(z @ adjoint(z) for z in runs) / (len(runs) * training.count[:, None, None])
+    """Each window's covariance of a sub-CPI of `pulses` pulses, over all those of its cells."""
+    parts = list(_sub_cpis(training.x, pulses * training.channels, training.channels))
+    return sum(z @ adjoint(z) for z in parts) / (len(parts) * training.count[:, None, None])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,9 +87,9 @@ def _by_doppler(looks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 class EFA(_Reduced):
     """The extended factored algorithm, "efa": post-Doppler STAP on every channel's adjacent bins.
 
-    The bins are centred on each look's own Doppler, so no look falls between two. Untapered bins
+    The bins are centred on each steering vector's Doppler, so none falls between. Untapered bins
     keep the clutter's rank to channels + bins - 1. A window of at most channels + bins cells cannot
-    learn even that, so it takes a 60 dB Chebyshev taper. There is no one covariance for all looks,
+    learn even that, so it takes a 60 dB Chebyshev taper. There is no one covariance for all bins,
     so `clutter_covariance` refuses this method.
 
     Parameters
@@ -139,12 +138,9 @@ class EFA(_Reduced):
             filters = self._filters(course, taper)
             y = (adjoint(filters) @ x).reshape(count, -1, train)
             whitener = self._whitener(y @ adjoint(y), training.noise)
-            steering = (adjoint(filters) @ looks[..., group].reshape(len(looks), -1)).reshape(
-                -1, len(group)
-            )
-            weights = (adjoint(whitener) @ (whitener @ steering)).reshape(
-                count, filters.shape[1], -1
-            )
+            steering = adjoint(filters) @ looks[..., group].reshape(len(looks), -1)
+            weights = adjoint(whitener) @ (whitener @ steering.reshape(-1, len(group)))
+            weights = weights.reshape(count, filters.shape[1], -1)
             solved[..., group] = (filters @ weights).reshape(count, len(looks), channels, -1)
         return solved.reshape(count, -1, looks.shape[2])
 
@@ -185,9 +181,11 @@ class PAMF(_Reduced):
         covariance = _smoothed(training, self._depth(len(looks) // hop))
         whitener, size = self._whitener(covariance, training.noise), covariance.shape[-1]
         solved = np.zeros((len(whitener), *looks.shape), np.complex128)
-        for run, out in zip(_runs(looks, size, hop), _runs(solved, size, hop), strict=True):
-            out += adjoint(whitener) @ (whitener @ run)
-            whitener = whitener[:, -hop:]  # each later run adds one pulse's prediction errors
+        for part, out in zip(
+            _sub_cpis(looks, size, hop), _sub_cpis(solved, size, hop), strict=True
+        ):
+            out += adjoint(whitener) @ (whitener @ part)
+            whitener = whitener[:, -hop:]  # each later sub-CPI adds one pulse's prediction errors
         return solved
 
 
@@ -195,14 +193,14 @@ class PAMF(_Reduced):
 class ADPCA(_Reduced):
     """Adaptive displaced phase centre processing, "adpca": pre-Doppler STAP on a few pulses.
 
-    One covariance, averaged over all runs of `span` pulses, filters each run, and the outputs are
-    summed at the look's Doppler. A run is steered by its own part of the look, which loses less
-    than the binomial taper of the textbook form.
+    One covariance, averaged over all sub-CPIs of `span` pulses, filters each, and the outputs are
+    summed at the target's Doppler. Each is steered by its own part of the steering vector, which
+    loses less than the binomial taper of the textbook form.
 
     Parameters
     ----------
     loading_db : The diagonal loading, over the estimated noise power.
-    span : Pulses in a run. It is cut to the number of pulses.
+    span : Pulses in a sub-CPI. It is cut to the number of pulses.
 
     Examples
     --------
@@ -224,10 +222,12 @@ class ADPCA(_Reduced):
         hop, pulses = training.channels, len(looks) // training.channels
         span = self._depth(pulses)
         whitener = self._whitener(_smoothed(training, span), training.noise)
-        # The runs overlap, so their noise adds coherently: a pulse counts once for each run.
+        # The sub-CPIs overlap, so their noise adds coherently: a pulse counts once for each.
         uses = np.convolve(np.ones(span), np.ones(pulses - span + 1))
         whitener *= np.sqrt(uses.sum() / (uses @ uses))
         solved, size = np.zeros((len(whitener), *looks.shape), np.complex128), span * hop
-        for run, out in zip(_runs(looks, size, hop), _runs(solved, size, hop), strict=True):
-            out += adjoint(whitener) @ (whitener @ run)
+        for part, out in zip(
+            _sub_cpis(looks, size, hop), _sub_cpis(solved, size, hop), strict=True
+        ):
+            out += adjoint(whitener) @ (whitener @ part)
         return solved

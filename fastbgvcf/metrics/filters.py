@@ -114,7 +114,7 @@ def capon_spectrum(covariance: ArrayLike, steering: ArrayLike) -> np.ndarray:
     Parameters
     ----------
     covariance : (..., n, n): the covariance R.
-    steering : (..., n): the looks s.
+    steering : (..., n): the steering vectors s.
 
     Returns
     -------
@@ -130,17 +130,17 @@ def capon_spectrum(covariance: ArrayLike, steering: ArrayLike) -> np.ndarray:
 
 
 def beampattern(weights: ArrayLike, steering: ArrayLike) -> np.ndarray:
-    """The gain |wᴴs|² of every filter toward every look.
+    """The gain |wᴴs|² of every filter toward every steering vector.
 
     Parameters
     ----------
     weights : (..., n): the filters w.
-    steering : (..., n): the looks s.
+    steering : (..., n): the steering vectors s.
 
     Returns
     -------
     `weights.shape[:-1] + steering.shape[:-1]`, in dB. It is not rescaled, so a filter from
-    `process` has 0 dB toward its own look.
+    `process` has 0 dB toward its own look direction.
 
     Examples
     --------

@@ -24,7 +24,7 @@ class Score:
     Attributes
     ----------
     matches : For each of the scene's targets, its hit, or None if it was missed.
-    ghosts : The hits that are left over. A second hit on one target is among them.
+    ghosts : The false alarms: the hits that are left over, such as a second on one target.
 
     Examples
     --------
@@ -56,7 +56,7 @@ def score(hits: Iterable[Hit], scene: Scene) -> Score:
 
     Returns
     -------
-    A `Score`: the targets found, and the ghosts.
+    A `Score`: the targets found, and the false alarms.
 
     Examples
     --------

@@ -7,12 +7,12 @@ parameters allow, and otherwise in cells or cycles. The arguments are in cells a
 from fastbgvcf.plots.curves import (
     beampattern,
     brauer_boundary,
+    hits_by_time,
     improvement_factor,
     output_scnr,
     power_by_range,
     sinr_loss,
 )
-from fastbgvcf.plots.history import hits_by_time
 from fastbgvcf.plots.images import angle_doppler, capon_spectrum, range_doppler
 
 __all__ = [

@@ -26,13 +26,20 @@ class IndependentCells:
 
     def draw(self, streams: Streams) -> np.ndarray:
         """The (range, pulse, channel) cube, with its noise."""
-        scene, jammers, clutter = self.scene, self._jammers, _Patches(self.scene, self.gains)
+        scene, jammers, modes = self.scene, self._jammers, self.scene._modes()
+        arrivals, power = scene._patches()
+        checks.fits("the patches' echoes", 4 * 16 * len(power) * scene.pulses, "use fewer patches")
+        in_time = tones(arrivals.doppler, scene.pulses).T * np.sqrt(power)
+        in_space = scene._in_space(arrivals) * self.gains
         cube = np.empty((scene.cells, scene.pulses, scene.channels), np.complex128)
-        widest = max(len(clutter.in_space), len(jammers), scene.channels)
-        batch = max(1, _BATCH // (scene.pulses * widest))
+        batch = max(1, _BATCH // (scene.pulses * max(len(power), len(jammers), scene.channels)))
         for first in range(0, scene.cells, batch):
             part = cube[first : first + batch]
-            part[:] = clutter.draw(streams.clutter, len(part))
+            # Two large products sum the patches: threaded BLAS is slow on many small ones.
+            drawn = normal(streams.clutter, len(part), modes.shape[1], len(power))
+            amplitudes = np.tensordot(modes, drawn.view(float), (1, 1)).view(np.complex128)
+            amplitudes *= in_time[:, None]
+            part[:] = np.tensordot(amplitudes, in_space, 1).swapaxes(0, 1)
             part *= np.sqrt(self.texture[first : first + batch, None, None])
             part *= self.pulse_gains[:, None]
             part += normal(streams.noise, *part.shape)
@@ -63,21 +70,3 @@ class IndependentCells:
         still = scene.prior_covariance() - np.eye(scene.pulses * scene.channels)
         in_time = scene._coherence() * np.outer(self.pulse_gains, self.pulse_gains.conj())
         return still * np.kron(in_time, np.outer(self.gains, self.gains.conj()))
-
-
-class _Patches:
-    """Sums the patches' echoes, with no n x n matrix."""
-
-    def __init__(self, scene: Scene, gains: np.ndarray) -> None:
-        arrivals, power = scene._patches()
-        checks.fits("the patches' echoes", 4 * 16 * len(power) * scene.pulses, "use fewer patches")
-        self.in_time = tones(arrivals.doppler, scene.pulses).T * np.sqrt(power)
-        self.in_space = scene._in_space(arrivals) * gains
-        self.modes = scene._modes()
-
-    def draw(self, rng: np.random.Generator, cells: int) -> np.ndarray:
-        # Two large products: threaded BLAS is slow on a stack of small ones.
-        drawn = normal(rng, cells, self.modes.shape[1], len(self.in_space))
-        amplitudes = np.tensordot(self.modes, drawn.view(float), (1, 1)).view(np.complex128)
-        amplitudes *= self.in_time[:, None]
-        return np.tensordot(amplitudes, self.in_space, 1).swapaxes(0, 1)

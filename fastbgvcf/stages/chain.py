@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.core.runtime import check_threads, complex_words, either, run
+from fastbgvcf.core.runtime import check_threads, either, run
 from fastbgvcf.kernels.brauer import brauer_rows
 from fastbgvcf.kernels.burg import burg_rows
 from fastbgvcf.kernels.toeplitz import levinson_rows
@@ -71,15 +71,8 @@ def burg(
     power = np.empty((*x.shape[:-1], 1))
     reflection = np.empty((*x.shape[:-1], order), x.dtype)
     outputs = [either(_rows(array), writeable=True) for array in (power, reflection)]
-    run(
-        burg_rows,
-        power.size,
-        (either(_rows(x)), psi, *outputs),
-        words=64 * length,
-        flops=50 * length * (order + 1),
-        threads=check_threads(threads),
-        grain=64,
-    )
+    job, flops = (either(_rows(x)), psi, *outputs), 50 * length * (order + 1)
+    run(burg_rows, power.size, job, flops=flops, threads=check_threads(threads), grain=64)
     return _narrowed("x", power[..., 0], x)[()], reflection
 
 
@@ -127,15 +120,8 @@ def toeplitz_lags(
     _narrowed("power", power, reflection)
     lags = np.empty((*batch, length), reflection.dtype)
     job = powers, either(_rows(reflection)), either(_rows(lags), writeable=True)
-    run(
-        levinson_rows,
-        powers.size,
-        job,
-        words=32 * order + 16 * length,
-        flops=20 * length * (order + 1),
-        threads=check_threads(threads),
-        grain=64,
-    )
+    flops = 20 * length * (order + 1)
+    run(levinson_rows, powers.size, job, flops=flops, threads=check_threads(threads), grain=64)
     return lags
 
 
@@ -188,16 +174,9 @@ def brauer_radius(lags: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     3.464
     """
     lags = checks.samples("lags", _lags(lags, _LONGEST), 1, _LARGEST_LAG)
-    radius, length = np.empty(lags.shape[:-1]), lags.shape[-1]
-    run(
-        brauer_rows,
-        radius.size,
-        (either(_rows(lags)), radius.reshape(-1)),
-        words=32 * length,
-        flops=100 * length,
-        threads=check_threads(threads),
-        grain=64,
-    )
+    radius = np.empty(lags.shape[:-1])
+    job, flops = (either(_rows(lags)), radius.reshape(-1)), 100 * lags.shape[-1]
+    run(brauer_rows, radius.size, job, flops=flops, threads=check_threads(threads), grain=64)
     return _narrowed("lags", radius, lags)[()]
 
 
@@ -238,14 +217,8 @@ def vcf(a: ArrayLike, b: ArrayLike, *, threads: int | None = None) -> np.ndarray
         whole = checks.native(name, spread)
         flat.append(either(whole.reshape(count, size * rank)))
     out = np.empty(batch)
-    run(
-        vcf_pairs,
-        count,
-        (*flat, size, out.reshape(-1)),
-        words=complex_words(ranks, size),
-        flops=50 * size * ranks**2,
-        threads=check_threads(threads),
-    )
+    job = *flat, size, out.reshape(-1)
+    run(vcf_pairs, count, job, flops=50 * size * ranks**2, threads=check_threads(threads))
     for code, name in ((-1, "a"), (-2, "b")):
         if (out == code).any():
             where = f" at index {tuple(map(int, np.argwhere(out == code)[0]))}" if batch else ""

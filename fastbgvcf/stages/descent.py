@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import check_threads, either, run
-from fastbgvcf.kernels.stages.descent import SKEW, descent_words, descents, gradients
+from fastbgvcf.kernels.stages.descent import SKEW, descents, gradients
 
 _LONGEST_MEAN = 2048  # rows of a projector that is decomposed
 
@@ -127,14 +127,8 @@ def vcf_gradient(
     steps = count * size * rank**2
     checks.brief("count * n * r² for bases", steps, "pass fewer bases or columns")
     values = np.empty(problems.batch)
-    run(
-        gradients,
-        values.size,
-        (*problems.job, values.reshape(-1), problems.out),
-        words=descent_words(count, size, rank, False),
-        flops=60 * steps,
-        threads=check_threads(threads),
-    )
+    job = *problems.job, values.reshape(-1), problems.out
+    run(gradients, values.size, job, flops=60 * steps, threads=check_threads(threads))
     return values[()], problems.result()
 
 
@@ -175,12 +169,7 @@ def vcf_descent(
         checks.integer("n, with no start,", size, 2, _LONGEST_MEAN)
     steps = count * size * rank * (rank * (iterations + 1) + size * (start is None))
     checks.brief("the work of one descent", steps, "pass fewer bases, columns or iterations")
-    run(
-        descents,
-        len(problems.out),
-        (*problems.job, step, iterations, problems.out),
-        words=descent_words(count, size, rank, start is None),
-        flops=30 * (steps + size**3 * (start is None)),
-        threads=check_threads(threads),
-    )
+    job = *problems.job, step, iterations, problems.out
+    flops = 30 * (steps + size**3 * (start is None))
+    run(descents, len(problems.out), job, flops=flops, threads=check_threads(threads))
     return problems.result()

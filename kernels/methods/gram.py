@@ -38,14 +38,6 @@ class Strip(NamedTuple):
     places: np.ndarray  # a position's place among the cells, counted from `low`
 
 
-def gram_words(length: int, train: int, looks: int, cells: int, extent: int) -> int:
-    """The scratch doubles of `solve_loaded`, for strips of `cells` among `extent` positions."""
-    pad = 3 * PAD
-    strip = cells * (length + cells + looks + 3 * pad) + length * (cells + pad)
-    rest = length + pad + train * (train + looks + 2 * pad)
-    return 2 * (strip + rest) + 2 * extent + train
-
-
 @kernel
 def _read_strip(
     samples: Either, usable: np.ndarray, table: np.ndarray, looks: Complex, arena: Arena

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.linalg import add_upper_product, adjoint, clear, scale
-from ..algebra.symmetric import leading_pairs, leading_words
+from ..algebra.symmetric import leading_pairs
 from ..brauer import fit_toeplitz
 from ..machine.jit import inline, kernel, stage
 from ..machine.matrix import (
@@ -35,11 +35,6 @@ class Bases(NamedTuple):
 
     bases: np.ndarray  # (slots * n, padded rank), in the real coordinates
     values: np.ndarray  # (slots, rank + 1): the leading eigenvalues, then the smallest
-
-
-def published_words(size: int, slots: int) -> int:
-    """The scratch doubles of either stage, for n = `size` and a ring of `slots` cells."""
-    return leading_words(size) + 2 * size * (size + 2 * PAD) + 16 * PAD * (size + 2) + 2 * slots
 
 
 @kernel

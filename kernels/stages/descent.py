@@ -3,8 +3,6 @@
 The bases come flattened, one in each row of an array. Real ones are worked on as complex.
 """
 
-import math
-
 import numpy as np
 from numba.extending import register_jitable
 
@@ -39,7 +37,7 @@ SKEW = 1e-3  # the most |UᴴU - I| of a basis that counts as orthonormal, round
 
 @register_jitable
 def descent_words(count: int, size: int, rank: int, from_mean: bool) -> int:
-    """The scratch memory of `gradient_of` and `descent_of`, in doubles."""
+    """The scratch memory of `gradients` and `descents`, in doubles."""
     bases = 2 * (count + 12) * size * (rank + 2 * PAD) + 4 * rank * (size + 2 * PAD) + count
     angles = 4 * count * rank * (rank + 2 * PAD) + count
     return bases + angles + from_mean * 20 * (size + 1) * (size + 2 * PAD)
@@ -86,12 +84,12 @@ def _read_basis(array: Either, row: int, out: Complex, arena: Arena) -> bool:
 
 @kernel
 def _read_terms(
-    bases: Either, top: int, weights: np.ndarray, size: int, rank: int, arena: Arena
+    bases: Either, number: int, weights: np.ndarray, size: int, rank: int, arena: Arena
 ) -> tuple[Terms, bool, Arena]:
-    """A basis for each weight, from row `top` on; and whether all are orthonormal."""
+    """The set `number` of the bases, with one for each weight; and whether all are orthonormal."""
     stacked, arena = new_complex(arena, len(weights) * size, rank)
     slots, arena = new_indices(arena, len(weights))
-    valid = True
+    valid, top = True, number * len(weights)
     for q in range(len(weights)):
         slots[q] = q
         valid &= _read_basis(bases, top + q, rows_of(stacked, q * size, (q + 1) * size), arena)
@@ -103,57 +101,6 @@ def _write(a: Complex, out: np.ndarray) -> None:
     for i in range(a.rows):
         for j in range(a.cols):
             out[i, j] = get(a, i, j)
-
-
-@kernel
-def gradient_of(
-    bases: Either,
-    top: int,
-    weights: np.ndarray,
-    points: Either,
-    row: int,
-    out: np.ndarray,
-    buffer: np.ndarray,
-) -> float:
-    """`log_objective` at one row of `points`, with its slope in the n x r `out`.
-
-    A basis that is not orthonormal gives NaN, and leaves `out` as it was.
-    """
-    size, rank = out.shape
-    terms, valid, arena = _read_terms(bases, top, weights, size, rank, open_arena(buffer))
-    basis, arena = new_complex(arena, size, rank)
-    slope, arena = new_complex(arena, size, rank)
-    if not (valid and _read_basis(points, row, basis, arena)):
-        return math.nan
-    value = log_objective(terms, basis, slope, arena)
-    _write(slope, out)
-    return value
-
-
-@kernel
-def descent_of(
-    bases: Either,
-    top: int,
-    weights: np.ndarray,
-    points: Either,
-    row: int,
-    step: float,
-    iterations: int,
-    out: np.ndarray,
-    buffer: np.ndarray,
-) -> None:
-    """`descend` into the n x r `out`, from one row of `points` or, for row -1, from the mean.
-
-    A basis that is not orthonormal leaves `out` as it was.
-    """
-    size, rank = out.shape
-    terms, valid, arena = _read_terms(bases, top, weights, size, rank, open_arena(buffer))
-    basis, arena = new_complex(arena, size, rank)
-    if not (valid and (row < 0 or _read_basis(points, row, basis, arena))):
-        return
-    if row >= 0 or _mean_subspace(terms, basis, arena) > 1:
-        descend(terms, basis, step, iterations, arena)
-    _write(basis, out)
 
 
 @stage
@@ -168,10 +115,19 @@ def gradients(
     values: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`gradient_of` for problems `first:stop`. Each has its `rows` of bases, weights and points."""
+    """`log_objective` and its slope in `out`, for problems `first:stop`.
+
+    Each has its `rows` of bases, weights and points. One with a basis that is not orthonormal is
+    left as it was.
+    """
+    _, size, rank = out.shape
+    basis, rest = new_complex(open_arena(buffer), size, rank)
+    slope, rest = new_complex(rest, size, rank)
     for k in range(first, stop):
-        top, shares = rows[k, 0] * weights.shape[1], weights[rows[k, 1]]
-        values[k] = gradient_of(bases, top, shares, points, rows[k, 2], out[k], buffer)
+        terms, valid, arena = _read_terms(bases, rows[k, 0], weights[rows[k, 1]], size, rank, rest)
+        if valid and _read_basis(points, rows[k, 2], basis, arena):
+            values[k] = log_objective(terms, basis, slope, arena)
+            _write(slope, out[k])
 
 
 @stage
@@ -187,7 +143,12 @@ def descents(
     iterations: int,
     out: np.ndarray,
 ) -> None:
-    """`descent_of` for problems `first:stop`, which are given as to `gradients`."""
+    """`descend` into `out`, for problems as in `gradients`. The point -1 stands for the mean."""
+    _, size, rank = out.shape
+    basis, rest = new_complex(open_arena(buffer), size, rank)
     for k in range(first, stop):
-        top, shares = rows[k, 0] * weights.shape[1], weights[rows[k, 1]]
-        descent_of(bases, top, shares, points, rows[k, 2], step, iterations, out[k], buffer)
+        terms, valid, arena = _read_terms(bases, rows[k, 0], weights[rows[k, 1]], size, rank, rest)
+        if valid and (rows[k, 2] < 0 or _read_basis(points, rows[k, 2], basis, arena)):
+            if rows[k, 2] >= 0 or _mean_subspace(terms, basis, arena) > 1:
+                descend(terms, basis, step, iterations, arena)
+            _write(basis, out[k])

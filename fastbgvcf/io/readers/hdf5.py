@@ -26,6 +26,7 @@ from fastbgvcf.io.contents import (
     Stored,
     check_size,
     iq_fields,
+    joined,
     plain,
 )
 from fastbgvcf.io.fetching import Chunked
@@ -131,11 +132,8 @@ class _Hdf5Walk:
         self.contents.format = "HDF5 (Octave)"
         label, value = self.child(group, "type"), self.child(group, "value")
         place, nested = f"{place}/value", isinstance(value, self.h5py.Group)
-        kind = (
-            plain(label[()])
-            if isinstance(label, self.h5py.Dataset) and self.inside(label) and label.size == 1
-            else ""
-        )
+        named = isinstance(label, self.h5py.Dataset) and self.inside(label) and label.size == 1
+        kind = plain(label[()]) if label is not None and named else ""
         if value is None or "OCTAVE_EMPTY_MATRIX" in group.attrs:
             self.contents.skipped[name] = "empty"
         elif nested and kind in ("scalar struct", "struct"):
@@ -200,14 +198,11 @@ class _Hdf5Walk:
             dtype = packing.unpacked_type(node.dtype.base) if packing else node.dtype.base
             shape = node.shape[::-1] if reverse else node.shape + node.dtype.shape
             fetch = partial(_fetch, self.path, place, reverse, packing)
-            stored = contents.arrays[name] = Stored(
-                shape, dtype, fetch, chunk, self.labels(name, node)
-            )
+            stored = Stored(shape, dtype, fetch, chunk, self.labels(name, node))
             if chunk and not short and node.id.get_create_plist().get_nfilters():
                 chunks = node.chunks[::-1] if reverse else node.chunks + node.dtype.shape
-                contents.arrays[name] = replace(
-                    stored, fetch=Chunked(stored, chunks, self.max_bytes)
-                )
+                stored = replace(stored, fetch=Chunked(stored, chunks, self.max_bytes))
+            contents.arrays[name] = stored
             if short and stored.is_parameter:
                 try:
                     values = _read(node, ())
@@ -242,11 +237,9 @@ def _attributes(node: h5py.HLObject) -> dict[str, Parameter]:
         if not isinstance(key, str) or key.startswith(_BOOKKEEPING):
             continue
         try:
-            value = np.asarray(node.attrs[key])
+            value = joined(np.asarray(node.attrs[key]))
         except (OSError, TypeError):  # a type with no NumPy equivalent
             continue
-        if fields := iq_fields(value.dtype):
-            value = value[fields[0]] + 1j * value[fields[1]]
         text = value.dtype.kind == "O" and all(isinstance(x, str | bytes) for x in value.flat)
         if (text or value.dtype.kind in "biufcSU") and 0 < value.size <= LONGEST_LIST:
             found[key] = plain(value)

@@ -5,14 +5,13 @@ not pulse-compressed.
 """
 
 import re
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.io.contents import Contents, Index, Stored
+from fastbgvcf.io.contents import Contents
 from fastbgvcf.io.cpis import Source
+from fastbgvcf.io.folding import fold
 from fastbgvcf.io.parameters import for_cpi
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.waveforms import chirp
@@ -38,8 +37,8 @@ def source(contents: Contents, name: str, count: int) -> Source:
     if not pulses or pulses < 1 or pulses % 1 or rows % pulses:
         raise InputError(f"{name!r} has {rows} rows, which 'npulses' ({pulses}) does not divide")
     shape = (int(pulses), rows // int(pulses), channels)
-    folded = replace(stored, shape=shape, fetch=partial(_fold, stored, shape))
-    return Source(f"variable {name!r}", (folded,), ("pulse", "range", "channel"))
+    label = f"variable {name!r}"
+    return Source(label, *fold(label, (stored,), shape, False, ("pulse", "range", "channel")))
 
 
 def radar_and_replica(contents: Contents, name: str, count: int) -> tuple[Radar, np.ndarray | None]:
@@ -62,7 +61,3 @@ def _field(contents: Contents, key: str, name: str, count: int) -> float | None:
     if isinstance(value, list) and (len(value) != count or cpi >= count):
         raise InputError(f"truncated or damaged: {key!r} lists {len(value)} CPIs, not {count}")
     return for_cpi(value, cpi, len(value) if isinstance(value, list) else 1)
-
-
-def _fold(stored: Stored, shape: tuple[int, ...], index: Index) -> np.ndarray:
-    return stored.fetch(()).reshape(shape)[index]

@@ -1,5 +1,6 @@
 """A SigMF recording's stream, folded into CPIs. Integers are scaled to [-1, 1)."""
 
+import bisect
 import itertools
 import math
 from dataclasses import dataclass
@@ -12,14 +13,113 @@ from fastbgvcf.io.axes import Axes
 from fastbgvcf.io.contents import Index, Stored, check_size, dimensions, option, warn
 from fastbgvcf.io.cpis import Source
 from fastbgvcf.io.folding import Shape, stated_axes
-from fastbgvcf.io.geometry import ElementTable
-from fastbgvcf.io.readers.sigmf_files import Dataset, SigmfContents, whole_number
-from fastbgvcf.io.readers.timeline import Timeline
+from fastbgvcf.io.positions import ElementTable
+from fastbgvcf.io.readers.sigmf_files import Capture, Dataset, SigmfContents, whole_number
 from fastbgvcf.io.samples import SampleType, components
+from fastbgvcf.io.units import posix_time
 from fastbgvcf.radar.parameters import Radar
 
 _IN_TIME = ("pulse", "range", "channel")
 _GEOMETRY = "spatial:element_geometry"
+
+
+class Timeline:
+    """Where the captures lie in the radar's stream, and when they were taken.
+
+    A jump in `core:global_index` means lost samples, unless the recorder was gated: then every
+    capture is one pulse, or whole CPIs, and the jumps are the pauses between them.
+    `pulse` and `cpi` are lengths in samples; `cpi` is None if one CPI spans the recording.
+
+    Attributes
+    ----------
+    places : Of each capture in the stream, once the lost samples are put back.
+    length : Of that stream.
+    period : Samples from pulse to pulse, where gated captures show it.
+    """
+
+    def __init__(self, captures: list[Capture], pulse: int, cpi: int | None) -> None:
+        self._captures, self._pulse = captures, pulse
+        self.period: float | None = None
+        self._counts = _counted(captures)
+        steps = [b - a for a, b in itertools.pairwise(self._counts)]
+        lengths = [capture.length for capture in captures[:-1]]
+        alike = len({*lengths}) == 1 and captures[-1].length <= lengths[0]
+        self._gated = alike and (lengths[0] == pulse or (cpi is not None and lengths[0] % cpi == 0))
+        self._counted = any(capture.global_index is not None for capture in captures[1:])
+        if self._gated and lengths[0] == pulse:
+            self.places = self._place_pulses(steps, pulse, cpi)
+        elif self._gated:
+            self.places = [capture.start for capture in captures]
+            if steps != lengths and (len(steps) == 1 or len({*steps}) > 1):
+                warn("core:global_index jumps between whole CPIs; the jumps are taken as pauses")
+        elif any(step < length for step, length in zip(steps, lengths, strict=True)):
+            raise InputError("core:global_index goes backward, so the samples have no one place")
+        else:
+            self.places = [count - self._counts[0] for count in self._counts]
+        self.length = self.places[-1] + captures[-1].length
+        self.lost = self.places[-1] - captures[-1].start
+        self._dated = _latest(captures, "core:datetime")
+        self._first_dated = next((k for k in self._dated if k >= 0), -1)
+
+    def _place_pulses(self, steps: list[int], pulse: int, cpi: int | None) -> list[int]:
+        """A step of several periods has lost pulses, unless such steps only part the CPIs."""
+        starts, period = [capture.start for capture in self._captures], min(steps)
+        if not self._counted:
+            return starts
+        odd = [k for k, step in enumerate(steps, 1) if step > period + 1]  # The count is rounded.
+        usual = [step for step in steps if step <= period + 1]
+        mean = sum(usual) / len(usual)
+        multiples = [round(step / mean) if period >= pulse else 0 for step in steps]
+        regular = all(n and abs(x - n * mean) <= n for x, n in zip(steps, multiples, strict=True))
+        if period >= pulse and cpi and all(starts[k] % cpi == 0 for k in odd):
+            self.period = mean
+        elif regular:
+            self.period = mean
+            return [0, *itertools.accumulate(n * pulse for n in multiples)]
+        else:
+            warn("by core:global_index the pulses are unevenly spaced, so Doppler may be wrong")
+        return starts
+
+    def spanned(self, start: int, stop: int) -> range:
+        """The numbers of the captures that a run of the stream touches, or follows."""
+        return range(bisect.bisect(self.places, start) - 1, bisect.bisect_left(self.places, stop))
+
+    def time(self, place: int, radar: Radar) -> float | None:
+        """Of a sample: POSIX seconds if a capture has a date, or else seconds by the count."""
+        k = bisect.bisect(self.places, place) - 1
+        dated = self._dated[k] if self._dated[k] >= 0 else self._first_dated
+        into = place - self.places[k]
+        rate = radar.sample_rate
+        # A PRF that does not match the pulse's length shows pauses too.
+        paused = rate and radar.prf and abs(rate / radar.prf - self._pulse) > 1
+        if (paused and into) or (
+            (paused or self._gated) and not self._counted and k and dated != k
+        ):
+            return None
+        if self.period is not None and into:  # a lost pulse
+            into = round(into / self._captures[0].length * self.period)
+        count, origin = self._counts[k] + into, 0.0
+        if dated >= 0:
+            date = posix_time(str(self._captures[dated].fields["core:datetime"]))
+            if date is None:
+                warn("a capture's core:datetime is not an ISO 8601 time, so it is not used")
+                return None
+            count, origin = count - self._counts[dated], date
+            if not count:
+                return origin
+        return None if rate is None else origin + count / rate
+
+
+def _counted(captures: list[Capture]) -> list[int]:
+    """Each capture's core:global_index. One that has none follows on from the one before."""
+    counts, ahead = [], 0
+    for capture in captures:
+        if capture.global_index is not None:
+            ahead = capture.global_index - capture.start
+        counts.append(capture.start + ahead)
+    if not captures[0].fields and len(captures) > 1:  # samples before the first listed capture
+        counts[0] = counts[1] - captures[1].start
+    return counts
 
 
 class _Piece(NamedTuple):
@@ -115,8 +215,8 @@ class Folded:
         self._each = self._block * blocks // sum(source.count for source in self.sources)
         whole = ((blocks, *shape), ("cpi", *names)) if blocks > 1 else (shape, names)
         self.layout = self._source(0, (), *whole).layout
-        # For each capture, the last one up to it that states a frequency, and a geometry.
-        self._tuned, self._placed = (_latest(first, key) for key in ("core:frequency", _GEOMETRY))
+        self._tuned = _latest(first.captures, "core:frequency")
+        self._placed = _latest(first.captures, _GEOMETRY)
 
     def _sources(self, shape: Shape, names: Axes, blocks: int) -> list[Source]:
         """Cut where the pieces do, so that a CPI's source holds no piece that it does not need."""
@@ -165,9 +265,8 @@ class Folded:
             if listed is None:
                 return None
             if isinstance(listed, list) and len(listed) != dataset.channels:
-                first = whole_number(
-                    {"spatial:channel_index": len(points)} | dataset.fields, "spatial:channel_index"
-                )
+                key = "spatial:channel_index"
+                first = whole_number({key: len(points)} | dataset.fields, key)
                 listed = listed[first : first + dataset.channels]
             own = [_point(x) for x in listed] if isinstance(listed, list) else []
             phase = (fields | dataset.captures[now].fields).get("spatial:phase_offset", 0)
@@ -188,8 +287,9 @@ def _point(element: object) -> list[float] | None:
     return None
 
 
-def _latest(dataset: Dataset, key: str) -> list[int]:
-    stating = (k if key in capture.fields else -1 for k, capture in enumerate(dataset.captures))
+def _latest(captures: list[Capture], key: str) -> list[int]:
+    """For each capture, the last one up to it that has a field, or -1."""
+    stating = (k if key in capture.fields else -1 for k, capture in enumerate(captures))
     return list(itertools.accumulate(stating, max))
 
 

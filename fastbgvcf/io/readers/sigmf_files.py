@@ -122,12 +122,7 @@ def verify(streams: SigmfContents) -> None:
 
 def whole_number(fields: Fields, key: str, least: int = 0) -> int:
     value = fields.get(key, least)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float)
-        or not value >= least
-        or value % 1 != 0
-    ):
+    if not ((type(value) is int or type(value) is float) and value >= least and value % 1 == 0):
         raise InputError(f"{key} must be a whole number from {least}, got {value!r}")
     return int(value)
 
@@ -280,10 +275,8 @@ def _dataset(meta: str, opener: Opener, max_bytes: float) -> Dataset:
     dtype = _sample_dtype(fields.get("core:datatype"))
     channels = whole_number(fields, "core:num_channels", 1)
     listed = [_object(x, "a capture") for x in _list(metadata.get("captures"), "'captures'")]
-    size, origin = (
-        data.size - whole_number(fields, "core:trailing_bytes"),
-        whole_number(fields, "core:offset"),
-    )
+    size = data.size - whole_number(fields, "core:trailing_bytes")
+    origin = whole_number(fields, "core:offset")
     captures = _captures(listed or [{}], origin, dtype.itemsize * channels, size)
     return Dataset(name, data, dtype, channels, fields, captures)
 
