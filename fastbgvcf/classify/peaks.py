@@ -71,7 +71,8 @@ def find_peaks(searcher: Searcher, repair: Repair, grid: Grid, cfar: Cfar) -> Pe
     size, blended = int(span) * cells.cube.channels, windows.train * (blend > 0)
     words = 2 * complex_words(size, size) + complex_words(blended, cells.length)
     words += complex_words(0, math.prod(grid.looks.shape) + 32)
-    found, notches, stride = [], [], windows.stride
+    found: list[tuple[np.ndarray, np.ndarray]] = []
+    notches, stride = [], windows.stride
     for chunks in _parts(prepared.chunks, references, cfar.references, 2 * words):
         first, count = int(chunks[0, 0]), int(chunks[-1, 1] - chunks[0, 0])
         groups = -(-count // stride)

@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from fastbgvcf.core import checks
+from fastbgvcf.core.errors import InputError
 from fastbgvcf.kernels.machine.internals import global_compiler_lock
 from fastbgvcf.kernels.machine.jit import Stage
 from fastbgvcf.kernels.machine.launch import Launch
@@ -85,7 +86,10 @@ def scratch(workers: int, words: int) -> np.ndarray:
     checks.fits("the working memory", 8 * words, _MEND)
     kept = getattr(_scratch, "buffer", None)
     if kept is None or kept.size < workers * words:
-        kept = np.zeros(workers * words)
+        try:
+            kept = np.zeros(workers * words)
+        except MemoryError as error:
+            raise InputError(f"no room for the working memory: {error}; {_MEND}") from error
         if kept.nbytes <= _KEPT_BYTES:
             _scratch.buffer = kept
     return kept[: workers * words].reshape(workers, words)

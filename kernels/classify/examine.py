@@ -292,6 +292,8 @@ def _examine(
         peak["unobservable"] = is_unobservable(
             residual, aperture, lattice, tone, look, plane.powers, place, rest
         )
+        for axis in range(1, 1 + 3 * peak["unobservable"]):
+            peak["covariance"][axis, axis] = 1.0
         write_filter(residual, tone, unit, filters[count], rest)
         room = project_out(residual, tone.white, tone.shares, rest)
         _scan(residual, looks, lattice, plane, rest)
@@ -301,7 +303,7 @@ def _examine(
             _burst_level(plane, place, rest),
         )
         peak["variance"] = _leak(search, residual, plane, tone, place, best, unit, rest)
-        odds[NOISE] = np.inf if passed else -np.inf
+        odds[NOISE] = np.inf if passed and 2 * tone.power > height else -np.inf  # or no tone fits
         odds[LEAK] = against_leak(power, peak["variance"], threshold)
         odds[BURST] = against_burst(power, level / unit, tone.times.cols, threshold)
         peak["kind"], count = (

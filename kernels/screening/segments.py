@@ -41,7 +41,7 @@ _SIZE, _LONGEST = 48, 8  # dimensions and pulses, which bring the clutter down t
 _AMPLE, _FEWEST = 12, 12  # sub-CPIs: for each of those dimensions, and from each cell
 _CROWDED, _SHARP = 0.55, 4  # moving clutter fills this share of them, and then needs so many pulses
 _LOADING = 0.1  # of the noise: enough to keep the factor definite, and no target is dulled
-_GIANT = 30.0  # times the median cell's level: a stronger one could hide the noise in rounding
+_GIANT = 30.0  # times the median cell's level, once weighed: more could hide the noise in rounding
 _ORDER, _LAGS = 4, 16  # of the Toeplitz model: the tone of a target or two
 _ALLOWANCE = 1 / 3  # the boundary grows as this power of a cell's clutter: faster hides targets
 
@@ -109,7 +109,7 @@ def _prewhitener(
     arena: Arena,
 ) -> tuple[Whitener, np.ndarray, Arena]:
     """The whitener of some cells but the outliers, and the power of each one's clutter."""
-    span, most = rough_span(cube.pulses, cube.channels), _GIANT * median(levels)
+    span, usual = rough_span(cube.pulses, cube.channels), median(levels)
     texture, arena = new_values(arena, len(cells))
     while True:
         size = span * cube.channels
@@ -121,8 +121,9 @@ def _prewhitener(
         )
         rows, rest = gather_rows(Cube(cube.samples, pulses, cube.channels), cells, rest)
         for q in range(len(cells)):
-            if levels[q] > most:
-                scale(most / levels[q], rows_of(rows, q, q + 1), rows_of(rows, q, q + 1))
+            share, row = usual / levels[q], rows_of(rows, q, q + 1)
+            if share < 1:  # or a strong cell would null its own target
+                scale(min(share**0.5, _GIANT * share), row, row)
         samples = sum_cells(rows, cube.channels, covariance, rest)
         scale(1 / samples, covariance, work)
         mirror(work)
@@ -148,7 +149,7 @@ def _prewhitener(
     samples -= sum_cells(rows_of(rows, 0, count), cube.channels, work, rest)
     add_scaled(-1.0, work, covariance)
     scale(1 / samples, covariance, covariance)
-    add_diagonal(covariance, _LOADING * clutter.noise if clutter.values[0] > 0 else most**2)
+    add_diagonal(covariance, _LOADING * clutter.noise if clutter.values[0] > 0 else usual**2)
     whitener, arena = new_whitener(covariance, cube.channels, end)
     return whitener, texture, arena
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fastbgvcf.kernels.classify import hypotheses as h
-from fastbgvcf.kernels.core.lattice import BURST, FIXED, LEAK, MOVER
+from fastbgvcf.kernels.core.lattice import BURST, FIXED, LEAK, MOVER, likeliest
 from tests.reference.detection import surprise
 
 POWERS, THRESHOLD = (0.5, 14.0, 30.0, 4e3), 14.0
@@ -74,6 +74,6 @@ def test_the_lowest_odds_win_and_a_tie_goes_to_the_mover():
     odds = np.full(MOVER, np.inf)
     for kind, value, wins in (LEAK, 0, MOVER), (BURST, -2, BURST), (FIXED, -3, FIXED):
         odds[kind] = value
-        assert h.likeliest(odds) == wins
+        assert likeliest(odds) == wins
     odds[LEAK] = -4
-    assert h.likeliest(odds) == LEAK
+    assert likeliest(odds) == LEAK

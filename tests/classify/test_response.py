@@ -37,9 +37,9 @@ def test_the_envelope_bounds_a_compressed_pulse_at_any_delay(name):
     middle = 2.5 / (2 * np.pi) * ("carrier" in name)
     band = (np.fft.fftfreq(256) - middle + 0.5) % 1
     echoes = [np.fft.ifft(spectrum * np.exp(-2j * np.pi * band * delay)) for delay in DELAYS]
-    if "chirp" not in name:  # a code's chips are square, so a late one is shared by two samples
+    if "chirp" not in name:  # a wide receiver keeps chips square, and two samples share a late one
         whole = np.fft.ifft(spectrum)
-        echoes = [(0.5 - delay) * whole + (0.5 + delay) * np.roll(whole, 1) for delay in DELAYS]
+        echoes += [(0.5 - delay) * whole + (0.5 + delay) * np.roll(whole, 1) for delay in DELAYS]
     assert_bounds(response.stated(pulse, taper, 256), echoes)
 
 

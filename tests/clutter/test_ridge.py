@@ -19,7 +19,7 @@ def measured(parameters, frame, peak):
 def test_the_misfit_its_slopes_and_its_variance(seed):
     rng, peak = np.random.default_rng(seed), np.zeros(1, PEAK)[0]
     parameters = rng.uniform([-2, -2, -2, -0.1, 0, -1], [2, 2, 2, 0.1, 0.4, 1])
-    frame = Frame((0.25, 0.5 * (seed % 2)), 0.0, 16, 200)
+    frame = Frame((0.25, 0.5 * (seed % 2)), (0.0, 0.0), 16, 200)
     look, root = rng.uniform([-8, -2, -0.6], [8, 2, 0.6]), 0.1 * rng.standard_normal((3, 3))
     peak["cell"], peak["variance"] = rng.integers(200), 3
     peak["look"][:3], peak["covariance"][:3, :3] = look, root @ root.T
@@ -39,7 +39,7 @@ def test_the_misfit_its_slopes_and_its_variance(seed):
 def test_a_fixed_point_is_on_the_ridge_through_any_grating_lobe(p, period):
     parameters, peak = np.array([0.37, 0, 0.2, 0, 0.05, 0]), np.zeros(1, PEAK)[0]
     peak["look"][:2] = 16 * twin.ridge(parameters, p, 0, 0), (p + period) / 0.25
-    error, _, slopes = measured(parameters, Frame((0.25, 0.0), period, 16, 200), peak)
+    error, _, slopes = measured(parameters, Frame((0.25, 0.0), (period, 0.0), 16, 200), peak)
     assert (error, slopes[0]) == pytest.approx((0, p), abs=1e-9)
 
 

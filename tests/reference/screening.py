@@ -19,7 +19,7 @@ def _scores(coordinates):
     return ratios[:, -1] / texture, texture
 
 
-def find_outliers(cells, span, values, basis):
+def find_outliers(cells, span, values, basis, oversampling):
     """The cells that stand out on an eigenvector or an axis of the fourth moments; the textures."""
     if not basis.size:
         return np.zeros(len(cells), bool), np.ones(len(cells))
@@ -29,22 +29,26 @@ def find_outliers(cells, span, values, basis):
     second = y.conj().swapaxes(1, 2) @ y / texture[:, None, None]
     turned, texture = _scores(y @ np.linalg.eigh(np.sum(second @ second, axis=0)).eigenvectors)
     own = np.pad(np.maximum(plain, turned), 1)
-    scores = np.max([outliers._FLANK * own[:-2], own[1:-1], outliers._FLANK * own[2:]], axis=0)
+    flank = outliers._FLANK * min(oversampling - 1, 1)
+    scores = np.max([flank * own[:-2], own[1:-1], flank * own[2:]], axis=0)
     limit = max(outliers._RATIO, np.sort(scores)[::-1][int(outliers._MOST * len(cells))])
     return scores > limit, texture
 
 
-def prewhitener(cells, oversampling):
+def prewhitener(cells, oversampling, span=None):
     """The whitener of the first pulses of the cells but the outliers, and each cell's texture."""
     count, pulses, channels = cells.shape
-    span = segments.rough_span(pulses, channels)
+    span = span or segments.rough_span(pulses, channels)
     more = max(int(segments._AMPLE * oversampling * span * channels / count), segments._FEWEST)
     first, level = cells[:, : span + more], levels(cells)[:, None, None]
-    z = model.runs(first * np.minimum(segments._GIANT * upper_median(level) / level, 1), span)
+    share = upper_median(level) / level
+    z = model.runs(first * np.minimum(np.sqrt(share), segments._GIANT * share).clip(0, 1), span)
     smoothed = model.covariances(z)
     values, vectors = stages.descending_eigh(smoothed.mean(axis=0))
     rank, noise = model.split_spectrum(values, int(count * z.shape[1] / oversampling))
-    outlier, texture = find_outliers(first, span, values, vectors[:, :rank])
+    if 3 <= span < min(segments._SHARP, pulses // 2) and rank >= segments._CROWDED * len(values):
+        return prewhitener(cells, oversampling, span + 1)
+    outlier, texture = find_outliers(first, span, values, vectors[:, :rank], oversampling)
     clean = smoothed[~outlier].mean(axis=0) + segments._LOADING * noise * np.eye(len(values))
     return model.whitener(clean, pulses, channels), texture
 
