@@ -89,7 +89,7 @@ def sweep_at(
         rows = array_at(samples, 2 * cells * length, np.float64).reshape(cells, 2 * length)
         cube = Cube(Either(np.empty((0, 0), np.float32), rows), pulses, channels)
         level, usable, flags = np.empty(cells), np.empty(cells, np.int64), np.empty(cells, np.uint8)
-        sums, powers = np.empty(4 * channels + 256), np.empty((cells, channels))
+        sums, powers = np.empty(5 * channels + 320), np.empty((0, channels))
         _survey(0, cells, sums, cube, powers, level, np.empty_like(usable))
         peak = _peak(level)
         if peak > 0 and not defaults.SMALLEST <= peak < np.inf:

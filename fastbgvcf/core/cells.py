@@ -14,6 +14,7 @@ from fastbgvcf.kernels.core.survey import survey
 from fastbgvcf.kernels.machine.samples import Cube
 
 _FEW = 2**15  # samples, which are surveyed sooner than another thread wakes
+_SHOWN = 2048  # cells, whose powers show the channels that are out of step
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Cells:
     threads: int | None
     zeros: np.ndarray  # how many samples of each cell are exactly zero
     live: np.ndarray  # the channels that are not zero throughout
-    powers: np.ndarray  # (range, channel): the sum of |x|² over the pulses, as they were given
+    powers: np.ndarray  # (range, channel): Σ|x|² over the pulses, of the first cells as given
 
     def __len__(self) -> int:
         return len(self.snapshots)
@@ -87,7 +88,10 @@ def survey_cells(
     """Check the samples of a cube. `skip_invalid` is None where the caller has no such option."""
     count, pulses, channels = checks.cube_shape(name, cube.shape)
     snapshots = checks.native(name, cube).reshape(count, -1)
-    own, powers = Cube(either(snapshots), pulses, channels), np.empty((count, channels))
+    own, powers = (
+        Cube(either(snapshots), pulses, channels),
+        np.empty((min(count, _SHOWN), channels)),
+    )
     level, zeros = np.empty(count), np.empty(count, np.int64)
     sharing = threads if cube.size > _FEW else 1
     run(survey, count, (own, powers, level, zeros), flops=40 * pulses * channels, threads=sharing)
@@ -114,7 +118,7 @@ def survey_cells(
     flags[unusable], flags[invalid] = status.BLANK, status.SKIPPED
     live = np.arange(channels)
     if (zeros[~invalid] if spoiled else zeros).min(initial=pulses) >= pulses:
-        live = live[powers[~invalid].any(axis=0)]
+        live = live[cube.any(axis=1)[~invalid].any(axis=0)]
     if exclude is not None:
         unusable |= _mask(exclude, count)
     usable = (~unusable).nonzero()[0]

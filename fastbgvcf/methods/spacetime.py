@@ -9,7 +9,7 @@ from fastbgvcf.clutter.choice import choose
 from fastbgvcf.core import checks
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.errors import InputError
-from fastbgvcf.core.runtime import run
+from fastbgvcf.core.runtime import portion, run
 from fastbgvcf.kernels.clutter.choice import HELD_OUT, span_range
 from fastbgvcf.kernels.clutter.estimate import estimate_model
 from fastbgvcf.kernels.clutter.subspace import Options
@@ -57,7 +57,8 @@ def run_filter(job: Job, prepared: Prepared, kept: Kept = _NOT_KEPT) -> None:
         kept,
         chunks,
     )
-    run(filter_chunks, len(chunks), arguments, flops=fits / 2 + applied, threads=cells.threads)
+    with portion(int(chunks[0, 0]), int(stop), len(cells)):
+        run(filter_chunks, len(chunks), arguments, flops=fits / 2 + applied, threads=cells.threads)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,8 +147,9 @@ class BGVCF(Method):
                 f"rank must be at most span * channels = {size}, got {self.rank}; lower it, or "
                 "set a longer span"
             )
-        findings = self._findings(cells, windows.flagged, radius)
-        return Prepared(options, findings, choose(cells, windows, options))
+        with portion(0, 0, len(cells)):  # the filter's launches count the cells
+            findings = self._findings(cells, windows.flagged, radius)
+            return Prepared(options, findings, choose(cells, windows, options))
 
     def _screening(self, cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self._findings(cells, np.zeros(len(cells), np.bool_), np.zeros(len(cells)))

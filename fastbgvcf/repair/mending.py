@@ -19,6 +19,7 @@ _STRONGEST = 16  # cells that show the channels' faults, at the least
 _LOUDEST = 2**13  # samples that show the converter's
 _CHANNELS = 8  # that weigh the pulses: enough to cancel the clutter, and one vector wide
 _SKIP = 4  # the first look takes one cell in so many, as a flaw worth mending spans more
+_PART = 2048  # cells that it takes at once, at the least, so that its memory does not grow
 _FEWEST_PULSES = 4
 _MOST_LOST = 0.35  # of a typical cell's pulses, past which targets are often missed
 _MOST_UNSENT = 3  # pulses that are not zeros, and fit no cell
@@ -108,7 +109,8 @@ def _check_channels(cells: Cells, array: Array | None) -> tuple[Cells, tuple[Dia
             cells = replace(cells.holding(cube), live=np.flatnonzero(heard), zeros=zeros)
     if any(fault.kind != "deaf" for fault in found):
         return cells, found
-    if late := out_of_step(cells.powers[cells.usable].take(cells.live, axis=1)):
+    shown = cells.usable[: cells.usable.searchsorted(len(cells.powers))]
+    if late := out_of_step(cells.powers[shown].take(cells.live, axis=1)):
         return cells, (*found, Diagnostic("out_of_step", tuple(cells.live[late].tolist())))
     if array is not None:  # fixed echoes may be many to a cell, and movers are seldom
         cube = cells.snapshots.reshape(len(cells), -1, channels)
@@ -202,12 +204,18 @@ def _check_pulses(cells: Cells, rows: np.ndarray) -> Repair:
 
     weighed = live[:_CHANNELS]
     if lost is None:
-        sample = _part(cells, _spaced(cells.usable), weighed)
-        spoilt, uneven = _first_look(sample, cells.threads)
-        if not (spoilt or uneven):
+        parts = max(len(cells.usable) // _PART, 1)
+        for some in np.array_split(cells.usable, parts) if parts > 1 else [cells.usable]:
+            sample = _part(cells, _spaced(some), weighed)
+            spoilt, uneven = _first_look(sample, cells.threads)
+            if spoilt or uneven:
+                break
+        else:
             return Repair(cells, cells, found)
-        if not spoilt and gains.plausible(found := gains.pulse_gains(sample, None, cells.threads)):
-            return _mended(cells, rows, found, None)
+        if parts == 1 and not spoilt:
+            found = gains.pulse_gains(sample, None, cells.threads)
+            if gains.plausible(found):
+                return _mended(cells, rows, found, None)
         lost = np.zeros((len(rows), pulses, len(live)), np.bool_)
     found, spoiled = _diagnose(cells, rows, weighed, lost[..., : len(weighed)])
     return _mended(cells, rows, found, lost | spoiled[..., None])

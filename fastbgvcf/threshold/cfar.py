@@ -21,7 +21,9 @@ _WIDE_PLANE = 32  # independent bins: from so many on, a cell's own plane shows 
 # come from lower ones. Those drop to the floor, which restores the rate and leaves clutter's alone.
 _SLACK = math.log(20)
 _QUIET = 0.95  # of the plane's noise: references that are no higher add only their own scatter
-_UNEVEN = 0.1  # oversampled cells train a rougher model, whose bins differ more in their noise
+# Oversampled cells train a rougher model. A variance v among its bins' noise lifts the tail of the
+# statistic at T by about vT²/2, and this is v/2 for each further cell to an independent one.
+_UNEVEN = 0.007
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class Cfar:
         references = Windows(
             windows.usable[low:high], windows.flagged, int(self.references), windows.guard, 1
         )
-        floor = -math.log(self.pfa) * (1 + _UNEVEN * (cells.oversampling - 1))
+        floor = -math.log(self.pfa)
+        floor += _UNEVEN * (cells.oversampling - 1) * floor**2
         slack = max(_SLACK, _QUIET * factors[-1] * scales[-1] - floor)
         if min(cells.length, power.shape[1]) < _WIDE_PLANE:
             floor = slack = 0.0

@@ -47,14 +47,16 @@ def survey(
 ) -> None:
     """Each cell's `level`, Σ (|Re x| + |Im x|) / 2n, or NaN if a sample is not finite.
 
-    Also its count of `zeros`, and the sum of |x|² in each channel as `powers[cell, channel]`.
+    Also its count of `zeros`, and the sum of |x|² in each channel, if `powers` has its row.
     """
     width = 2 * cube.channels * min(max(32 // cube.channels, 1), cube.pulses)
     sizes, arena = new_values(open_arena(buffer), width)
-    squares, _ = new_values(arena, width)
+    squares, arena = new_values(arena, width)
+    spare, _ = new_values(arena, cube.channels)
     for cell in range(first, stop):
+        own = powers[cell] if cell < len(powers) else spare
         if cube.samples.single.size:
-            mean, zeros[cell] = _scan(cube.samples.single[cell], powers[cell], sizes, squares)
+            mean, zeros[cell] = _scan(cube.samples.single[cell], own, sizes, squares)
         else:
-            mean, zeros[cell] = _scan(cube.samples.double[cell], powers[cell], sizes, squares)
+            mean, zeros[cell] = _scan(cube.samples.double[cell], own, sizes, squares)
         level[cell] = mean if math.isfinite(mean) else math.nan

@@ -91,12 +91,24 @@ def _misread(cube: Cube, count: int, arena: Arena) -> bool:
 
 
 @kernel
+def _doppler_bins(
+    cube: Cube, bank: Complex, first: int, reach: int, count: int, arena: Arena
+) -> tuple[Complex, Arena]:
+    """The first channel's bins, in a column for each of `count` rows over a `reach` of them."""
+    x, arena = new_complex(arena, bank.rows, count)
+    bins, arena = new_complex(arena, bank.rows, count)
+    for i in range(count):
+        for p in range(bank.rows):
+            put(x, p, i, read(cube.samples, first + i * reach // count, p * cube.channels))
+    product(bank, x, bins)
+    return bins, arena
+
+
+@kernel
 def _jammed(cube: Cube, count: int, spectra: np.ndarray, arena: Arena) -> bool:
     """Whether a row's floor is raised in the first channel's Doppler bins, which fill `spectra`."""
-    pulses = len(spectra)
+    pulses, band = spectra.shape
     bank, arena = new_complex(arena, pulses, pulses)
-    x, arena = new_complex(arena, pulses, count)
-    bins, arena = new_complex(arena, pulses, count)
     power, arena = new_values(arena, pulses)
     floors, arena = new_values(arena, min(count, 31))
     for p in range(pulses):
@@ -105,25 +117,23 @@ def _jammed(cube: Cube, count: int, spectra: np.ndarray, arena: Arena) -> bool:
         for k in range(pulses):
             put(bank, p, k, weight)
             weight *= turn
-    for row in range(count):
-        for p in range(pulses):
-            put(x, p, row, read(cube.samples, row, p * cube.channels))
-    product(bank, x, bins)
+    bins, _ = _doppler_bins(cube, bank, 0, count, len(floors), arena)
     for i in range(len(floors)):
         for k in range(pulses):
-            value = get(bins, k, i * count // len(floors))
-            power[k] = value.real**2 + value.imag**2
+            power[k] = get(bins, k, i).real ** 2 + get(bins, k, i).imag ** 2
         floors[i] = select_in_place(power, pulses // 3)
     usual, raised = median(floors), False
-    for row in range(count):
-        low = 0
-        for k in range(pulses):
-            value = get(bins, k, row)
-            low += value.real**2 + value.imag**2 <= RAISED / 2 * usual
-        raised |= low <= pulses // 3
-    for k in range(pulses):
-        for row in range(spectra.shape[1]):
-            spectra[k, row] = get(bins, k, row)
+    for first in range(0, count, band):
+        rows = min(band, count - first)
+        bins, _ = _doppler_bins(cube, bank, first, rows, rows, arena)
+        for i in range(rows):
+            low = 0
+            for k in range(pulses):
+                value = get(bins, k, i)
+                low += value.real**2 + value.imag**2 <= RAISED / 2 * usual
+                if first == 0:
+                    spectra[k, i] = value
+            raised |= low <= pulses // 3
     return raised
 
 

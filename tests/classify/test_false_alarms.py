@@ -9,8 +9,10 @@ import fastbgvcf as fb
 from benchmarks.scenes import draw, scene, tally
 from fastbgvcf.radar.steering import wrapped
 from fastbgvcf.simulation import Discrete, Flaws, Scene, Target, simulate
+from fastbgvcf.threshold.cfar import Cfar
 from tests.cubes import assert_same
 from tests.reference.scenes import clutter, gaussian, tone
+from tests.threshold.test_cfar import passing, searched
 
 RARE = 1e-8
 MOVER = Target(cell=80, doppler=-0.3, spatial=0.2, snr_db=10)
@@ -134,10 +136,11 @@ def test_most_targets_are_found_among_few_false_alarms(name, changes):
 
 @pytest.mark.parametrize("cfar", ["os", "ca"])
 @pytest.mark.parametrize("cnr_db", [-100, 40])
-def test_false_hits_in_gaussian_clutter_are_within_a_factor_of_two_of_pfa(cnr_db, cfar):
+def test_false_alarms_in_gaussian_clutter_are_within_a_factor_of_two_of_pfa(cnr_db, cfar):
     cube, pfa = clutter(4000, 12, 6, cnr_db=cnr_db)[0], 1e-4
-    expected = pfa * fb.search(cube).statistic.size
-    assert expected / 2 < len(fb.detect(cube, pfa, cfar=cfar)) < 2 * expected
+    bins = passing(Cfar(pfa, cfar, 32), *searched(cube))
+    assert pfa / 2 < bins.mean() < 2 * pfa
+    assert bins.sum() / 2 < len(fb.detect(cube, pfa, cfar=cfar)) <= bins.sum()  # a peak has several
 
 
 def test_results_do_not_depend_on_the_number_of_threads():

@@ -243,9 +243,9 @@ def test_kernels_release_the_gil():
     [*METHODS, BGVCF(blend=0.9), BGVCF(steps=100)],
     ids=[*METHODS, "blended", "many steps"],
 )
-def test_ctrl_c_stops_a_sweep_after_one_short_launch(method):
-    copies = 3000 if getattr(method, "blend", 0) else 600  # a blend is quick on so small a cell
-    cube, steering = np.tile(ridge(100)[0].astype(np.complex64), (copies, 1, 1)), look(8, 4)
+def test_ctrl_c_stops_a_sweep_after_one_short_launch(method, monkeypatch):
+    monkeypatch.setattr(runtime, "_LAUNCH_FLOPS", 2e7)  # so that a cube of 15 MB takes many
+    cube, steering = np.tile(ridge(100)[0].astype(np.complex64), (600, 1, 1)), look(8, 4)
     plan = fb.Processor(cube.shape, steering, method, threads=2)
     out = plan._result(cube, None)
     out.statistic[:] = -1
@@ -264,7 +264,7 @@ def test_ctrl_c_stops_a_sweep_after_one_short_launch(method):
     assert not runtime._POOL.locked()
 
 
-@pytest.mark.parametrize(("blend", "stride"), [(0.95, 1), (0.95, 8), (0, 8)])
+@pytest.mark.parametrize(("blend", "stride"), [(0.95, None), (0.95, 8), (0, 8)])
 def test_a_short_sweep_is_not_cut_into_launches(blend, stride):
     reports = []
     token = runtime.progress.set(lambda *report: reports.append(report))
@@ -273,7 +273,7 @@ def test_a_short_sweep_is_not_cut_into_launches(blend, stride):
         fb.process(ridge(403, 16, 14)[0], look(16, 14), method, stride=stride, threads=1)
     finally:
         runtime.progress.reset(token)
-    assert reports == [(403, 403)]
+    assert reports == [(0, 403), (403, 403)]
 
 
 @posix

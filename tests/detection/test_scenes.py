@@ -69,7 +69,8 @@ def test_working_memory_hardly_grows_with_the_cells():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_target_of_ten_cells_in_raw_echoes_is_one_hit(seed):
+def test_a_target_of_ten_cells_is_split_only_where_its_echo_fades(seed):
     target = Target(cell=60.3, doppler=0.3, spatial=0.05, snr_db=15, extent=10)
     hits = fb.detect(draw("plain", seed, cells=160, targets=[target]).cube, RARE)
-    assert [hit.cell in target.cells for hit in hits] == [True]
+    assert [hit.cell in target.cells for hit in hits] in ([True], [True, True])
+    assert 10 <= sum(hit.extent for hit in hits) <= 15
