@@ -16,14 +16,13 @@ from fastbgvcf.kernels.threshold.cfar import Test, find_peaks, measure_cells
 KINDS = ("os", "ca")
 _MOST_REFERENCES = 1024
 _WIDE_PLANE = 32  # independent bins: from so many on, a cell's own plane shows its noise
-# The floor removes the false alarms that low references gave, about two in three. Noise passes a
-# threshold this many noise levels over the floor twenty times less often, so nearly all the rest
-# come from lower ones. Those drop to the floor, which restores the rate and leaves clutter's alone.
+# References that are no higher than the plane's noise add only their own scatter, so their bin gets
+# the floor. So does any whose threshold is within this many noise levels of it, as noise passes a
+# higher one twenty times less often.
 _SLACK = math.log(20)
-_QUIET = 0.95  # of the plane's noise: references that are no higher add only their own scatter
-# Oversampled cells train a rougher model. A variance v among its bins' noise lifts the tail of the
-# statistic at T by about vT²/2, and this is v/2 for each further cell to an independent one.
-_UNEVEN = 0.007
+# Oversampled cells train a rougher model of the clutter, whose bins differ in their noise. That
+# lifts a plane's mean over its quartile's, by up to `_ROUGH`, and the tail at T by about T³.
+_ROUGH, _TAIL = 0.07, 0.008
 
 
 @dataclass(frozen=True)
@@ -66,9 +65,13 @@ class Cfar:
         references = Windows(
             windows.usable[low:high], windows.flagged, int(self.references), windows.guard, 1
         )
-        floor = -math.log(self.pfa)
-        floor += _UNEVEN * (cells.oversampling - 1) * floor**2
-        slack = max(_SLACK, _QUIET * factors[-1] * scales[-1] - floor)
+        floor, (mean, noise) = (
+            -math.log(self.pfa),
+            np.sort(levels, axis=0)[len(levels) // 2].tolist(),
+        )
+        rough = min(max(mean / (noise or 1) - 1, 0), _ROUGH) * (cells.oversampling - 1)
+        floor *= 1 + min(_TAIL * rough * floor**2, 1)
+        slack = max(_SLACK, factors[-1] * scales[-1] - floor)
         if min(cells.length, power.shape[1]) < _WIDE_PLANE:
             floor = slack = 0.0
         return Test(power, first, levels, references, factors, ranks, floor, float(slack))

@@ -27,11 +27,6 @@ _FAINT = 1e-20  # the least entry beside the diagonal, so that no two minors in 
 _CLUSTER = 1e-11  # a gap, against that interval, within which twisting cannot part two vectors
 
 
-def leading_words(size: int) -> int:
-    """The scratch doubles of `leading_pairs`; most are for QL, which a cluster falls back on."""
-    return 19 * (size + 2) * (size + 4 * PAD)
-
-
 @inline
 def _flip(a: float, b: float) -> int:
     """1 if the signs differ. Zero counts as positive."""

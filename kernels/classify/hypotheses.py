@@ -67,10 +67,12 @@ def leak_variance(excess: float, level: float, depth: float, trained: float) -> 
     """Of a filter's output, with an `excess` of clutter at its Doppler and other beams at `level`.
 
     A model of L cells is wrong by about 1/√L, so it lets through 1 / L of the clutter. Down the
-    notch, where `depth` is the share of the best gain, the filter passes it all.
+    notch, where `depth` is the share of the best gain, the filter passes it all, and the cell's
+    clutter is known only to a factor of two.
     """
-    share = _MARGIN * (1 / trained + max(1 - depth / DEEP, 0.0))
-    return 1 + max(excess, 0.0) * share + _MARGIN * max(level - 2, 0.0)
+    sunk = max(1 - depth / DEEP, 0.0)
+    share = _MARGIN * (1 / trained + sunk)
+    return 1 + sunk + max(excess, 0.0) * share + _MARGIN * max(level - 2, 0.0)
 
 
 @inline

@@ -54,11 +54,14 @@ def _weigh(
 
 
 @kernel
-def is_masked(model: Model, subspace: Subspace, options: Options, x: Complex, arena: Arena) -> bool:
-    """Whether the row `x` may be an echo whose sidelobes trained the model."""
+def masked_energy(
+    model: Model, subspace: Subspace, options: Options, x: Complex, arena: Arena
+) -> float:
+    """The whitened energy of the row `x`, if its sidelobes may have trained the model; else 0."""
     echo, arena = new_rows(arena, 1, x.cols)
     usual = subspace.state[RANK] * x.cols / subspace.basis.rows
-    return _weigh(model, x, echo, max(usual, 1 / _SIDELOBES) / (1 - options.blend), arena)[1]
+    energy, masked = _weigh(model, x, echo, max(usual, 1 / _SIDELOBES) / (1 - options.blend), arena)
+    return energy * masked
 
 
 @kernel
@@ -79,22 +82,25 @@ def refit(rows: Complex, start: Subspace, options: Options, arena: Arena) -> tup
 
 @kernel
 def remove_sidelobes(
-    x: Complex, rows: Complex, subspace: Subspace, options: Options, arena: Arena
+    x: Complex, masked: float, rows: Complex, subspace: Subspace, options: Options, arena: Arena
 ) -> bool:
-    """Take the sidelobes of the row `x` out of the training `rows`; false if they hold none."""
+    """Take the sidelobes of the row `x` out of the training `rows`; false if they hold none.
+
+    `masked` is its `masked_energy`.
+    """
     echo, arena = new_rows(arena, 1, x.cols)
     left, arena = new_rows(arena, rows.rows, rows.cols)
     own, arena = new_complex(arena, 1, 1)
     found, arena = new_complex(arena, 1, rows.rows)
-    copies, arena = new_complex(arena, 1, rows.rows)
+    shares, arena = new_complex(arena, 1, rows.rows)
     channels, noise = subspace.basis.rows // options.span, subspace.state[NOISE]
     span = min(options.span, max(2, -(-_ROUGH // channels)))
     rough = Options(span, 0.0, options.loading, -1, options.steps, False, options.oversampling)
     subspace, arena = new_subspace(span * channels, arena)
     subspace.state[NOISE] = noise
     model, end = refit(rows, subspace, rough, arena)
-    start = _weigh(model, x, echo, 0.0, end)[0]
-    energy = start
+    energy = _weigh(model, x, echo, 0.0, end)[0]
+    start = min(energy, masked)
     scale(1.0, rows, left)
     for step in range(_ROUNDS):
         adjoint_rows(model.whitener, echo, echo, end)
@@ -103,10 +109,10 @@ def remove_sidelobes(
         scale(1 / max(get(own, 0, 0).real, TINY), found, found)
         add_product(-1.0, found, x, left)
         if step:
-            add_scaled(1.0, found, copies)
+            add_scaled(1.0, found, shares)
         else:
-            scale(1.0, found, copies)
-        if squared_norm(copies) > _SIDELOBES * copies.cols:
+            scale(1.0, found, shares)
+        if squared_norm(shares) > _SIDELOBES * shares.cols:
             return False
         model, end = refit(left, subspace, rough, arena)
         before = energy

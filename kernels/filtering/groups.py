@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ..clutter.choice import cheapest, section_start
-from ..clutter.echoes import is_masked, refit, remove_sidelobes
+from ..clutter.echoes import masked_energy, refit, remove_sidelobes
 from ..clutter.model import Model, fit_model, keep_model, white_model
 from ..clutter.subspace import (
     Options,
@@ -145,11 +145,12 @@ def _refilter(
     rows, count = gather_rows(job.cube, training[:0], arena)[0], 0
     for cell in echoes:
         x, rest = _one_row(job.cube, cell, arena)
-        if is_masked(model, subspace, options, x, rest):
+        energy = masked_energy(model, subspace, options, x, rest)
+        if energy:
             if not rows.rows:
                 rows, arena = gather_rows(job.cube, training, rest)
                 rest = arena
-            if remove_sidelobes(x, rows, subspace, options, rest):
+            if remove_sidelobes(x, energy, rows, subspace, options, rest):
                 echoes[count], count = cell, count + 1
                 model, arena = refit(rows, subspace, options, arena)
     for cell in echoes[:count]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastbgvcf.kernels.algebra.symmetric import leading_pairs, leading_words
+from fastbgvcf.kernels.algebra.symmetric import leading_pairs
 from tests.compare import assert_close
 from tests.reference.scenes import gaussian
 
@@ -17,7 +17,7 @@ SPECTRA = {
 def check(memory, matrix, rank):
     size, values = len(matrix), np.empty(rank + 1)
     given, out = memory.put(matrix), memory.blank(size, rank, float)
-    leading_pairs(given, values, out, memory.arena(leading_words(size) // 8 * 8))
+    leading_pairs(given, values, out, memory.arena(24 * (size + 2) * (size + 32)))
     vectors, expected = memory.get(out), np.linalg.eigvalsh(matrix)[::-1]
     limit = 1e-13 * max(abs(expected).max(), 1)
     np.testing.assert_allclose(values, [*expected[:rank], expected[-1]], rtol=0, atol=limit)

@@ -48,7 +48,9 @@ def assert_exact(cube, truth):
 @pytest.mark.parametrize("shared", [False, True], ids=["alone", "with a target"])
 @pytest.mark.parametrize("name", CAUSES)
 def test_another_cause_gives_no_false_alarm_and_hides_no_target(name, shared, seed):
-    truth = replace(CAUSES[name], targets=[*CAUSES[name].targets, *[MOVER] * shared])
+    # Clutter 100 times that of the training cells leaks about 40 times the noise to a filter.
+    mover = replace(MOVER, snr_db=16) if name == "patch" else MOVER
+    truth = replace(CAUSES[name], targets=[*CAUSES[name].targets, *[mover] * shared])
     assert_exact(simulate(truth, seed).cube, truth)
 
 

@@ -54,8 +54,9 @@ def test_leaked_clutter_has_the_variance_that_the_cell_predicts():
 
 @pytest.mark.parametrize(("depth", "share"), [(1, 1 / 50), (h.DEEP, 1 / 50), (0, 1 + 1 / 50)])
 def test_a_model_leaks_one_part_in_its_cells_and_all_down_its_notch(depth, share):
-    assert h.leak_variance(300.0, 1.0, float(depth), 50.0) == near(1 + h._MARGIN * 300 * share)
-    assert h.leak_variance(-3.0, 1.0, float(depth), 50.0) == 1
+    least = 1 + share - 1 / 50
+    assert h.leak_variance(300.0, 1.0, float(depth), 50.0) == near(least + h._MARGIN * 300 * share)
+    assert h.leak_variance(-3.0, 1.0, float(depth), 50.0) == near(least)
 
 
 def test_a_sidelobe_has_any_amplitude_up_to_its_bound():

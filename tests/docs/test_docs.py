@@ -119,7 +119,7 @@ def test_a_docstring_is_whole_and_its_example_runs(thing, empty_folder):
     sections = set(re.findall(r"(?m)^(\w+)\n-+$", text))
     if not (inspect.isclass(thing) and issubclass(thing, Exception)):
         signature = inspect.signature(thing)
-        if set(signature.parameters) - {"self"}:
+        if {name for name in signature.parameters if name[0] != "_"} - {"self"}:
             assert sections & {"Parameters", "Attributes"}
         if inspect.isfunction(thing) and signature.return_annotation not in (None, "None"):
             assert sections & {"Returns", "Yields"}

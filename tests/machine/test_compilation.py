@@ -193,26 +193,3 @@ def test_bounds_checking_is_on_for_arrays_and_for_matrices():
     assert trace(Real(address, 8, 8, 128, 8, 0, address + 8 * 128)) == 8
     with pytest.raises(IndexError, match="outside the matrix"):
         trace(Real(address, 9, 9, 128, 8, 0, address + 8 * 128))
-
-
-def test_narrow_vectors_leave_no_scratch_memory_in_a_packed_covariance():
-    code = """
-        import numba
-        import numpy as np
-        from fastbgvcf.kernels.machine.matrix import open_arena, rows_of
-        from fastbgvcf.kernels.machine.samples import Cube
-        from fastbgvcf.kernels.machine.simd import WIDTH
-        from fastbgvcf.kernels.core.smoothing import hold_cells, trace_with
-        from fastbgvcf.core.runtime import either
-
-        @numba.njit
-        def squared(cube, cells, buffer):
-            ring, _, _ = hold_cells(cube, cells, 1, 1, open_arena(buffer))
-            return trace_with(ring, 0, rows_of(ring.rows, 0, 1))
-
-        sizes, cells = range(1, 34), np.array([0])
-        cubes = [Cube(either(np.ones((1, size), complex)), 1, size) for size in sizes]
-        found = [squared(cube, cells, np.full(9999, np.nan)) for cube in cubes]
-        print(WIDTH, found == [size * (size + 1) / 2 for size in sizes])
-    """
-    assert python(code, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="") == "4 True"

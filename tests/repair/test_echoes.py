@@ -49,6 +49,12 @@ def test_forty_decibels_more_echo_give_nearly_as_much_more_statistic(name, taper
     assert strong - weak == pytest.approx(40, abs=4)
 
 
+@pytest.mark.parametrize("snr_db", [20, 25, 30, 35])
+def test_an_untapered_echo_keeps_its_statistic_where_its_sidelobes_meet_the_noise(snr_db):
+    weak, strong = (STATISTICS["process"](echo(each, None)) for each in (10, snr_db))
+    assert strong - weak == pytest.approx(snr_db - 10, abs=3)
+
+
 @pytest.mark.parametrize("taper", [None, "hamming"])
 def test_the_new_filter_has_unit_gain_and_only_the_echos_cells_get_one(taper):
     cube, looks = echo(50, taper), np.stack([LOOK, fb.steering_vector(-0.3, 0.2, 16, 8)])

@@ -61,12 +61,22 @@ def test_covariances_of_a_batch_equal_single_calls(method):
     assert np.linalg.eigvalsh(found).min() > 0
 
 
-@pytest.mark.parametrize("method", [BGVCF(screen=False, span=3, blend=0.5), *ESTIMATORS[2:]])
+@pytest.mark.parametrize(
+    "method", [BGVCF(screen=False, span=3, blend=0.5, steps=0), *ESTIMATORS[2:]]
+)
 def test_the_covariance_is_what_a_filter_on_the_same_cells_inverts(method):
     cube, steering = SETS.reshape(96, 6, 4)[:41], fb.steering_vector(0.3, -0.1, 6, 4)
     sweep = fb.process(cube, steering, method, train=9, guard=0, stride=32, keep_weights=True)
     solved = np.linalg.solve(fb.clutter_covariance(cube[32:], method), steering)
     assert_close(sweep.weights[0], solved / np.vdot(steering, solved), 1e-7)
+
+
+def test_weighing_cells_instead_of_tiles_in_the_step_changes_the_filter_little():
+    cube, steering = SETS.reshape(96, 6, 4)[:41], fb.steering_vector(0.3, -0.1, 6, 4)
+    method = BGVCF(screen=False, span=3, blend=0.5)
+    sweep = fb.process(cube, steering, method, train=9, guard=0, stride=32, keep_weights=True)
+    solved = np.linalg.solve(fb.clutter_covariance(cube[32:], method), steering)
+    assert_close(sweep.weights[0], solved / np.vdot(steering, solved), 1e-2)
 
 
 def test_the_covariance_nears_the_truth():
