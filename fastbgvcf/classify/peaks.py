@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastbgvcf.core.cells import Cells
-from fastbgvcf.core.runtime import complex_words, run
+from fastbgvcf.core.runtime import complex_words, run, scratch
 from fastbgvcf.filtering.grid import Grid
 from fastbgvcf.filtering.search import Searcher
 from fastbgvcf.kernels.classify.examine import MOST, Search, examine_cells
@@ -23,7 +23,7 @@ from fastbgvcf.threshold.cfar import Cfar, as_references, peaked_cells
 
 _PART, _LEAST = 512, 256  # reference cells, whose map and models are held at once
 _BYTES = 2**25  # of those models, if fewer cells will do
-_SLOTS = 2**21  # entries of the peaks' filters, which are made room for at once
+_SLOTS = 2**20  # entries of the peaks' filters, which are made room for at once
 _MODELS = 9  # of a part, whose notches show the ground
 _TRAIN = 40  # cells, at the least, of a model that classes a baseline's peaks
 
@@ -76,12 +76,8 @@ def find_peaks(searcher: Searcher, repair: Repair, grid: Grid, cfar: Cfar) -> Pe
     for chunks in _parts(prepared.chunks, references, cfar.references, 2 * words):
         first, count = int(chunks[0, 0]), int(chunks[-1, 1] - chunks[0, 0])
         groups = -(-count // stride)
-        kept = Kept(
-            np.empty((2 * groups, words)),
-            np.empty(count, np.int64),
-            np.empty(groups, np.int64),
-            first,
-        )
+        slots = scratch(2 * groups, words, "models")
+        kept = Kept(slots, np.empty(count, np.int64), np.empty(groups, np.int64), first)
         job = searcher.job(cells if given is None else cells.unmarked(), windows, grid, count)
         run_filter(job, prepared._replace(chunks=chunks), kept)
         statistic = (
@@ -122,10 +118,9 @@ def _examine(
     batch = max(_SLOTS // (MOST * cells.length), 2)
     for first in range(0, max(len(peaked), 1), batch):
         some = peaked[first : first + batch]
-        records, filters = (
-            np.empty((len(some), MOST), PEAK),
-            np.empty((len(some), MOST, cells.length), complex),
-        )
+        room = scratch(1, 2 * len(some) * MOST * cells.length, "filters")
+        records = np.empty((len(some), MOST), PEAK)
+        filters = np.ndarray((*records.shape, cells.length), complex, room)
         job = cells.cube, grid.looks.planes, search, kept, some, records, filters
         run(examine_cells, len(some), job, flops=1e4 * cells.length, threads=cells.threads)
         objects = ((records["cell"] >= 0) & (records["kind"] >= LEAK)).nonzero()

@@ -21,6 +21,7 @@ from fastbgvcf.kernels.machine.samples import Either
 
 _LAUNCH_FLOPS = 2e9  # for each thread: about a tenth of a second
 _KEPT_BYTES = 2**28  # of scratch memory, for each calling thread
+_QUIET = 60_000  # multiply-adds of a product that OpenBLAS leaves to one thread
 _SPARE_WORDS = 1024  # in each worker's scratch memory, for alignment and short lists
 _POOL = threading.Lock()  # Numba's workqueue layer aborts when two threads enter it
 _STARTING = threading.RLock()  # held while this package is inside Numba's start-up lock
@@ -80,18 +81,27 @@ def either(array: np.ndarray, *, writeable: bool = False) -> Either:
     return Either(real, other) if single else Either(other, real)
 
 
-def scratch(workers: int, words: int) -> np.ndarray:
-    """A row of doubles for each worker, kept from call to call."""
+def quiet_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """`a @ b` for matrices. A large one would wake BLAS's threads, which then spin on our cores."""
+    parts = -(-a.size * b.shape[1] // _QUIET)
+    if parts <= 1:
+        return a @ b
+    pieces = zip(np.array_split(a, parts, axis=1), np.array_split(b, parts), strict=True)
+    return sum(x @ y for x, y in pieces)  # type: ignore[return-value]
+
+
+def scratch(workers: int, words: int, name: str = "buffer") -> np.ndarray:
+    """A row of doubles for each worker, kept from call to call: fresh pages cost much."""
     words += _SPARE_WORDS
     checks.fits("the working memory", 8 * words, _MEND)
-    kept = getattr(_scratch, "buffer", None)
+    kept = getattr(_scratch, name, None)
     if kept is None or kept.size < workers * words:
         try:
             kept = np.zeros(workers * words)
         except MemoryError as error:
             raise InputError(f"no room for the working memory: {error}; {_MEND}") from error
         if kept.nbytes <= _KEPT_BYTES:
-            _scratch.buffer = kept
+            setattr(_scratch, name, kept)
     return kept[: workers * words].reshape(workers, words)
 
 
@@ -165,7 +175,7 @@ def run(
         for first in range(0, tasks, step):
             size = min(step, tasks - first)
             count = (
-                1 if workers == 1 else min(workers * min(-(-size // (workers * grain)), 8), size)
+                1 if workers == 1 else min(workers * min(-(-size // (workers * grain)), 32), size)
             )
             buffers = _finish(stage, launch, _even_runs(first, size, count), buffers)
             if step < tasks:

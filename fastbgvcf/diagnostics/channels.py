@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from fastbgvcf.core.runtime import quiet_product
+
 _FAINT = 2.5e-3  # of the median channel's power: 26 dB, which is crosstalk and no gain error
 _LAGS = 64  # cells by which a channel is sought to be early or late
 _APART = 3.0  # in power, from the channels that hear: what an echo adds that makes them cohere
@@ -16,7 +18,7 @@ def idle_channels(strongest: np.ndarray) -> tuple[list[int], list[int]]:
         return [], []
     x = strongest[1:] - strongest[:-1]  # without any value that a channel is stuck at
     rows = x.reshape(-1, channels)
-    gram = rows.T @ rows.conj()
+    gram = quiet_product(rows.T, rows.conj())
     power = gram.diagonal().real
     weakest, loudest = power.min(), power.max()
     if not loudest:
@@ -52,7 +54,7 @@ def _deaf(x: np.ndarray, power: np.ndarray, scales: np.ndarray, coherence: np.nd
     if coherence.max(axis=1).min() > chance:
         return np.flatnonzero(deaf).tolist()
     early, late = (part.reshape(-1, channels) for part in (x[:, :-1], x[:, 1:]))
-    lagged = abs(early.T @ late.conj() * scales * scales[:, None]) ** 2
+    lagged = abs(quiet_product(early.T, late.conj()) * scales * scales[:, None]) ** 2
     ties = np.maximum(coherence, np.maximum(lagged, lagged.T)).max(axis=1)
     if (hearing := ties > max(ties.max() / 2, 3 * chance)).any():
         # A lone element of a sparse array has no ties in wide clutter either, but it has the
@@ -70,9 +72,9 @@ def out_of_step(powers: np.ndarray) -> list[int]:
         return []
     logs = np.log(powers + 1e-9 * powers[0].max() + 1e-300)
     slopes = logs[1:] - logs[:-1]
-    gram = slopes.T @ slopes
-    sizes = np.sqrt(gram.diagonal() + 1e-6 * count)  # less than any noise, and more than rounding
-    match = gram.diagonal(1) / (sizes[1:] * sizes[:-1])  # of each channel and the next
+    # The addend is less than any noise, and more than rounding.
+    sizes = np.sqrt(np.einsum("rc,rc->c", slopes, slopes) + 1e-6 * count)
+    match = np.einsum("rc,rc->c", slopes[:, 1:], slopes[:, :-1]) / (sizes[1:] * sizes[:-1])
     if match.min() > (0.6 * match.max() if channels > 2 else 0.5):
         return []
     spectra = np.fft.rfft(slopes / sizes, count + _LAGS, axis=0)

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from fastbgvcf.core.runtime import quiet_product
 from fastbgvcf.radar.array import Array
 from fastbgvcf.radar.steering import hann
 
@@ -67,7 +68,7 @@ def _echoes(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _flattened(fronts: np.ndarray, waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(echo, alias, channel) fronts of unit power over their best plane waves; and those fits."""
     count, _, channels = fronts.shape
-    beams = (fronts.reshape(-1, channels).astype(np.complex64) @ waves).reshape(count, -1)
+    beams = quiet_product(fronts.reshape(-1, channels).astype("F"), waves).reshape(count, -1)
     rows, best = np.arange(count), abs(beams).argmax(axis=1)
     peaks, (alias, direction) = beams[rows, best] / channels, np.divmod(best, waves.shape[1])
     sizes = abs(peaks)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbgvcf.core.runtime import quiet_product
 from fastbgvcf.hits.sector import Sector
 from fastbgvcf.hits.sphere import locate
 from fastbgvcf.radar.array import Array
@@ -59,7 +60,7 @@ def _aliases(
     """The other directions that fit about as well: each one's hit, coordinates and shortfall."""
     directions, neighbours, responses = _lattice(geometry)
     weights = abs(geometry.gains) ** 2 / np.sum(abs(geometry.gains) ** 2)
-    match = abs(geometry.responses(coordinates).conj() @ responses.T) ** 2
+    match = abs(quiet_product(geometry.responses(coordinates).conj(), responses.T)) ** 2
     match /= np.sum(abs(geometry.gains) ** 2) ** 2
     hit, node = np.nonzero(match > _NEAR)
     top = match[hit, node] >= match[hit[:, None], neighbours[node]].max(axis=1)
@@ -94,18 +95,9 @@ def find_bearings(
     spacing = 0.5 if array is not None else spacing_of(radar)
     pitch, blank = spacing or 0.5, np.full(count, np.nan)
     if not len(geometry.axes):
-        spatial = np.zeros(count)
-        ambiguous = np.full(count, len(geometry.gains) > 1)
-        return Bearings(
-            spatial,
-            blank,
-            blank,
-            blank,
-            blank,
-            ambiguous,
-            sector.sees(spatial),
-            np.zeros((count, 0)),
-        )
+        spatial, ambiguous = np.zeros(count), np.full(count, len(geometry.gains) > 1)
+        inside, along = sector.sees(spatial), np.zeros((count, 0))
+        return Bearings(spatial, blank, blank, blank, blank, ambiguous, inside, along)
     hit, shortfall, per_cosine = np.arange(count), np.zeros(count), geometry.lengths
     if array is None:
         per_cosine = geometry.lengths * pitch / 0.5
@@ -121,17 +113,17 @@ def find_bearings(
             np.concatenate, zip((hit, coordinates, shortfall), more, strict=True)
         )
 
-    reach = np.linalg.norm((coordinates / geometry.lengths)[:, :2], axis=1)
     cosines, known, deviation, visible = locate(geometry, coordinates, covariance[hit])
-    spatial = pitch * cosines[:, 0]
-    # A sector is read as stated, if a direction lies in it, and otherwise round the circle.
-    rank = visible * (1 + 2 * sector.states(spatial)) + (array is None) * sector.sees(spatial)
-    order = np.lexsort((reach, shortfall.round(2), -rank, hit))
-    best = order[np.unique(hit[order], return_index=True)[1]]
-    others = visible & (rank == rank[best][hit])
-    others &= np.linalg.norm(coordinates - coordinates[best][hit], axis=1) > 0.5
-    ambiguous = np.bincount(hit[others], minlength=count) > 0
-    ambiguous |= unobservable
+    spatial, best, ambiguous = pitch * cosines[:, 0], hit, unobservable
+    if len(hit) > count:
+        # A sector is read as stated, if a direction lies in it, and otherwise round the circle.
+        rank = visible * (1 + 2 * sector.states(spatial)) + (array is None) * sector.sees(spatial)
+        reach = np.linalg.norm((coordinates / geometry.lengths)[:, :2], axis=1)
+        order = np.lexsort((reach, shortfall.round(2), -rank, hit))
+        best = order[np.unique(hit[order], return_index=True)[1]]
+        others = visible & (rank == rank[best][hit])
+        others &= np.linalg.norm(coordinates - coordinates[best][hit], axis=1) > 0.5
+        ambiguous = unobservable | (np.bincount(hit[others], minlength=count) > 0)
     spatial, cosines = spatial[best], cosines[best].clip(-1, 1)
     inside = unobservable | (sector.sees(spatial) if array is None else sector.states(spatial))
 

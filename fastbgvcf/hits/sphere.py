@@ -1,5 +1,6 @@
 """From the cosines that were fitted on an array's axes to a direction, which has unit length."""
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,14 +23,21 @@ class Located(NamedTuple):
     visible: np.ndarray  # some direction has its cosines, to within their errors
 
 
+@functools.lru_cache(16)
+def _own_errors(geometry: Geometry) -> np.ndarray:
+    spread = np.sum((geometry.places * geometry.lengths)[geometry.gains != 0] ** 2, axis=0)
+    return np.diag((_PHASE_ERROR / (2 * np.pi)) ** 2 / spread)
+
+
 def locate(geometry: Geometry, coordinates: np.ndarray, covariance: np.ndarray) -> Located:
     """`covariance` is what noise gives the cosines on the axes.
 
     The array's own errors add to it in every decision. A thin axis, such as the warp of a flat
     panel, then counts only for the fits that measure it.
     """
-    spread = np.sum((geometry.places * geometry.lengths)[geometry.gains != 0] ** 2, axis=0)
-    doubt = covariance + np.diag((_PHASE_ERROR / (2 * np.pi)) ** 2 / spread)
+    doubt = covariance + _own_errors(geometry)
+    if len(geometry.axes) == 1:
+        return _on_sphere(geometry, coordinates, covariance, doubt)
     measured = np.diagonal(doubt, axis1=1, axis2=2)[:, 1:] < _VAGUE**2
     counts, total = 1 + measured.cumprod(axis=1).sum(axis=1), len(coordinates)
     out = Located(
@@ -70,4 +78,6 @@ def _on_sphere(
             cosines[bound & visible] = moved[visible[bound]]
         slopes[bound] = axes[:, 0] - (len(axes) == 3) * (pull @ axes[:, :1]) * normal
     variance = np.einsum("hi,hij,hj->h", slopes, covariance, slopes)
-    return Located(cosines, geometry.known, np.sqrt(variance), visible)
+    return Located(
+        cosines, geometry.known | np.zeros((len(along), 1), bool), np.sqrt(variance), visible
+    )

@@ -251,16 +251,20 @@ def _four_dots(
 
 @kernel
 def row_products(a: Complex, b: Complex, out: Complex) -> None:
-    """`out = a bᴴ`, from (m, n) and (k, n) to (m, k): for a few long rows, whose lanes are full."""
+    """`out = a bᴴ`, from (m, n) and (k, n) to (m, k): for a few long rows, whose lanes are full.
+
+    If they are one matrix, only the upper triangle is sure to be written.
+    """
+    same = a.address == b.address and a.rows == b.rows
     whole = a.cols - a.cols % width(a)
     clear(out)
     for left in range(0, whole, _STRIP):
         right = min(left + _STRIP, whole)
         for top in range(0, a.rows, 4):
             i = four_rows(a.rows, top)
-            for k in range(0, b.rows - 1, 2):
+            for k in range(top * same, b.rows - 1, 2):
                 _four_dots(a, b, (i[0], i[0], i[1], i[1]), (k, k + 1, k, k + 1), left, right, out)
-                if a.rows - top > 2:
+                if a.rows - top > 2 and (k > top or not same):
                     _four_dots(
                         a, b, (i[2], i[2], i[3], i[3]), (k, k + 1, k, k + 1), left, right, out
                     )

@@ -8,7 +8,7 @@ import numpy as np
 from ..algebra.order import median
 from ..core import status
 from ..core.lattice import FIXED, LEAK, MOVER, NOTCH, REACH, SIDELOBE, Aperture, pattern, wrapped
-from ..machine.jit import inline, kernel, stage, unrolled
+from ..machine.jit import inline, kernel, stage, summing
 from ..machine.matrix import Arena, new_values, open_arena
 from ..machine.samples import Cube
 from .hypotheses import against_leak, against_sidelobe, patch_variance
@@ -35,16 +35,16 @@ class Ranges(NamedTuple):
     wraps: bool  # they are a Fourier transform's
 
 
-@inline
+@summing
 def _dot(weights: np.ndarray, parts: np.ndarray) -> complex:
-    a = b = c = d = 0.0  # four sums at once hide the latency of each
+    real = imag = 0.0
     for i in range(len(weights)):
-        w, real, imag = weights[i], parts[np.uintp(2 * i)], parts[np.uintp(2 * i + 1)]
-        a, b, c, d = a + w.real * real, b + w.imag * imag, c + w.real * imag, d + w.imag * real
-    return complex(a - b, c + d)
+        w, x, y = weights[i], parts[np.uintp(2 * i)], parts[np.uintp(2 * i + 1)]
+        real, imag = real + (w.real * x - w.imag * y), imag + (w.real * y + w.imag * x)
+    return complex(real, imag)
 
 
-@unrolled
+@kernel
 def _output(ranges: Ranges, weights: np.ndarray, cell: int) -> complex:
     """wᴴx, for the `weights` wᴴ; 0 for a skipped cell, or past the ends."""
     if not 0 <= cell < len(ranges.flags) or ranges.flags[cell] & status.SKIPPED:

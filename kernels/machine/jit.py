@@ -107,6 +107,11 @@ def unrolled(function: Compiled) -> Compiled:
     return _interpreted(function) if CONFIG.DISABLE_JIT else Kernel(function, "noinline")
 
 
+def summing(function: Compiled) -> Compiled:
+    """As `unrolled`, and LLVM may reorder its sums, without which it cannot vectorise them."""
+    return _interpreted(function) if CONFIG.DISABLE_JIT else Kernel(function, "noinline", "reassoc")
+
+
 def inline(function: Compiled) -> Compiled:
     """A serial kernel that is always merged into its callers."""
     return function if CONFIG.DISABLE_JIT else Kernel(function, "alwaysinline")

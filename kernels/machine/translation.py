@@ -71,8 +71,11 @@ class _Library(JITCodeLibrary):
         """Numba has no option for `noinline` or `optsize`, without which LLVM copies kernels."""
         for function in ir_module.functions:
             if not function.is_declaration and function.name.startswith("_ZN"):  # the kernel
-                for hint in self._hints:
+                for hint in set(self._hints) - {"reassoc"}:
                     function.attributes.add(hint)
+                for block in function.blocks * ("reassoc" in self._hints):
+                    for each in block.instructions:
+                        each.flags += ["reassoc"] * (each.opname in ("fadd", "fsub"))
         super().add_ir_module(ir_module)
 
     # These three skip the passes and the machine code, which the entry point makes once for all.

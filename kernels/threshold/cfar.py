@@ -7,7 +7,7 @@ import numpy as np
 
 from ..algebra.order import median
 from ..core.windows import Windows, find_window
-from ..machine.jit import kernel, stage, unrolled
+from ..machine.jit import kernel, stage, summing, unrolled
 from ..machine.matrix import Arena, new_indices, new_values, open_arena
 
 _QUARTILE = -math.log(0.75)  # of an exponential power, over its mean
@@ -49,16 +49,12 @@ def count_over(powers: np.ndarray, limit: float) -> int:
     return int(count)
 
 
-@unrolled
+@summing
 def _mean(powers: np.ndarray) -> float:
-    """Four sums at once hide the latency of each."""
-    quarter, a, b, c, d = len(powers) // 4, 0.0, 0.0, 0.0, 0.0
-    for j in range(quarter):
-        a, b = a + powers[j], b + powers[quarter + j]
-        c, d = c + powers[2 * quarter + j], d + powers[3 * quarter + j]
-    for j in range(4 * quarter, len(powers)):
-        a += powers[j]
-    return (a + b + c + d) / len(powers)
+    total = 0.0
+    for j in range(len(powers)):
+        total += powers[j]
+    return total / len(powers)
 
 
 @stage
