@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastbgvcf.clutter.ground import joined
 from fastbgvcf.core.cells import Cells
 from fastbgvcf.core.runtime import complex_words, run, scratch
 from fastbgvcf.filtering.grid import Grid
@@ -84,23 +85,12 @@ def find_peaks(searcher: Searcher, repair: Repair, grid: Grid, cfar: Cfar) -> Pe
             grid.select(job.statistic) if given is None else given.statistic[first : first + count]
         )
         test = cfar.test(statistic, first, cells, references)
-        search = Search(
-            grid.aperture,
-            grid.lattice,
-            test,
-            -math.log(cfar.pfa),
-            windows.train / cells.oversampling,
-            given is not None,
-        )
+        sizes = -math.log(cfar.pfa), windows.train / cells.oversampling
+        search = Search(grid.aperture, grid.lattice, test, *sizes, given is not None)
         found += _examine(cells, grid, search, kept, peaked_cells(test, cells))
         notches.append(_notches(kept, grid))
     records, filters = zip(*found, strict=True)
-    return Peaks(
-        *(
-            each[0] if len(each) == 1 else np.concatenate(each)
-            for each in (records, filters, notches)
-        )
-    )
+    return Peaks(joined(records), np.concatenate(filters), joined(notches))
 
 
 def _notches(kept: Kept, grid: Grid) -> np.ndarray:
@@ -108,7 +98,7 @@ def _notches(kept: Kept, grid: Grid) -> np.ndarray:
     count = min(len(kept.centres), _MODELS)
     found = np.empty((count, len(grid.spatial)), PEAK)
     run(find_notches, count, (kept.slots, kept.centres, grid.lattice, found), flops=0, threads=1)
-    return found[found["cell"] >= 0]
+    return found.take(np.flatnonzero(found["cell"] >= 0))
 
 
 def _examine(
@@ -123,8 +113,8 @@ def _examine(
         filters = np.ndarray((*records.shape, cells.length), complex, room)
         job = cells.cube, grid.looks.planes, search, kept, some, records, filters
         run(examine_cells, len(some), job, flops=1e4 * cells.length, threads=cells.threads)
-        objects = ((records["cell"] >= 0) & (records["kind"] >= LEAK)).nonzero()
-        yield records[objects], filters[objects]
+        objects = np.flatnonzero((records["cell"] >= 0) & (records["kind"] >= LEAK))
+        yield records.take(objects), filters.reshape(-1, cells.length).take(objects, axis=0)
 
 
 def merge(
@@ -136,4 +126,4 @@ def merge(
     run(merge_peaks, len(records), job, flops=100 * cells.length, threads=cells.threads, grain=8)
     wanted = records["kind"] >= (NOTCH if fixed else MOVER)
     wanted &= (records["odds"][:, LEAK] >= 0) | (records["kind"] != MOVER)
-    return records[wanted & (records["odds"][:, SIDELOBE] >= 0)]
+    return records.compress(wanted & (records["odds"][:, SIDELOBE] >= 0))

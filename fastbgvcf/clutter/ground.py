@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from fastbgvcf.core.runtime import run
 from fastbgvcf.kernels.clutter.ground import FIT, fit_ground
 from fastbgvcf.kernels.clutter.ridge import PARAMETERS, Frame
-from fastbgvcf.kernels.core.lattice import NOTCH
+from fastbgvcf.kernels.core.lattice import NOTCH, PEAK
 from fastbgvcf.radar.geometry import Geometry
 from fastbgvcf.radar.parameters import Radar
 from fastbgvcf.radar.steering import wrapped
@@ -100,6 +101,11 @@ class Ground:
         )
 
 
+def joined(records: Sequence[np.ndarray]) -> np.ndarray:
+    """As plain bytes, for NumPy is slow to join records field by field."""
+    return np.concatenate([each.view(np.uint8) for each in records]).view(PEAK)
+
+
 @functools.lru_cache(64)
 def _spread(count: int) -> np.ndarray:
     """`_MOST` of so many, at no even step: one could fall in with the directions."""
@@ -118,12 +124,10 @@ def fit(
 
     `geometry` is that of a line at half a wavelength, unless `spacing` is that.
     """
-    points = peaks[peaks["kind"] >= NOTCH]
+    points = (peaks["kind"] >= NOTCH).nonzero()[0]
     if shape[1] < 2 or not len(notches) + len(points):
         return None
-    notches, points = (
-        each[_spread(len(each))] if len(each) > _MOST else each for each in (notches, points)
-    )
+    notches, points = (x.take(_spread(len(x))) if len(x) > _MOST else x for x in (notches, points))
     count, stretch = len(geometry.axes[:2]), 0.5 / (spacing or 0.5)
     first, second = [*(stretch / geometry.lengths).tolist(), 0.0, 0.0][:2]
     frame = Frame(
@@ -133,7 +137,7 @@ def fit(
     priors = [_KNOWN if up == 2 else _CLIMB + (_LEVEL - _CLIMB) * (1 - up * up) for up in rises]
     spare = _KNOWN if spacing or count != 1 else _SPACING
     priors += [spare, _HEIGHT if count == 1 else _KNOWN, _GROWTH]
-    found, sample = np.empty(FIT), np.concatenate([notches, points])
+    found, sample = np.empty(FIT), joined([notches, peaks.take(points)])
     job = sample, len(notches), frame, np.array(priors), peaks, found
     run(fit_ground, 1, job, flops=0, threads=1)
     ridge = tuple(found[: PARAMETERS + 1].tolist())

@@ -40,13 +40,8 @@ class Cells:
     def correlations(self) -> np.ndarray:
         """Of the samples along range, from lag 1 on."""
         found = np.empty(band.LAGS, complex)
-        run(
-            band.correlate_ranges,
-            1,
-            (self.cube, self.usable, self.level, found),
-            flops=0,
-            threads=1,
-        )
+        job = self.cube, self.usable, self.level, found
+        run(band.correlate_ranges, 1, job, flops=0, threads=1)
         return found
 
     @functools.cached_property
@@ -118,7 +113,7 @@ def survey_cells(
     flags[unusable], flags[invalid] = status.BLANK, status.SKIPPED
     live = np.arange(channels)
     if (zeros[~invalid] if spoiled else zeros).min(initial=pulses) >= pulses:
-        live = live[cube.any(axis=1)[~invalid].any(axis=0)]
+        live = live[np.asarray(cube.any(axis=1))[~invalid].any(axis=0)]
     if exclude is not None:
         unusable |= _mask(exclude, count)
     usable = (~unusable).nonzero()[0]

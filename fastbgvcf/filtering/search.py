@@ -93,21 +93,9 @@ class Searcher:
 
     def job(self, cells: Cells, windows: Windows, grid: Grid, count: int) -> Job:
         """A sweep toward a grid, with room for the statistic of so many cells."""
-        statistic, unwanted = (
-            np.empty((count, math.prod(grid.looks.shape)), np.float32),
-            np.empty((0, 0)),
-        )
-        return Job(
-            cells,
-            windows,
-            grid.looks,
-            unwanted,
-            statistic,
-            unwanted,
-            np.zeros(len(cells)),
-            self._repair,
-            self.window.chosen,
-        )
+        statistic = np.empty((count, math.prod(grid.looks.shape)), np.float32)
+        results = np.empty((0, 0)), statistic, np.empty((0, 0)), np.zeros(len(cells))
+        return Job(cells, windows, grid.looks, *results, self._repair, self.window.chosen)
 
     def __call__(self, repair: Repair) -> Map:
         cells, grid = repair.cells, self.grid(repair.cells)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -176,17 +176,8 @@ class Processor:
         if deaf := self._repair and 0 < len(cells.live) < cells.cube.channels:
             looks = looks.heard_by(cells.live, cells.cube.channels)
         windows = self._window.over(cells, sweep.flagged)
-        job = Job(
-            repair.cells,
-            windows,
-            looks,
-            output,
-            statistic,
-            weights,
-            radius,
-            self._repair,
-            self._window.chosen,
-        )
+        results = output, statistic, weights, radius
+        job = Job(repair.cells, windows, looks, *results, self._repair, self._window.chosen)
         if repair.missing is not None:
             self._filter_incomplete(job, repair)
         else:
@@ -244,12 +235,7 @@ class Processor:
         --------
         >>> plan = fb.Processor((64, 8, 4), np.ones(32)).warm_up(np.complex128)
         """
-        if dtype is not None and dtype not in (
-            np.complex64,
-            np.complex128,
-            "complex64",
-            "complex128",
-        ):
+        if dtype not in (None, np.complex64, np.complex128, "complex64", "complex128"):
             raise InputError(f"dtype must be complex64, complex128 or None, got {dtype!r}")
         checks.fits("a cube to warm up on", 8 * math.prod(self._shape), "plan for fewer cells")
         noise = np.random.default_rng(0).standard_normal((*self._shape, 2), np.float32)
@@ -303,16 +289,7 @@ def process(
     [30, 31, 32]
     """
     cube = checks.numbers("cube", cube)
-    plan = Processor(
-        checks.cube_shape("cube", cube.shape),
-        steering,
-        method,
-        train,
-        guard,
-        stride,
-        keep_weights,
-        repair=repair,
-        skip_invalid=skip_invalid,
-        threads=threads,
-    )
+    shape, window = checks.cube_shape("cube", cube.shape), (train, guard, stride)
+    rest: dict[str, Any] = {"repair": repair, "skip_invalid": skip_invalid, "threads": threads}
+    plan = Processor(shape, steering, method, *window, keep_weights, **rest)
     return plan(cube, exclude=exclude)

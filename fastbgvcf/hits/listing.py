@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -68,6 +68,9 @@ class Hit:
     ground_speed_mps: float | None = None
 
 
+_FIELDS = [field.name for field in fields(Hit)]
+
+
 def _line(first: float | None, second: float | None) -> tuple[float, float]:
     """The intercept and the slope of a conversion, from its values at 0 and 1; NaN if unknown."""
     return (np.nan, np.nan) if first is None or second is None else (first, second - first)
@@ -90,23 +93,15 @@ class Lister:
         """Strongest first. The sector applies last, so an object outside it leaves no sidelobes."""
         if not len(peaks):
             return []
-        (count, pulses), step, radar, geometry = (
-            self.shape,
-            self.step,
-            self.radar,
-            self.grid.geometry,
-        )
+        count, pulses = self.shape
+        step, radar, geometry = self.step, self.radar, self.grid.geometry
         axes, look, covariance = (
             slice(1, 1 + len(geometry.axes)),
             peaks["look"],
             peaks["covariance"],
         )
-        direction = (
-            look[:, axes],
-            covariance[:, axes, axes],
-            peaks["power"],
-            peaks["unobservable"] > 0,
-        )
+        unobservable = peaks["unobservable"] > 0
+        direction = look[:, axes], covariance[:, axes, axes], peaks["power"], unobservable
         bearings = find_bearings(geometry, self.array, radar, sector, *direction)
         offsets, deviations = range_offsets(self.correlations, peaks["profile"])
         position = step * (peaks["cell"] + offsets).clip(0, count - 1)
@@ -114,15 +109,12 @@ class Lister:
         turns, doppler = self.grid.aperture.turns, look[:, 0] / pulses
         ground = np.full(len(peaks), np.nan)
         if self.ground is not None:
-            known = (peaks["grounded"] > 0) & (
-                (peaks["unobservable"] == 0) | (not self.ground._moves)
-            )
+            known = (peaks["grounded"] > 0) & ~(unobservable & self.ground._moves)
             ground = np.where(known, self.ground._along(position, bearings.along), ground)
         start, metres = _line(radar.range_m(0), radar.range_m(1))
         _, speed = _line(0, radar.speed_mps(1) if pulses > 1 else None)
-        middle = (
-            np.nan if self.time is None else self.time + (pulses - 1) / 2 / (radar.prf or np.inf)
-        )
+        start_s = np.nan if self.time is None else self.time
+        middle = start_s + (pulses - 1) / 2 / (radar.prf or np.inf)
         columns = (
             cell,
             wrapped(doppler),
@@ -146,9 +138,12 @@ class Lister:
         )
         order = np.argsort(-snr, kind="stable")
         order = order[(sector.holds(cell, columns[1]) & bearings.inside)[order]]
-        return list(map(Hit, *(_listed(column[order]) for column in columns)))
+        rows = zip(*(column[order].tolist() for column in columns), strict=True)
+        return list(map(_hit, rows))
 
 
-def _listed(column: np.ndarray) -> list:
-    """With None for NaN."""
-    return [x if x == x else None for x in column.tolist()]
+def _hit(values: tuple) -> Hit:
+    """With None for NaN. A frozen class's own constructor takes three times as long."""
+    hit = object.__new__(Hit)
+    vars(hit).update(zip(_FIELDS, [x if x == x else None for x in values], strict=True))
+    return hit

@@ -40,23 +40,11 @@ def run_filter(job: Job, prepared: Prepared, kept: Kept = _NOT_KEPT) -> None:
     results, radius = Results(*sheets, cells.status), radius if job.repair else radius[:0]
     _, stop, span, blend = chunks.max(axis=0).tolist()
     count, looks = (stop - chunks[0, 0]) / len(chunks), job.statistic.shape[1]
-    fits = (
-        smoothing_flops(cells, int(span), windows.train * (1 + 4 * (blend > 0)))
-        * count
-        / windows.stride
-    )
+    each = smoothing_flops(cells, int(span), windows.train * (1 + 4 * (blend > 0)))
+    fits = each * count / windows.stride
     applied = 8 * count * looks * (cells.length if job.output.size else cells.cube.channels)
-    arguments = (
-        cells.cube,
-        windows,
-        options,
-        job.looks.planes,
-        results,
-        radius,
-        boundary,
-        kept,
-        chunks,
-    )
+    inputs = cells.cube, windows, options, job.looks.planes
+    arguments = *inputs, results, radius, boundary, kept, chunks
     with portion(int(chunks[0, 0]), int(stop), len(cells)):
         run(filter_chunks, len(chunks), arguments, flops=fits / 2 + applied, threads=cells.threads)
 
@@ -133,15 +121,8 @@ class BGVCF(Method):
             name = f"span, for {pulses} pulses and {channels} channels,"
             checks.integer(name, self.span, 1, min(pulses, _LARGEST_BLOCK // channels))
         blend, rank = (-1 if given is None else given for given in (self.blend, self.rank))
-        options = Options(
-            int(self.span or 0),
-            float(blend),
-            float(self.loading),
-            int(rank),
-            int(self.steps),
-            carried,
-            cells.oversampling,
-        )
+        chosen = int(self.span or 0), float(blend), float(self.loading), int(rank), int(self.steps)
+        options = Options(*chosen, carried, cells.oversampling)
         if rank > (size := span_range(pulses, channels, windows.train, options)[0] * channels):
             raise InputError(
                 f"rank must be at most span * channels = {size}, got {self.rank}; lower it, or "

@@ -20,13 +20,6 @@ def smoothing_flops(cells: Cells, span: int, count: int) -> float:
 def screen_cells(cells: Cells, regularization: float, threshold: float, out: Findings) -> None:
     """Fill in the findings of the usable cells."""
     flops = 2 * smoothing_flops(cells, rough_span(*cells.cube[1:]), SEGMENT)
-    job = (
-        cells.cube,
-        cells.usable,
-        cells.level,
-        cells.oversampling,
-        float(regularization),
-        float(threshold),
-        out,
-    )
+    limits = cells.oversampling, float(regularization), float(threshold)
+    job = cells.cube, cells.usable, cells.level, *limits, out
     run(screen_segments, segment_count(len(cells.usable)), job, flops=flops, threads=cells.threads)

@@ -46,18 +46,14 @@ class Cfar:
         for less. Whatever they say, a bin must also pass the threshold that
         noise alone would need, if its plane is wide enough to show the noise.
         """
-        factors, ranks, scales = _tables(self)
-        if cells.oversampling > 1:
-            counts = np.arange(len(factors))
-            factors = (
-                np.interp((counts / cells.oversampling).clip(1), counts, factors * scales) / scales
-            )
+        factors, ranks, usual = _factors(self, round(cells.oversampling, 1))
         power, levels = statistic.reshape(len(statistic), -1), np.empty((len(statistic), 2))
+        flops = 8 * power.shape[1]
         run(
             measure_cells,
             len(power),
             (power, levels),
-            flops=8 * power.shape[1],
+            flops=flops,
             threads=cells.threads,
             grain=256,
         )
@@ -65,13 +61,11 @@ class Cfar:
         references = Windows(
             windows.usable[low:high], windows.flagged, int(self.references), windows.guard, 1
         )
-        floor, (mean, noise) = (
-            -math.log(self.pfa),
-            np.sort(levels, axis=0)[len(levels) // 2].tolist(),
-        )
+        floor = -math.log(self.pfa)
+        mean, noise = np.sort(levels, axis=0)[len(levels) // 2].tolist()
         rough = min(max(mean / (noise or 1) - 1, 0), _ROUGH) * (cells.oversampling - 1)
         floor *= 1 + min(_TAIL * rough * floor**2, 1)
-        slack = max(_SLACK, factors[-1] * scales[-1] - floor)
+        slack = max(_SLACK, usual - floor)
         if min(cells.length, power.shape[1]) < _WIDE_PLANE:
             floor = slack = 0.0
         return Test(power, first, levels, references, factors, ranks, floor, float(slack))
@@ -79,15 +73,8 @@ class Cfar:
 
 def peaked_cells(test: Test, cells: Cells) -> np.ndarray:
     """Those of a test's cells in which a peak of the map passes."""
-    found = np.empty(len(test.power), np.int64)
-    run(
-        find_peaks,
-        len(found),
-        (test, found),
-        flops=test.power.shape[1],
-        threads=cells.threads,
-        grain=32,
-    )
+    found, flops = np.empty(len(test.power), np.int64), test.power.shape[1]
+    run(find_peaks, len(found), (test, found), flops=flops, threads=cells.threads, grain=32)
     if found.min() < 0 and len(
         alone := np.flatnonzero((found < 0) & (cells.level[test.first :][: len(found)] > 0))
     ):
@@ -103,6 +90,15 @@ def as_references(windows: Windows) -> Windows:
     clean = windows.usable[~windows.flagged[windows.usable]]
     enough = len(clean) > max(len(windows.usable) // 4, 4 * windows.guard + 1)
     return windows._replace(usable=clean) if enough else windows
+
+
+@functools.lru_cache(64)
+def _factors(cfar: Cfar, oversampling: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """The factors and ranks for fewer independent references, and the mean threshold in noise."""
+    factors, ranks, scales = _tables(cfar)
+    counts = np.arange(len(factors))
+    means = np.interp((counts / oversampling).clip(1), counts, factors * scales)
+    return means / scales, ranks, float(means[-1])
 
 
 @functools.lru_cache(32)
