@@ -42,7 +42,7 @@ from ..machine.matrix import (
 )
 from ..machine.samples import Cube
 from ..machine.simd import get, put
-from ..threshold.cfar import STRIP, References, Test, count_over, find_references, passes
+from ..threshold.cfar import STRIP, References, Test, count_over, find_references, has_peak, passes
 from .hypotheses import DEEP, against_burst, against_leak, leak_variance
 from .lobes import at_doppler, fit_peak, interpolate_peak, is_unobservable
 from .notch import notch_odds
@@ -97,10 +97,8 @@ def _scan(
     count = len(lattice.directions)
     for row in range(len(lattice.doppler)):
         start = values.address + 8 * (row * looks.spatial.cols + lattice.offsets[row])
-        real, imag = (
-            array_at(start, count, values),
-            array_at(start + values.imag_step, count, values),
-        )
+        real = array_at(start, count, values)
+        imag = array_at(start + values.imag_step, count, values)
         powers, inverse = plane.powers[row * count :], plane.inverse[row * count :]
         for d in range(count):
             powers[d] = (real[d] ** 2 + imag[d] ** 2) * inverse[d]
@@ -212,10 +210,8 @@ def _raise_floors(
 @kernel
 def _note(tone: Tone, unit: float, peak: np.void) -> None:
     """Write what the fit says of a peak to its record."""
-    peak["power"], peak["strength"] = (
-        tone.power / unit,
-        tone.amplitude.real**2 + tone.amplitude.imag**2,
-    )
+    peak["power"] = tone.power / unit
+    peak["strength"] = tone.amplitude.real**2 + tone.amplitude.imag**2
     for a in range(4):
         for b in range(4):
             inner = 0.0
@@ -239,12 +235,7 @@ def _examine(
     arena: Arena,
 ) -> None:
     """Fill the records and the filters of one cell, whose row is `x`."""
-    aperture, lattice, test, threshold = (
-        search.aperture,
-        search.lattice,
-        search.test,
-        search.threshold,
-    )
+    aperture, lattice, test, threshold = search[:4]
     channels, directions, bins = len(aperture.gains), len(lattice.directions), test.power.shape[1]
     slot = kept.owners[cell - kept.first]
     model, gain = kept_model(kept.slots[slot], channels)
@@ -268,6 +259,9 @@ def _examine(
         least = threshold / 2 if search.baseline else test.floor * unit
         place, passed = _next_peak(search, references, plane, cell, least)
         if place < 0 or count == MOST:
+            break
+        own = search.baseline or has_peak(test, references, cell - test.first, plane.powers)
+        if count and not own:  # all that is left belongs to the cells beside
             break
         peak, height = peaks[count], plane.powers[place]
         look = peak["look"]
@@ -298,18 +292,14 @@ def _examine(
         room = project_out(residual, tone.white, tone.shares, rest)
         _scan(residual, looks, lattice, plane, rest)
         _add_source(tone, look[0], z, model.noise, sources, count, rest)
-        sources.power[count], level = (
-            tone.power * max(best / tone.gain, 1.0),
-            _burst_level(plane, place, rest),
-        )
+        sources.power[count] = tone.power * max(best / tone.gain, 1.0)
+        level = _burst_level(plane, place, rest)
         peak["variance"] = _leak(search, residual, plane, tone, place, best, unit, rest)
         odds[NOISE] = np.inf if passed and 2 * tone.power > height else -np.inf  # or no tone fits
         odds[LEAK] = against_leak(power, peak["variance"], threshold)
         odds[BURST] = against_burst(power, level / unit, tone.times.cols, threshold)
-        peak["kind"], count = (
-            NOTCH if odds[NOTCH] < 0 <= odds[NOISE] else likeliest(odds),
-            count + 1,
-        )
+        peak["kind"] = NOTCH if odds[NOTCH] < 0 <= odds[NOISE] else likeliest(odds)
+        count += 1
         if odds[LEAK] < 0 and not sources.widened[count - 1]:  # and so is all else at its Doppler
             white, shares, rest = any_direction(residual, aperture, rows_of(tone.times, 0, 1), rest)
             room, sources.widened[count - 1] = project_out(residual, white, shares, rest), 1

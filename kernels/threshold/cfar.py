@@ -109,15 +109,23 @@ def passes(test: Test, references: References, place: int, power: float) -> bool
     return under >= test.ranks[count] if test.ranks[count] else total < limit * count
 
 
+@kernel
+def has_peak(test: Test, references: References, row: int, powers: np.ndarray) -> bool:
+    """Whether one of some `powers` passes, in a bin where a row of the map tops those beside it."""
+    floor, own = test.floor * references.noise, test.power[row]
+    before, after = test.power[max(row - 1, 0)], test.power[min(row + 1, len(test.power) - 1)]
+    for left in range(0, len(powers), STRIP):
+        strip = powers[left : left + STRIP]
+        for j in range(left, left + len(strip) if count_over(strip, floor) else left):
+            tops = powers[j] > floor and own[j] >= max(before[j], after[j])
+            if tops and passes(test, references, j, powers[j]):
+                return True
+    return False
+
+
 @stage
 def find_peaks(first: int, stop: int, buffer: np.ndarray, test: Test, out: np.ndarray) -> None:
-    """`out[row]`: 1 if a bin that tops the rows beside it passes, else 0; -1 with no references."""
+    """`out[row]`: 1 if it `has_peak`, 0 if not, and -1 if it has no references."""
     for row in range(first, stop):
         references, _ = find_references(test, test.first + row, open_arena(buffer))
-        out[row], floor = -(len(references.rows) == 0), test.floor * references.noise
-        before, after = test.power[max(row - 1, 0)], test.power[min(row + 1, len(out) - 1)]
-        for left in range(0, test.power.shape[1], STRIP):
-            strip = test.power[row, left : left + STRIP]
-            for j in range(len(strip) if out[row] == 0 and count_over(strip, floor) else 0):
-                if strip[j] > floor and strip[j] >= max(before[left + j], after[left + j]):
-                    out[row] |= passes(test, references, left + j, strip[j])
+        out[row] = has_peak(test, references, row, test.power[row]) if len(references.rows) else -1
