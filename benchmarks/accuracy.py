@@ -20,7 +20,7 @@ from fastbgvcf.simulation import Discrete, Jammer, Scene, Target, simulate
 
 Table = Iterator[Sequence[object]]  # the header, then the rows
 SEEDS = 10
-RIVALS = "pamf", "adpca", "efa"
+BASELINES = "pamf", "adpca", "efa"
 
 
 class Case(NamedTuple):
@@ -119,7 +119,7 @@ def _draw(scene: Scene, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
 def losses(
     case: Case,
     method: str | Method = "bgvcf",
-    stride: int = 1,
+    stride: int | None = None,
     seeds: int = SEEDS,
     screened: bool = False,
 ) -> np.ndarray:
@@ -134,9 +134,9 @@ def losses(
         exclude = screen(cube).flagged if screened else None
         weights = process(cube, looks, method, case.train, 2, stride, True, exclude=exclude).weights
         assert weights is not None
-        residue = np.sum((weights.conj() @ covariances) * weights, axis=-1).real
+        residual = np.sum((weights.conj() @ covariances) * weights, axis=-1).real
         gain = abs(np.sum(weights.conj() * looks, axis=-1)) ** 2
-        total += metrics.decibels(best * residue / gain).mean(axis=1)
+        total += metrics.decibels(best * residual / gain).mean(axis=1)
     return total / seeds
 
 
@@ -166,10 +166,10 @@ def _ideas(channels: int) -> dict[str, tuple[BGVCF, BGVCF]]:
 
 def paper() -> Table:
     """Mean SINR loss in dB of a sweep over the paper's scene."""
-    names = [*BY_NAME, *(f"{name}, screened" for name in RIVALS)]
+    names = [*BY_NAME, *(f"{name}, screened" for name in BASELINES)]
     columns = [
         [losses(case, _method(name, case.scene), seeds=3).mean() for name in BY_NAME]
-        + [losses(case, name, seeds=3, screened=True).mean() for name in RIVALS]
+        + [losses(case, name, seeds=3, screened=True).mean() for name in BASELINES]
         for case in PAPER.values()
     ]
     yield "method", *PAPER
@@ -180,7 +180,7 @@ def training() -> Table:
     """Mean SINR loss in dB against the number of training cells, in the paper's clutter alone."""
     cases = [Case(Scene(targets=()), train) for train in (4, 10, 24, 50)]
     yield "method", *(f"{case.train} cells" for case in cases)
-    for name in ("bgvcf", *RIVALS, "lsmi"):
+    for name in ("bgvcf", *BASELINES, "lsmi"):
         yield name, *(losses(case, name).mean() for case in cases)
 
 
@@ -228,13 +228,13 @@ def screening() -> Table:
 
 
 def _scenes(cases: dict[str, Case]) -> Table:
-    others = *RIVALS, "lsmi", "gip", "map"
-    yield "scene", "bgvcf", "worst cell", "stride 8", "pamf, screened", *others
+    others = *BASELINES, "lsmi", "gip", "map"
+    yield "scene", "bgvcf", "worst cell", "stride 1", "pamf, screened", *others
     for name, case in cases.items():
-        ours, strided = (losses(case, stride=stride) for stride in (1, 8))
+        ours, unshared = losses(case), losses(case, stride=1)
         helped = losses(case, "pamf", screened=True)
         rest = [losses(case, _method(other, case.scene)).mean() for other in others]
-        yield name, ours.mean(), ours.max(), strided.mean(), helped.mean(), *rest
+        yield name, ours.mean(), ours.max(), unshared.mean(), helped.mean(), *rest
 
 
 def hard() -> Table:
@@ -253,13 +253,13 @@ def limits() -> Table:
 
 
 def sizes() -> Table:
-    """Mean SINR loss in dB of the default with 40 training cells, at stride 1 / stride 8."""
+    """Mean SINR loss in dB of the default with 40 training cells, and then at stride 1."""
     yield "channels", "pulses", *(f"CNR {cnr} dB" for cnr in CNRS)
     for channels in CHANNELS:
         for pulses in PULSES:
             cases = [Case(Scene(channels=channels, pulses=pulses, cnr_db=cnr)) for cnr in CNRS]
-            pairs = [[losses(c, stride=k, seeds=3).mean() for k in (1, 8)] for c in cases]
-            yield channels, pulses, *(f"{one:.2f} / {eight:.2f}" for one, eight in pairs)
+            pairs = [[losses(c, stride=k, seeds=3).mean() for k in (None, 1)] for c in cases]
+            yield channels, pulses, *(f"{shared:.2f} / {own:.2f}" for shared, own in pairs)
 
 
 def stages() -> Table:
@@ -272,7 +272,7 @@ def stages() -> Table:
 
 
 def mountaintop(cube: np.ndarray) -> Table:
-    """The target in cells 109 to 179, and the residue on the transmitter's copy of the clutter."""
+    """The target in cells 109 to 179, and the residual on the transmitter's copy of the clutter."""
     doppler, spatial = zip(measured.LOOK, (-0.08, -0.15), strict=True)
     looks = steering_vector(doppler, spatial, *cube.shape[1:])
     cells = np.array(measured.CELLS)
@@ -285,14 +285,14 @@ def mountaintop(cube: np.ndarray) -> Table:
         "`span=4`, full rank": BGVCF(span=4, rank=4 * cube.shape[2]),
     }
     sweeps = {name: process(cube, looks, method) for name, method in methods.items()}
-    sweeps["`stride=8`"] = process(cube, looks, stride=8)
+    sweeps["`stride=1`"] = process(cube, looks, stride=1)
     lsmi = np.mean(abs(sweeps["lsmi"].output[clutter, 1]) ** 2)
-    yield "method", "peak cell", "margin (dB)", "146 flagged", "others flagged", "residue (dB)"
+    yield "method", "peak cell", "margin (dB)", "146 flagged", "others flagged", "residual (dB)"
     for name, sweep in sweeps.items():
         power, hit = abs(sweep.output) ** 2, sweep.flagged[measured.TARGET]
         peak, others = cells[power[cells, 0].argmax()], sweep.flagged[cells].sum() - hit
-        residue = metrics.decibels(power[clutter, 1].mean() / lsmi)
-        yield name, peak, margin(power[:, 0]), "yes" if hit else "no", others, residue
+        residual = metrics.decibels(power[clutter, 1].mean() / lsmi)
+        yield name, peak, margin(power[:, 0]), "yes" if hit else "no", others, residual
 
 
 def main() -> None:

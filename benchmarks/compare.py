@@ -8,7 +8,9 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +22,7 @@ import spectrum
 import fastbgvcf as fb
 from benchmarks import peers
 from benchmarks.accuracy import margin
-from benchmarks.suites.inputs import RADARS, noise, raw_cpi, scene, whole_job
+from benchmarks.suites.inputs import RADARS, noise, raw_cpi, scene
 from benchmarks.tables import Table, publish
 from benchmarks.timing import (
     Call,
@@ -33,9 +35,10 @@ from benchmarks.timing import (
     times,
 )
 from fastbgvcf.core import runtime
+from fastbgvcf.simulation import Simulation, Target
 
 LOOK = fb.steering_vector(0.25, 0.125, 16, 14)
-CPIS = 1000
+CPIS, BATCH = 500, 50
 SHAPES = "72x12x10", "403x16x14", "512x128x4", "1000x32x11", "630x32x22", "256x16x64"
 
 
@@ -78,7 +81,8 @@ def sweeps(sample: Sample) -> Table:
     compiled = {
         "`bgvcf`": ours(),
         "`bgvcf`, one thread": ours(threads=1),
-        "`bgvcf`, complex64, stride 8": ours(cube.astype(np.complex64), stride=8),
+        "`bgvcf`, one thread, `steps=0`": ours(threads=1, method=fb.methods.BGVCF(steps=0)),
+        "`bgvcf`, `stride=1`": ours(stride=1),
         "`lsmi`, which estimates the noise too": ours(method="lsmi"),
         "`bgvcf-published`": ours(method="bgvcf-published"),
     }
@@ -100,36 +104,64 @@ def sweeps(sample: Sample) -> Table:
 
 def cubes(_: Sample) -> Table:
     """One look at every cell of simulated cubes."""
-    rows: Table = [["cube", "Gram LSMI", "`bgvcf`", "speed over Gram LSMI", "`bgvcf`, stride 8"]]
+    rows: Table = [["cube", "Gram LSMI", "`bgvcf`", "speed over Gram LSMI", "`bgvcf`, `stride=1`"]]
     for size in SHAPES:
         cube, look = scene(size)
-        ours, strided, gram = against(
-            [partial(fb.process, cube, look, stride=stride) for stride in (1, 8)],
+        ours, unshared, gram = against(
+            [partial(fb.process, cube, look, stride=stride) for stride in (None, 1)],
             [partial(peers.gram_lsmi, cube, look)],
             seconds=2,
         )
-        rows.append([size.replace("x", " x "), ms(gram), ms(ours), times(gram / ours), ms(strided)])
+        rows.append(
+            [size.replace("x", " x "), ms(gram), ms(ours), times(gram / ours), ms(unshared)]
+        )
     return rows
 
 
-def latency(sample: Sample) -> Table:
-    """From raw samples to hits, one CPI straight after another."""
+def _stream(drawn: Callable[[int], Simulation], threads: Sequence[int]) -> Iterator[list[str]]:
+    """A row for each number of threads. All meet the same CPIs, in batches, as does the peer."""
+    first = drawn(0)
+    shape, truth = first.raw.shape, first.scene
+    waveform = {"replica": first.replica, "fmcw": first.replica is None}
+    jobs = [fb.Detector(shape, threads=count, **waveform) for count in threads]
+    look = fb.steering_vector(0.25, 0.125, *shape[1:])
+    peer, spent = partial(peers.gram_lsmi, look=look), np.empty((len(jobs) + 2, CPIS))
+    for start in range(0, CPIS, BATCH):
+        batch = [drawn(seed) for seed in range(start, start + BATCH)]
+        raws, cubes = [x.raw.astype(np.complex64) for x in batch], [x.cube for x in batch]
+        turns = [*((job, raws) for job in jobs), (peer, cubes), (on_one_blas_thread(peer), cubes)]
+        for row, (job, inputs) in zip(spent, turns, strict=True):
+            time.sleep(0.3)  # for the last job's threads to stop spinning
+            job(inputs[-1])
+            for k, samples in enumerate(inputs, start):
+                began = time.perf_counter()
+                job(samples)
+                row[k] = time.perf_counter() - began
+    theirs = np.median(spent[-2:], axis=1).min()
+    for count, row in zip(threads, spent, strict=False):
+        spread = truth.pulses / truth.prf, *np.percentile(row, [50, 99, 100]), theirs
+        yield [" x ".join(map(str, shape)), str(count), *map(ms, spread)]
+
+
+def latency(_: Sample) -> Table:
+    """From raw samples to hits, over CPIs that all differ."""
     streams = {
-        "pulsed": ([sample.raw], sample.replica),
-        "fmcw": ([raw_cpi("fmcw", seed)[0] for seed in range(4)], None),
+        "pulsed": partial(fb.simulate, RADARS["pulsed"]),
+        "FMCW": partial(fb.simulate, RADARS["fmcw"]),
+        "pulsed, 80 targets": partial(_crowded, RADARS["pulsed"], 80),
+        "FMCW, 40 targets": partial(_crowded, RADARS["fmcw"], 40),
     }
-    rows: Table = [["radar", "raw samples", "a CPI lasts", "median", "99th percentile", "longest"]]
-    for (radar, (cpis, replica)), title in zip(streams.items(), ("pulsed", "FMCW"), strict=True):
-        job, duration = whole_job(cpis[0].shape, replica), cpis[0].shape[1] / RADARS[radar].prf
-        assert all(job(raw) for raw in cpis)
-        time.sleep(0.5)  # for the simulation's BLAS threads to stop spinning
-        stamps = [time.perf_counter()]
-        for k in range(CPIS):
-            job(cpis[k % len(cpis)])
-            stamps.append(time.perf_counter())
-        spread = np.percentile(np.diff(stamps), [50, 99, 100])
-        rows.append([title, " x ".join(map(str, cpis[0].shape)), *map(ms, (duration, *spread))])
-    return rows
+    figures = "a CPI lasts", "median", "99th percentile", "longest", "Gram LSMI, one look"
+    rows = ([name, *row] for name, drawn in streams.items() for row in _stream(drawn, (1, 2)))
+    return [["radar", "raw samples", "threads", *figures], *rows]
+
+
+def _crowded(radar: fb.Scene, count: int, seed: int) -> Simulation:
+    """A CPI with so many targets, at random places, of 0 to 20 dB."""
+    lows, highs = (5, -0.5, -0.4, 0), (radar.cells - 6, 0.5, 0.4, 20)
+    places = np.random.default_rng(seed).uniform(lows, highs, (count, 4)).tolist()
+    targets = [Target(cell=k, doppler=f, spatial=s, snr_db=db) for k, f, s, db in places]
+    return fb.simulate(replace(radar, targets=targets), seed)
 
 
 def _gemm(threads: int) -> Call:
@@ -140,13 +172,7 @@ def _gemm(threads: int) -> Call:
 
 def scaling(sample: Sample) -> Table:
     cube, long = sample.cube, np.tile(sample.cube, (10, 1, 1))
-    stated = fb.methods.BGVCF(span=3, blend=0.95)  # the default's choice for Mountain-Top
-    work = {
-        "`process`": partial(fb.process, steering=LOOK),
-        "`process`, span and blend stated": partial(fb.process, steering=LOOK, method=stated),
-        "`detect`": fb.detect,
-        "`detect`, span and blend stated": partial(fb.detect, method=stated),
-    }
+    work = {"`process`": partial(fb.process, steering=LOOK), "`detect`": fb.detect}
     changes = (cube, 1), (cube, 2), (long, 2)
     calls = [partial(call, data, threads=k) for call in work.values() for data, k in changes]
     *best, gemm_one, gemm_two = race(*calls, _gemm(1), _gemm(2), seconds=20)

@@ -27,8 +27,8 @@ CLUTTER = {
 }
 SNRS_DB = np.arange(-12, -3)
 PFA = 1e-6
-RIVALS = "pamf", "efa"
-CONTESTED = "plain", "weak", "slow", "traffic", "terrain", "everything"
+BASELINES = "pamf", "efa"
+CONTESTED = "plain", "weak", "slow", "traffic", "terrain", "everything", "paced", "pairs", "street"
 
 
 def alarms(draws: int = 200) -> Table:
@@ -82,12 +82,12 @@ def probabilities(draws: int = 200, write: bool = False) -> Table:
         save_figure(figure, DOCS / "images" / "detection.png")
 
 
-def scenes(draws: int = 5) -> Table:
+def scenes(draws: int = 10) -> Table:
     """The default on every named scene."""
-    yield "scene", "targets in a cube", "found", "ghosts in a cube"
+    yield "scene", "targets in a cube", "found", "false alarms in a cube"
     for name, recipe in RECIPES.items():
-        found, ghosts = tally(name, range(draws))
-        yield name, recipe.targets, f"{found:.0%}", f"{ghosts:.1f}"
+        found, false = tally(name, range(draws))
+        yield name, recipe.targets, f"{found:.0%}", f"{false:.1f}"
 
 
 def _outcome(drawn: Simulation, method: str) -> np.ndarray:
@@ -95,17 +95,17 @@ def _outcome(drawn: Simulation, method: str) -> np.ndarray:
     return np.array([len(result.matches), result.found, len(result.ghosts)])
 
 
-def rivals(draws: int = 3) -> Table:
-    """Targets found and ghosts, with each method on the same cubes."""
-    methods = "bgvcf", *RIVALS
-    yield "scene", "targets", *(f"`{name}`: found, ghosts" for name in methods)
+def baselines(draws: int = 3) -> Table:
+    """Targets found and false alarms, with each method on the same cubes."""
+    methods = "bgvcf", *BASELINES
+    yield "scene", "targets", *(f"`{name}`: found, false" for name in methods)
     counts = {}
     for name in CONTESTED:
         cubes = [draw(name, seed) for seed in range(draws)]
         counts[name] = np.sum([[_outcome(x, method) for method in methods] for x in cubes], axis=0)
     counts["all of these"] = np.sum(list(counts.values()), axis=0)
     for name, rows in counts.items():
-        yield name, rows[0, 0], *(f"{found}, {ghosts}" for _, found, ghosts in rows)
+        yield name, rows[0, 0], *(f"{found}, {false}" for _, found, false in rows)
 
 
 def main() -> None:
@@ -115,7 +115,7 @@ def main() -> None:
     args = parser.parse_args()
     tables = {
         "scenes": scenes(),
-        "rivals": rivals(),
+        "baselines": baselines(),
         "alarms": alarms(),
         "probabilities": probabilities(write=args.write),
     }

@@ -181,10 +181,10 @@ def draw(name: str, seed: int = 0, **changes: object) -> Simulation:
 
 def tally(name: str, seeds: Iterable[int] = range(3), **changes: object) -> tuple[float, float]:
     """The share of the targets that `detect` finds with its defaults, and its false alarms."""
-    found, ghosts = [], []
+    found, false = [], []
     for seed in seeds:
         drawn = draw(name, seed, **changes)
         result = fb.metrics.score(fb.detect(drawn.cube), drawn.scene)
         found.append(result.found / len(result.matches))
-        ghosts.append(len(result.ghosts))
-    return float(np.mean(found)), float(np.mean(ghosts))
+        false.append(len(result.ghosts))
+    return float(np.mean(found)), float(np.mean(false))

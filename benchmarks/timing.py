@@ -40,12 +40,12 @@ def blas_in_use() -> str:
     return "; ".join(sorted(names)) or "unknown"
 
 
-def on_one_blas_thread(call: Call) -> Call:
+def on_one_blas_thread(call: Callable[..., object]) -> Callable[..., object]:
     controller = ThreadpoolController()  # looks for the libraries now, and not in the timed call
 
-    def limited() -> object:
+    def limited(*args: object) -> object:
         with controller.limit(limits=1, user_api="blas"):
-            return call()
+            return call(*args)
 
     return limited
 

@@ -30,8 +30,8 @@ def ridge(cells=72, pulses=8, channels=4, *, clutter=1e4, noise=1.0, seed=0):
 def sinr(weights, steering, covariance):
     """In dB, for a unit target."""
     w = weights.astype(complex)
-    residue = np.einsum("...i,ij,...j->...", w.conj(), covariance, w).real
-    return 10 * np.log10(abs(w.conj() @ steering) ** 2 / residue)
+    residual = np.einsum("...i,ij,...j->...", w.conj(), covariance, w).real
+    return 10 * np.log10(abs(w.conj() @ steering) ** 2 / residual)
 
 
 def loss(weights, steering, covariance):

@@ -106,7 +106,7 @@ def _find_targets(picture: Path | None) -> None:
             ["true km", *units[1:], "dB in", "|", "found km", *units[1:], "dB out"], rows
         )
     )
-    print(f"\nFound {result.found} of {len(rows)} targets. False hits: {len(result.ghosts)}.")
+    print(f"\nFound {result.found} of {len(rows)} targets. False alarms: {len(result.ghosts)}.")
     if picture and report.map:
         panels = pictures.range_doppler(cube, report.map, hits, radar, scene.targets)
         pictures.save_figure(panels.figure("Moving targets over terrain, from the air"), picture)

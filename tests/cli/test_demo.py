@@ -20,7 +20,7 @@ def test_it_finds_the_targets_without_matplotlib(tmp_path, monkeypatch, capsys):
     )
     assert (abs(found - true) < [0.02, 2, 2]).all()
     assert "Found 6 of 6 targets" in out
-    assert int(re.search(r"False hits\D*(\d+)", out)[1]) <= 2
+    assert int(re.search(r"False alarms\D*(\d+)", out)[1]) <= 2
     assert "pip install matplotlib" in err
     assert not list(tmp_path.iterdir())
 

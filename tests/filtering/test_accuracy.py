@@ -9,12 +9,13 @@ from fastbgvcf.simulation import Scene
 CASES = accuracy.PAPER | accuracy.HARD | accuracy.FURTHER | accuracy.LIMITS
 
 
+@pytest.mark.parametrize("stride", [None, 1])
 @pytest.mark.parametrize("name", CASES)
-def test_the_default_meets_its_goal(name, request):
+def test_the_default_meets_its_goal(name, stride, request):
     if name in accuracy.LIMITS:
         reason = "screening misses targets; see docs/results.md"
         request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
-    assert losses(CASES[name]).mean() <= CASES[name].goal
+    assert losses(CASES[name], stride=stride).mean() <= CASES[name].goal
 
 
 @pytest.mark.parametrize("cnr_db", accuracy.CNRS)

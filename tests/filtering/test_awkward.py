@@ -35,7 +35,7 @@ def has(sweep, flag):
     return sweep.fallback & flag > 0
 
 
-def residue(sweep, cube):
+def residual(sweep, cube):
     return np.mean(abs(sweep.output) ** 2) / np.mean(abs(cube) ** 2)
 
 
@@ -146,16 +146,16 @@ def test_noise_free_interference_is_removed(scene, method):
     sweep = sweep_of(cube, method, steering)
     # MAP's prior puts clutter in every direction of so small an array.
     if method in BLUNT or (method, cube.shape[2]) == ("map", 2):
-        assert residue(sweep, cube) < 1.5 * residue(sweep_of(cube, "matched", steering), cube)
+        assert residual(sweep, cube) < 1.5 * residual(sweep_of(cube, "matched", steering), cube)
     else:
-        assert residue(sweep, cube) < 1e-12
+        assert residual(sweep, cube) < 1e-12
         assert has(sweep, Fallback.SINGULAR).all()
 
 
 def test_a_prior_in_far_too_small_units_still_fills_the_null_space():
     cube = 1e14 * NOISE_FREE["steady tone"]
     sweep = sweep_of(cube, MAP(prior=np.eye(32)), train=10)
-    assert residue(sweep, cube) < 1e-12
+    assert residual(sweep, cube) < 1e-12
     assert has(sweep, Fallback.SINGULAR).all()
 
 
@@ -168,12 +168,12 @@ def test_a_tone_in_the_look_direction_passes_unchanged(method):
 
 @every_method
 def test_samples_in_the_last_pulse_alone(method):
-    cube = np.zeros((50, 33, 2), complex)  # the screening pilot's runs stop one pulse short
+    cube = np.zeros((50, 33, 2), complex)  # the prewhitener's sub-CPIs stop one pulse short
     cube[:, -1] = 1e14 * gaussian(50, 2)
     sweep = sweep_of(cube, method, look(33, 2))
     small = sweep_of(cube * 2.0**-90, method, look(33, 2))
     np.testing.assert_allclose(sweep.weights, small.weights, atol=1e-6)
-    assert residue(sweep, cube) < 0.05
+    assert residual(sweep, cube) < 0.05
 
 
 @nulling_methods
@@ -218,7 +218,7 @@ def test_a_rank_equal_to_the_dimension_is_the_smoothed_sample_covariance():
 @pytest.mark.parametrize("rank", [5, 12])
 def test_a_rank_beyond_the_data_still_nulls_them(rank):
     cube, method = NOISE_FREE["tone"], BGVCF(span=3, rank=rank, steps=2, loading=0)
-    assert residue(sweep_of(cube, method), cube) < 1e-12
+    assert residual(sweep_of(cube, method), cube) < 1e-12
     basis = fb.clutter_subspace(cube, method).basis
     np.testing.assert_allclose(abs(TONE[:3].ravel().conj() @ basis), [np.sqrt(12)])
 

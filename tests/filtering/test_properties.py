@@ -115,7 +115,7 @@ def test_a_sweep_is_sound_whatever_the_scratch_memory_and_the_threads(case, look
 @pytest.mark.parametrize("blend", [None, 0.9])
 @pytest.mark.parametrize(("pulses", "channels"), [(128, 32), (128, 1), (1, 32), (47, 3), (23, 24)])
 def test_the_largest_usual_shapes_fit_the_scratch_memory(pulses, channels, blend):
-    cube, _ = ridge(71, pulses, channels)  # the most cells that share a screening pilot
+    cube, _ = ridge(71, pulses, channels)  # the most cells that share a prewhitener
     steering = gaussian(3, pulses * channels)
     with scratch_full_of(np.nan):
         sweep = fb.process(cube, steering, BGVCF(blend=blend), keep_weights=True, stride=8)

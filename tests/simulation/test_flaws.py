@@ -42,8 +42,8 @@ def test_the_truth_includes_the_jitter():
 def test_ripple_limits_the_cancellation_of_a_jammer():
     scene = replace(RAW, channels=200, cnr_db=-300, jammers=[Jammer(spatial=0, jnr_db=80)])
     raw = flawed(scene, ripple=0.02).raw
-    residue = raw - raw.mean(axis=2, keepdims=True)
-    assert residue.std() / raw.std() == pytest.approx(0.02, rel=0.1)
+    residual = raw - raw.mean(axis=2, keepdims=True)
+    assert residual.std() / raw.std() == pytest.approx(0.02, rel=0.1)
 
 
 @either
