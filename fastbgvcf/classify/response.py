@@ -35,7 +35,7 @@ def stated(replica: ArrayLike | None, taper: str | tuple | None, length: int) ->
         spread = np.fft.fft(window(taper or "hann", length), fine * length)
     else:
         pulse = np.ravel(replica) / abs(np.asarray(replica)).max()
-        size = 2 * len(pulse) + 2
+        size = 2 * max(len(pulse) + 1, _REACH)  # in a narrow receiver, a code rings on past its end
         spectrum = (
             np.fft.fft(pulse, size) * np.fft.fft(pulse * window(taper, len(pulse)), size).conj()
         )

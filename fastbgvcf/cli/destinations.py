@@ -1,6 +1,5 @@
 """Where each input's result goes, and whether it is there already."""
 
-import functools
 import hashlib
 import json
 import math
@@ -20,6 +19,7 @@ from fastbgvcf.io.contents import reading
 from fastbgvcf.io.formats import absolute
 from fastbgvcf.io.readers.npy import scan_npz
 from fastbgvcf.io.results import STAMP, options_text
+from fastbgvcf.kernels.machine.lazy import cached_property
 
 
 def _state(files: list[Path]) -> list[tuple[str, int, int]]:
@@ -164,7 +164,7 @@ class Destinations:
             return True
         return False
 
-    @functools.cached_property
+    @cached_property
     def _identities(self) -> set[tuple[int, int] | None]:
         return {*map(_identity, self.inputs)} - {None}
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +12,7 @@ from fastbgvcf.diagnostics import Diagnostic, warn_of
 from fastbgvcf.diagnostics.converter import checked, is_interleaved, lost_samples
 from fastbgvcf.diagnostics.signs import Signs, signs_of
 from fastbgvcf.diagnostics.waveform import PulseCheck
+from fastbgvcf.kernels.machine.lazy import cached_property
 from fastbgvcf.radar.waveforms import chirp, window
 from fastbgvcf.repair.image import without_image
 from fastbgvcf.repair.impulses import without_impulses
@@ -88,7 +87,7 @@ class Compressor:
         wanted = min(ranges + len(pulse) - 1, max(_BLOCK, _PULSES * len(pulse)))
         self._spectrum = np.fft.fft(pulse, 2 ** (wanted - 1).bit_length(), norm="forward").conj()
 
-    @functools.cached_property
+    @cached_property
     def _check(self) -> PulseCheck:
         return PulseCheck(self._pulse, len(self._spectrum))
 

@@ -1,6 +1,5 @@
 """A checked cube, and which of its cells can train a filter."""
 
-import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from fastbgvcf.core.errors import InputError
 from fastbgvcf.core.runtime import either, run
 from fastbgvcf.kernels.core import band, defaults, status
 from fastbgvcf.kernels.core.survey import survey
+from fastbgvcf.kernels.machine.lazy import cached_property
 from fastbgvcf.kernels.machine.samples import Cube
 
 _FEW = 2**15  # samples, which are surveyed sooner than another thread wakes
@@ -36,7 +36,7 @@ class Cells:
     def length(self) -> int:
         return self.snapshots.shape[1]
 
-    @functools.cached_property
+    @cached_property
     def correlations(self) -> np.ndarray:
         """Of the samples along range, from lag 1 on."""
         found = np.empty(band.LAGS, complex)
@@ -44,7 +44,7 @@ class Cells:
         run(band.correlate_ranges, 1, job, flops=0, threads=1)
         return found
 
-    @functools.cached_property
+    @cached_property
     def oversampling(self) -> float:
         """How many cells hold one independent power."""
         return float(band.oversampling(self.correlations))

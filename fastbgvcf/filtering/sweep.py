@@ -235,7 +235,12 @@ class Processor:
         --------
         >>> plan = fb.Processor((64, 8, 4), np.ones(32)).warm_up(np.complex128)
         """
-        if dtype not in (None, np.complex64, np.complex128, "complex64", "complex128"):
+        if dtype is not None and dtype not in (
+            np.complex64,
+            np.complex128,
+            "complex64",
+            "complex128",
+        ):
             raise InputError(f"dtype must be complex64, complex128 or None, got {dtype!r}")
         checks.fits("a cube to warm up on", 8 * math.prod(self._shape), "plan for fewer cells")
         noise = np.random.default_rng(0).standard_normal((*self._shape, 2), np.float32)

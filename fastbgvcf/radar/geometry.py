@@ -1,6 +1,5 @@
 """An array as the search sees it: the directions to look in, and coordinates to refine them in."""
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.kernels.core.lattice import Aperture
+from fastbgvcf.kernels.machine.lazy import cached_property
 from fastbgvcf.kernels.machine.matrix import PAD
 from fastbgvcf.radar.array import Array
 from fastbgvcf.radar.steering import wrapped
@@ -54,7 +54,7 @@ class Geometry:
         turns = len(np.unique((self.delays - self.delays[0]).round(3)[self.gains != 0] % 1))
         return Aperture(places, self.delays / pulses, self.gains, live, turns)
 
-    @functools.cached_property
+    @cached_property
     def periods(self) -> tuple[float, float]:
         """On the first two axes, in cosine, from one grating lobe to the next; 0 if it has none."""
         found = [0.0, 0.0]
@@ -69,7 +69,7 @@ class Geometry:
         cycles = coordinates @ self.places.T + doppler * self.delays
         return self.gains * np.exp(2j * np.pi * cycles)
 
-    @functools.cached_property
+    @cached_property
     def normal(self) -> np.ndarray:
         """The part of broadside that the axes do not span, or else the part of up."""
         for toward in np.eye(3)[::-1]:
@@ -78,7 +78,7 @@ class Geometry:
                 break
         return normal / np.linalg.norm(normal)
 
-    @functools.cached_property
+    @cached_property
     def known(self) -> np.ndarray:
         """Whether the array gives u, v and w. Of a plane's two sides, it is taken to face front."""
         spanned = np.linalg.norm(self.axes, axis=0) > math.cos(_ASKEW)

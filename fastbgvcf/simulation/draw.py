@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.kernels.machine.lazy import cached_property
 from fastbgvcf.simulation import flaws
 from fastbgvcf.simulation.chance import normal, streams_of
 from fastbgvcf.simulation.echoes import RawEchoes

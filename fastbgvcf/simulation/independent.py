@@ -1,10 +1,9 @@
 """Scenes with no waveform: independent range cells that share one geometry."""
 
-from functools import cached_property
-
 import numpy as np
 
 from fastbgvcf.core import checks
+from fastbgvcf.kernels.machine.lazy import cached_property
 from fastbgvcf.radar.steering import tones
 from fastbgvcf.simulation.chance import Streams, normal
 from fastbgvcf.simulation.scene import Scene

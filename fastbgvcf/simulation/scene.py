@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastbgvcf.core import checks
 from fastbgvcf.core.errors import InputError
+from fastbgvcf.kernels.machine.lazy import cached_property
 from fastbgvcf.radar.array import Array, check_array
 from fastbgvcf.radar.parameters import LIGHT_SPEED, Radar
 from fastbgvcf.radar.steering import tones, wrapped

@@ -46,7 +46,7 @@ from .tiles import new_terms
 _SECTION = 512  # cells, so that the probes are a small part of the work
 _SEGMENT = 48  # cells, about one window, whose median level places a probe
 HELD_OUT = 8  # cells that a probe tests on
-_GIANT = 1e3  # times their level: one such training cell must not choose for a whole section
+_GIANT = 1e3  # times their level: one such training cell must not choose a whole section's blend
 _SHORTEST = 3  # pulses: two leave a notch too wide for slow targets
 _LONGEST, _LARGEST = 12, 84  # pulses and dimensions: the probes cost the cube of that
 _RUNGS = 5  # blends: 0, 0.95, and so on, each of which leaves the model a tenth of its last share
@@ -222,11 +222,11 @@ def probe_sections(
             continue
         low += _place_probe(usable[low:high], level, probe % 2 == 1, arena)
         held = usable[low : low + HELD_OUT]
-        train, most = 0, _GIANT * max(level[held[0]], level[held[-1]])
-        for position in chosen[: find_training(windows, held[0], held[-1] + 1, chosen)[0]]:
-            chosen[train] = usable[position]
-            train += level[usable[position]] < most
-        count = train
+        count = train = find_training(windows, held[0], held[-1] + 1, chosen)[0]
+        highest = 0.0
+        for q in range(train):
+            chosen[q] = usable[chosen[q]]
+            highest = max(highest, level[chosen[q]])
         for cell in held:
             chosen[count] = cell
             count += not windows.flagged[cell]
@@ -237,6 +237,6 @@ def probe_sections(
         if longest > shortest:
             independent = train / options.oversampling
             _span_costs(training, tested, cube.channels, independent, costs[probe, :longest], rest)
-        if blends:
+        if blends and highest < _GIANT * max(level[held[0]], level[held[-1]]):
             own = with_choice(options, shortest, 0.0, 0)
             _blend_costs(training, tested, cube.channels, own, costs[probe, _LONGEST:], rest)

@@ -29,6 +29,7 @@ from filelock import FileLock
 
 from .fingerprint import Opaque, fingerprint
 from .internals import CONFIG, BaseContext, global_compiler_lock, types, warn_of_change
+from .lazy import cached_property
 
 if TYPE_CHECKING:
     from numba.core.compiler import CompileResult
@@ -82,7 +83,7 @@ class _Cache:
         self._dispatcher, self._kernel = dispatcher, kernel
         self._places: dict[Arguments, tuple[Path, bytes]] = {}
 
-    @functools.cached_property
+    @cached_property
     def cache_path(self) -> str | None:
         with _optional():
             folders = _folders(Path(self._kernel.py_func.__code__.co_filename))

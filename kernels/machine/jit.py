@@ -15,6 +15,7 @@ import numpy as np
 from .cache import enable_cache
 from .internals import CONFIG, Context, Signature, types, warn_of_change
 from .launch import Launch, Native, Ordinary
+from .lazy import cached_property
 
 if TYPE_CHECKING:
     from .translation import Translation
@@ -82,11 +83,11 @@ class Kernel:
     def __call__(self, *args: object) -> Any:
         return self._entry(*args)
 
-    @functools.cached_property
+    @cached_property
     def _entry(self) -> Compiled:
         return entry(self.py_func)
 
-    @functools.cached_property
+    @cached_property
     def translation(self) -> "Translation":
         if isinstance(translator := _translator(), Exception):
             raise NotImplementedError("kernels cannot be translated")
@@ -125,7 +126,7 @@ class Stage:
         self.serial = Kernel(function, "noinline", "optsize")
         self._native = not CONFIG.DISABLE_JIT
 
-    @functools.cached_property
+    @cached_property
     def _entry(self) -> Compiled:
         @intrinsic
         def locate(typing: Context, job: types.BaseTuple, storage: types.Array) -> Typed:

@@ -6,7 +6,6 @@ optimises once, in the entry point that Python calls. `jit.py` does without this
 to import or to pass `check`.
 """
 
-import functools
 import inspect
 from collections.abc import Callable, Sequence
 
@@ -19,6 +18,7 @@ from numba.extending import intrinsic
 
 from .internals import BaseContext, Context, Signature, cgutils, populate_array, types
 from .launch import JOB_WORDS, Native
+from .lazy import cached_property
 
 _WORD = cgutils.intp_t
 _BUFFER = types.float64[::1]
@@ -111,7 +111,7 @@ class Translation:
             )
         return self._results[kinds]
 
-    @functools.cached_property
+    @cached_property
     def _numba_type_(self) -> types.Type:
         """An intrinsic's type, since a dispatcher would compile the callee to machine code."""
 

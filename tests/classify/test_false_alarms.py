@@ -131,7 +131,7 @@ def test_what_is_set_aside_from_the_air_lies_on_the_ridge():
     ids=lambda value: value if isinstance(value, str) else " ".join(value),
 )
 def test_most_targets_are_found_among_few_false_alarms(name, changes):
-    found, false_alarms = tally(name, range(4), cells=200, **changes)
+    found, false_alarms = tally(name, range(12), cells=200, **changes)
     assert found >= 0.8
     assert false_alarms <= 1
 

@@ -5,7 +5,6 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.classify import response
-from fastbgvcf.kernels.classify.merging import DISTORTED
 from fastbgvcf.radar.waveforms import window
 from tests.reference.scenes import gaussian, tone
 
@@ -21,12 +20,12 @@ PULSES = {
 DELAYS = np.linspace(-0.5, 0.5, 9)
 
 
-def assert_bounds(envelope, echoes, slack=1e-4):
+def assert_bounds(envelope, echoes):
     """It is over every echo, by distance from the strongest cell, and within 6 dB of the worst."""
     powers = np.array([np.roll(x, -x.argmax()) / x.max() for x in abs(np.array(echoes)) ** 2])
     reach = powers.shape[1] // 2
     worst = np.maximum(powers[:, 1:reach], powers[:, :-reach:-1]).max(axis=0)
-    assert (envelope[1:reach] + slack >= worst).all()
+    assert (envelope[1:reach] + 1e-4 >= worst).all()
     assert envelope[3] < 4 * worst[1:].max()
     assert envelope[10] < 4 * worst[8:].max() + 1e-4
 
@@ -41,9 +40,7 @@ def test_the_envelope_bounds_a_compressed_pulse_at_any_delay(name):
     if "chirp" not in name:  # a wide receiver keeps chips square, and two samples share a late one
         whole = np.fft.ifft(spectrum)
         echoes += [(0.5 - delay) * whole + (0.5 + delay) * np.roll(whole, 1) for delay in DELAYS]
-    # Past a code's length a narrow receiver rings on, within what is allowed to any hardware.
-    slack = 1e-4 if "chirp" in name else DISTORTED
-    assert_bounds(response.stated(pulse, taper, 256), echoes, slack)
+    assert_bounds(response.stated(pulse, taper, 256), echoes)
 
 
 @pytest.mark.parametrize("taper", ["hann", "hamming", "boxcar"])

@@ -56,7 +56,7 @@ def test_the_ridge_gives_the_radars_velocity_and_the_grounds_doppler(name, seed)
 @pytest.mark.parametrize("name", ["beam", "sparse", "street", "street paced"])
 def test_a_hit_has_the_grounds_doppler_and_its_own_speed(name):
     errors = []
-    for seed in range(3):
+    for seed in range(8):
         report, truth = reported(name, seed)
         for target, hit in zip(
             truth.targets, fb.metrics.score(report.hits, truth).matches, strict=True
@@ -67,7 +67,7 @@ def test_a_hit_has_the_grounds_doppler_and_its_own_speed(name):
                 own = hit.ground_speed_mps / truth.radar.speed_mps(1)
                 errors += [hit.ground_doppler - ground, own - (target.doppler - ground)]
                 assert abs(own) <= 0.5
-    assert len(errors) >= 24
+    assert len(errors) >= 64
     assert np.sqrt(np.mean(wrapped(np.array(errors)) ** 2)) < 0.1 / truth.pulses
 
 

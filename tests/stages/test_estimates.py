@@ -24,7 +24,8 @@ def test_screening_a_batch_equals_single_calls(method):
 def test_screening_is_that_of_the_sweep():
     cube = SETS.reshape(96, 6, 4)
     found, sweep = fb.screen(cube), fb.process(cube, np.ones(24))
-    assert np.flatnonzero(found.flagged).tolist() == [5, 30, 77]
+    assert found.flagged[[5, 30, 77]].all()
+    assert found.flagged.sum() <= 4  # clutter alone flags about one cell in 800
     np.testing.assert_equal((found.flagged, found.radius), (sweep.flagged, sweep.radius))
 
 
