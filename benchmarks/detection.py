@@ -14,7 +14,8 @@ from benchmarks.tables import DOCS, publish
 from fastbgvcf.cli.pictures import new_figure, save_figure
 from fastbgvcf.filtering.search import Searcher
 from fastbgvcf.simulation import Scene, Simulation, Target, simulate
-from fastbgvcf.threshold.cfar import KINDS, Cfar
+from fastbgvcf.threshold.cfar import KINDS, Cfar, as_references
+from tests.reference.detection import thresholds
 
 Table = Iterator[Sequence[object]]  # the header, then the rows
 
@@ -37,12 +38,16 @@ def alarms(draws: int = 200) -> Table:
     yield "clutter", "counted", *(f"`{test.kind}`, {test.pfa:.0e}" for test in tests)
     for name, scene in CLUTTER.items():
         bins, hits = np.zeros((len(tests), scene.cells)), np.zeros(len(tests))
+        searcher = Searcher((scene.cells, scene.pulses, scene.channels))
         for seed in range(draws):
             cube = simulate(scene, seed).cube
-            search = Searcher(cube.shape)(cube)
+            repair = searcher.mend(cube, None)
+            found = searcher(repair)
+            references = as_references(searcher.window.over(repair.cells, found.flagged))
             for k, test in enumerate(tests):
-                bins[k] += test.test(search).passed.mean(axis=(1, 2)) / test.pfa
-                allowed = test.pfa * search.map.statistic.size
+                own = test.test(found.statistic, 0, repair.cells, references)
+                bins[k] += (own.power > thresholds(own)).mean(axis=1) / test.pfa
+                allowed = test.pfa * found.statistic.size
                 hits[k] += len(fb.detect(cube, test.pfa, cfar=test.kind)) / allowed
         yield name, "bins", *bins.mean(axis=1) / draws
         if not scene.texture_shape:
