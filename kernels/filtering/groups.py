@@ -37,6 +37,7 @@ from .vectors import apply_vectors
 _CHUNK = 128  # cells: the decomposition that starts one is then a small part of its work
 _PIECE = 32  # cells that are filtered at once, whose snapshots stay in the cache
 _STRONG = 3  # times the boundary: the radius of an echo whose sidelobes can pass the noise
+_OVERLAP = 5  # cells, in which echoes' main lobes mix
 _OWN = 0.1  # of an echo's whitened energy: a look that has less keeps the group's filter
 
 
@@ -113,15 +114,18 @@ def _one_row(cube: Cube, cell: int, arena: Arena) -> tuple[Complex, Arena]:
 
 
 @kernel
-def _strong_echoes(
-    radius: np.ndarray, boundary: np.ndarray, first: int, stop: int, out: np.ndarray
-) -> int:
-    """List the cells whose radius is far over the boundary and tops their neighbours'."""
-    count = 0
-    for cell in range(first, min(stop, len(radius))):
-        top = radius[cell] >= max(radius[max(cell - 1, 0)], radius[min(cell + 1, len(radius) - 1)])
-        if top and radius[cell] > _STRONG * boundary[cell]:
-            out[count], count = cell, count + 1
+def _strong_cells(radius: np.ndarray, boundary: np.ndarray, cell: int, out: np.ndarray) -> int:
+    """List the cells round a peak of the radius that are far over the boundary, that one first."""
+    count, last = 0, len(radius) - 1
+    if cell <= last and radius[cell] >= max(radius[max(cell - 1, 0)], radius[min(cell + 1, last)]):
+        for k in range(len(out)):
+            other = cell + (k + 1) // 2 * (1 - k % 2 * 2)
+            if (
+                count >= min(k, 1)
+                and 0 <= other <= last
+                and radius[other] > _STRONG * boundary[other]
+            ):
+                out[count], count = other, count + 1
     return count
 
 
@@ -132,28 +136,31 @@ def _refilter(
     subspace: Subspace,
     options: Options,
     training: np.ndarray,
-    echoes: np.ndarray,
+    screened: tuple[np.ndarray, np.ndarray],
     bounds: tuple[int, int, int, int],
     arena: Arena,
 ) -> None:
     """Filter the echoes that trained the group's model again, under one without their sidelobes.
 
-    The other cells keep the notch, which removes those. `bounds` has the group's first cell, the
-    one after its last, the guard and the slot.
+    The other cells keep the notch, which removes those. `screened` has the radii and their
+    boundaries. `bounds` has the group's first cell, the one after its last, the guard and the slot.
     """
     first, stop, guard, slot = bounds
-    rows, count = gather_rows(job.cube, training[:0], arena)[0], 0
-    for cell in echoes:
-        x, rest = _one_row(job.cube, cell, arena)
-        energy = masked_energy(model, subspace, options, x, rest)
-        if energy:
-            if not rows.rows:
+    cells, arena = new_indices(arena, _OVERLAP)
+    echoes, arena = new_indices(arena, stop - first)
+    rows, freed = gather_rows(job.cube, training[:0], arena)[0], 0
+    for cell in range(first, stop):
+        count = _strong_cells(screened[0], screened[1], cell, cells)
+        if count:
+            x, rest = gather_rows(job.cube, cells[:count], arena)
+            energy = masked_energy(model, subspace, options, x, rest)
+            if energy and not rows.rows:
                 rows, arena = gather_rows(job.cube, training, rest)
                 rest = arena
-            if remove_sidelobes(x, energy, rows, subspace, options, rest):
-                echoes[count], count = cell, count + 1
+            if energy and remove_sidelobes(x, energy, rows, subspace, options, rest):
+                echoes[freed], freed = cell, freed + 1
                 model, arena = refit(rows, subspace, options, arena)
-    for cell in echoes[:count]:
+    for cell in echoes[:freed]:
         _apply(job, model, max(cell - guard, first), min(cell + guard + 1, stop), slot + 1, arena)
 
 
@@ -205,7 +212,6 @@ def filter_chunks(
         options = with_choice(given, int(chunk[2]), chunk[3], given.steps)
         positions, arena = new_indices(open_arena(buffer), windows.train)
         cells, arena = new_indices(arena, windows.train)
-        echoes, arena = new_indices(arena, stride)
         tiles, arena = new_tiles(windows, options.span * cube.channels, low, high, arena)
         subspace, arena = new_subspace(options.span * cube.channels, arena)
         shared, arena = new_subspace(options.span * cube.channels, arena)
@@ -232,9 +238,10 @@ def filter_chunks(
                 rows, rest = gather_rows(cube, cells[: count * (options.blend > 0)], rest)
                 model, rest = fit_model(terms, rows, subspace, options, rest)
                 _apply(job, model, start, last, slot, rest)
-                own = echoes[: _strong_echoes(radius, boundary, start, last, echoes)]
                 bounds = start, last, windows.guard, slot
-                _refilter(job, model, subspace, options, cells[:count], own, bounds, rest)
+                _refilter(
+                    job, model, subspace, options, cells[:count], (radius, boundary), bounds, rest
+                )
                 flags |= model.status
             if len(kept.slots):
                 kept.centres[slot // 2] = sum(cells[:count]) // count if count else start

@@ -48,32 +48,37 @@ def sweep(cube, steering, method, train, guard, stride, flagged, exclude=None):
     return windows.report(cube, steering, solved, stride, flagged)
 
 
-def _echo(own, x, usual):
-    """A whitened snapshot's part in the clutter subspace, if that is over the `usual`; or all."""
+def _passing(own, x, usual):
+    """The filters toward the columns of x: through Π² if the strongest lies in the subspace."""
     y = own.whitener @ x
-    part = y - own.fit.noise * own.whitener @ own.whitener.conj().T @ y
-    power, along = np.vdot(part, part).real, np.vdot(y, part).real
-    return part if power > usual and 0.5 * along < power < 1.5 * along else y
+    inside = np.eye(len(y)) - own.fit.noise * own.whitener @ own.whitener.conj().T
+    top = y[:, np.linalg.norm(y, axis=0).argmax()]
+    power, along = np.linalg.norm(inside @ top) ** 2, np.vdot(top, inside @ top).real
+    masked = power > usual and 0.5 * along < power < 1.5 * along
+    return own.whitener.conj().T @ (inside @ inside @ y if masked else y)
 
 
 def without_sidelobes(x, cells, own, method, oversampling):
-    """The training cells less their multiples of the snapshot x, and the model of those.
+    """The training cells less their mixtures of the columns of x, and the model of those.
 
-    Each round takes out what the filter toward x passes of them, until x stands no clearer.
+    Each round takes out what the filters toward x pass of them, until x stands no clearer.
     """
     floor = own.fit.noise * (method.span / cells.shape[1]) ** 4
     span = min(method.span, max(2, -(-echoes._ROUGH // cells.shape[2])))
     plain, usual = type(method)(**vars(method) | {"blend": 0, "span": span, "rank": None}), 0
     least = own.fit.noise * (span / cells.shape[1]) ** 4
+    ridge = echoes._RIDGE * len(x) * np.diag(np.arange(x.shape[1]) > 0)
     own = fit([cells], plain, oversampling, least)
-    energy = np.linalg.norm(own.whitener @ x) ** 2
+    energy = np.linalg.norm(own.whitener @ x, axis=0).max() ** 2
     for _ in range(echoes._ROUNDS):
-        passing = (own.whitener.conj().T @ _echo(own, x, usual)).conj()
-        shares = cells.reshape(len(cells), -1) @ passing / (x @ passing)
-        cells = cells - np.outer(shares, x).reshape(cells.shape)
+        passing = _passing(own, x, usual).conj().T
+        shares = np.linalg.solve(passing @ x + ridge, passing @ cells.reshape(len(cells), -1).T)
+        pivots = abs(np.linalg.cholesky(passing @ x + ridge).diagonal()) ** 2
+        directions = np.sum(1 - ridge.diagonal() / pivots)
+        cells = cells - (x @ shares).T.reshape(cells.shape)
         own, usual = fit([cells], plain, oversampling, least), 1 / echoes._SIDELOBES
-        before, energy = energy, np.linalg.norm(own.whitener @ x) ** 2
-        if energy < echoes._RISING * before:
+        before, energy = energy, np.linalg.norm(own.whitener @ x, axis=0).max() ** 2
+        if energy < echoes._RISING**directions * before:
             break
     return cells, fit([cells], method, oversampling, floor)
 

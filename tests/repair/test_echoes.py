@@ -56,12 +56,25 @@ def test_an_untapered_echo_keeps_its_statistic_where_its_sidelobes_meet_the_nois
 
 
 @pytest.mark.parametrize("taper", [None, "hamming"])
+@pytest.mark.parametrize(
+    ("gap", "other_db"), [(0.6, 40), (1.5, 25), (1.5, 45), (-2.2, 35), (3.3, 20)]
+)
+def test_echoes_that_overlap_in_range_are_both_freed(gap, other_db, taper):
+    first = Target(cell=70.3, doppler=0.25, spatial=-0.125, snr_db=45)
+    second = Target(cell=70.3 + gap, doppler=-0.2, spatial=0.2, snr_db=other_db)
+    truth = scene("plain", cells=200, targets=[first, second])
+    cube = simulate(replace(truth, waveform=replace(truth.waveform, taper=taper))).cube
+    assert fb.metrics.score(fb.detect(cube), truth).found == 2
+    assert 10 * np.log10(fb.process(cube, LOOK).statistic[70]) > 45 + 21 - 6  # 128 samples: 21 dB
+
+
+@pytest.mark.parametrize("taper", [None, "hamming"])
 def test_the_new_filter_has_unit_gain_and_only_the_echos_cells_get_one(taper):
     cube, looks = echo(50, taper), np.stack([LOOK, fb.steering_vector(-0.3, 0.2, 16, 8)])
     sweep, plain = (fb.process(cube, looks, keep_weights=True, repair=x) for x in (True, False))
     assert sweep.statistic[80, 0] > 10 * plain.statistic[80, 0]
     cells, toward = np.nonzero(sweep.statistic != plain.statistic)
-    assert set(cells) <= set(range(78, 83))
+    assert set(cells) <= set(range(78, 83 if taper else 100))  # a strong sidelobe is an echo too
     assert not toward.any()
     weights = sweep.weights.conj()
     assert_close(np.einsum("cli,li->cl", weights, looks), np.ones((400, 2)))
@@ -88,7 +101,10 @@ def test_the_new_filter_against_the_twin(pulses, channels, span, blend):
         oversampling(cube),
     )
     own = spacetime.fit([cube[cells]], method, band)
-    cleaned, own = spacetime.without_sidelobes(cube[30].ravel(), cube[cells], own, method, band)
+    screened = fb.screen(cube)
+    strong = [k for k in (30, 29, 31, 28, 32) if screened.radius[k] > 3 * screened.boundary[k]]
+    x = cube[strong].reshape(len(strong), -1).T
+    cleaned, own = spacetime.without_sidelobes(x, cube[cells], own, method, band)
     assert np.linalg.norm(cleaned - ground[cells]) < 0.2 * np.linalg.norm((cube - ground)[cells])
     expected = plain.statistic.copy()
     expected[28:33] = spacetime.refiltered(cube[28:33], looks, expected[28:33], own)
