@@ -25,8 +25,8 @@ def converter_faults(samples: np.ndarray) -> tuple[Diagnostic, ...] | None:
         return None
     if high - low > 4096 and high.is_integer() and _is_byte_swapped(parts):
         return (Diagnostic("wrapped"),)
-    for limit, later in ((low, parts[first:]), (high, parts[last:])):
-        if limit and np.count_nonzero(later == limit) >= _PILE and _piles_up(samples, limit):
+    for limit, other, later in ((low, high, parts[first:]), (high, low, parts[last:])):
+        if limit and np.count_nonzero(later == limit) >= _PILE and _piles_up(samples, limit, other):
             return (Diagnostic("clipped"),)  # but zeros are lost samples
     share, bits = math.frexp(high - low)
     return (Diagnostic("wrapped"),) if share > 0.99 and _wraps(parts, low, high, bits) else ()
@@ -63,14 +63,16 @@ def _is_byte_swapped(parts: np.ndarray) -> bool:
     return bool(4 * np.count_nonzero(low == 255) > len(some) and not low.all())
 
 
-def _piles_up(samples: np.ndarray, limit: float) -> bool:
-    """Whether more samples lie at a limit than on the four levels inside it."""
+def _piles_up(samples: np.ndarray, limit: float, other: float) -> bool:
+    """Whether more samples lie at a limit than on the four levels toward the `other` one."""
     varying = (samples != samples[0]).any(axis=0)  # a stuck channel is another fault
-    depth = abs(np.ascontiguousarray(samples[:, varying]).view(samples.real.dtype) - limit)
+    parts, edge = samples.view(samples.real.dtype).ravel(), 0.75 * limit + 0.25 * other
+    near = np.flatnonzero(parts < edge if limit < other else parts > edge)
+    near = near[varying.ravel()[near // (parts.size // samples.size) % varying.size]]
+    depth = (parts[near] - limit) / (other - limit)
     if not depth.size or depth.min():
         return False
-    depth /= depth.max()
-    counts = np.unique(depth[depth < 0.25].round(6), return_counts=True)[1]
+    counts = np.unique(depth.round(6), return_counts=True)[1]
     return bool(len(counts) > 4 and counts[0] > counts[1:5].sum() + _PILE / 2)
 
 

@@ -99,7 +99,8 @@ def misfit_echoes(cells: np.ndarray, array: Array, live: np.ndarray) -> bool:
         return False
     alike = abs(fronts @ fronts.conj().T) > 0.9 * channels
     shares = np.where(doppler[:, None] == doppler, 1, _SIDELOBE)
-    own = ~(alike & (power[:, None] < shares * power)).any(axis=1)
+    lesser = (power[:, None] < shares * power) | np.tril(power[:, None] == power, -1)
+    own = ~(alike & lesser).any(axis=1)
     options, flat, fits, moving = options[own], flat[own], fits[own], doppler[own] != 0
     groups = [slice(None), moving] if moving.any() and not moving.all() else [slice(None)]
     if not (poor := [part for part in groups if 1 - fits[part].mean() > least]):

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from fastbgvcf.core.runtime import quiet_product
 from fastbgvcf.kernels.core.lattice import REACH
 
 _STEPS = 8  # in a cell, at which the profile is interpolated
@@ -31,7 +32,7 @@ def range_offsets(correlations: np.ndarray, profiles: np.ndarray) -> tuple[np.nd
     turn = np.where(abs(after) > abs(before), after * peak.conj(), peak * before.conj())
     centre = np.angle(correlations[0] if abs(correlations[0]) > 0.1 else turn)
     places, sinc = _interpolator()
-    curve = abs(profiles * np.exp(-1j * centre * np.arange(-REACH, REACH + 1)) @ sinc)
+    curve = abs(quiet_product(profiles * np.exp(-1j * centre * np.arange(-REACH, REACH + 1)), sinc))
     top, rows = curve.argmax(axis=1).clip(1, len(places) - 2), np.arange(len(curve))
     low, middle, high = (curve[rows, top + step] for step in (-1, 0, 1))
     bend = (2 * middle - low - high).clip(1e-6 * middle + 1e-300)

@@ -35,7 +35,7 @@ def _whitened(chirps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _moving(chirps: np.ndarray, heard: np.ndarray, jitter: bool = True) -> np.ndarray:
     """Less what stands still, which may fill every cell, at each chirp's own gain if `jitter`."""
     shares = (heard / np.maximum(heard.sum(axis=1, keepdims=True), 1)).astype(chirps.dtype)
-    still = shares[:, None] @ chirps
+    still = np.einsum("cp,cpn->cn", shares, chirps)[:, None]  # `@` would wake BLAS's threads
     moving = chirps - still
     if jitter:
         gains = (moving @ still.conj().swapaxes(1, 2)).sum(axis=0) / (np.vdot(still, still) + 1e-30)

@@ -51,10 +51,9 @@ def without_image(
     It is fitted in the rows that `change` most from pulse to pulse.
     """
     count, pulses, channels = cube.shape
-    order = np.argsort(-change)
-    rows = order[:_ROWS]
+    rows = np.unique(-change, return_index=True)[1][:_ROWS]  # a repeated row is no new evidence
     if mirrored:  # the stronger of each pair
-        rank = np.argsort(order)
+        rank = np.argsort(np.argsort(-change))
         rows = rows[rank[rows] < rank[-rows]]
     if len(rows) * pulses < 4 * SPAN * min(channels, CHANNELS):
         return cube, ()

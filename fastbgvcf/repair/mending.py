@@ -81,7 +81,7 @@ def _strongest(cells: Cells, level: np.ndarray) -> np.ndarray:
 def _converter_faults(cells: Cells, rows: np.ndarray) -> tuple[Diagnostic, ...]:
     """A converter is overdriven first in the cells of unusual level, so they are tried first."""
     level = cells.level[rows]
-    order = abs(level - np.sort(level)[len(rows) // 2]).argsort()
+    order = np.unique(abs(level - np.sort(level)[len(rows) // 2]), return_index=True)[1]
     loudest = cells.snapshots[rows[order[-(_LOUDEST // cells.length + 2) :]]]
     if (found := converter_faults(loudest) or ()) or repeats_extreme(loudest):
         return converter_faults(cells.snapshots[rows]) or found

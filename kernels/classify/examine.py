@@ -125,16 +125,17 @@ def _next_peak(
 
 
 @kernel
-def _burst_level(plane: Plane, place: int, arena: Arena) -> float:
-    """The mean power that the median implies: of a bin's direction, or of the plane if more."""
-    count, bins, level = len(plane.floors), len(plane.powers), 0.0
+def _burst_levels(plane: Plane, place: int, arena: Arena) -> tuple[float, float]:
+    """The mean powers that medians imply: the more of a direction's and the plane's, and that."""
+    count, bins, level, last = len(plane.floors), len(plane.powers), 0.0, 0.0
     some, _ = new_values(arena, min(bins // count, 32))
     for slant in range(2):
         for k in range(len(some)):
             row = k * (bins // count) // len(some)
             some[k] = plane.powers[row * count + (place + 3 * k * slant) % count]
-        level = max(level, select_in_place(some, len(some) // 2) / _MEDIAN)
-    return level
+        last = select_in_place(some, len(some) // 2) / _MEDIAN
+        level = max(level, last)
+    return level, last
 
 
 @kernel
@@ -196,15 +197,14 @@ def _add_source(
 
 @kernel
 def _raise_floors(
-    search: Search, plane: Plane, look: np.ndarray, floor: float, arena: Arena
+    search: Search, plane: Plane, look: np.ndarray, levels: tuple[float, float], arena: Arena
 ) -> None:
     """Other directions see a burst from a look's direction through the array's pattern."""
     other, _ = new_values(arena, 4)
     for direction in range(len(plane.floors)):
         look_of(search.lattice, direction, other)
-        plane.floors[direction] = max(
-            plane.floors[direction], floor * pattern(search.aperture, look, other)
-        )
+        level = max(levels[0] * pattern(search.aperture, look, other), levels[1])
+        plane.floors[direction] = max(plane.floors[direction], search.threshold * level)
 
 
 @kernel
@@ -293,11 +293,11 @@ def _examine(
         _scan(residual, looks, lattice, plane, rest)
         _add_source(tone, look[0], z, model.noise, sources, count, rest)
         sources.power[count] = tone.power * max(best / tone.gain, 1.0)
-        level = _burst_level(plane, place, rest)
+        levels = _burst_levels(plane, place, rest)
         peak["variance"] = _leak(search, residual, plane, tone, place, best, unit, rest)
         odds[NOISE] = np.inf if passed and 2 * tone.power > height else -np.inf  # or no tone fits
         odds[LEAK] = against_leak(power, peak["variance"], threshold)
-        odds[BURST] = against_burst(power, level / unit, tone.times.cols, threshold)
+        odds[BURST] = against_burst(power, levels[0] / unit, tone.times.cols, threshold)
         peak["kind"] = NOTCH if odds[NOTCH] < 0 <= odds[NOISE] else likeliest(odds)
         count += 1
         if odds[LEAK] < 0 and not sources.widened[count - 1]:  # and so is all else at its Doppler
@@ -305,7 +305,7 @@ def _examine(
             room, sources.widened[count - 1] = project_out(residual, white, shares, rest), 1
             _scan(residual, looks, lattice, plane, rest)
         if odds[BURST] < 0:
-            _raise_floors(search, plane, look, threshold * level, rest)
+            _raise_floors(search, plane, look, levels, rest)
         if not room:
             break
     for k in range(count):
