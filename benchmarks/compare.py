@@ -22,6 +22,7 @@ import spectrum
 import fastbgvcf as fb
 from benchmarks import peers
 from benchmarks.accuracy import margin
+from benchmarks.scenes import draw
 from benchmarks.suites.inputs import RADARS, noise, raw_cpi, scene
 from benchmarks.tables import Table, publish
 from benchmarks.timing import (
@@ -171,13 +172,22 @@ def _gemm(threads: int) -> Call:
 
 
 def scaling(sample: Sample) -> Table:
-    cube, long = sample.cube, np.tile(sample.cube, (10, 1, 1))
+    """Ten copies of the sample end to end, and simulated traffic over ten times the range."""
+    pairs = {
+        "Mountain-Top": (sample.cube, np.tile(sample.cube, (10, 1, 1))),
+        "traffic": tuple(draw("traffic", cells=count, channels=14).cube for count in (400, 4000)),
+    }
     work = {"`process`": partial(fb.process, steering=LOOK), "`detect`": fb.detect}
-    changes = (cube, 1), (cube, 2), (long, 2)
-    calls = [partial(call, data, threads=k) for call in work.values() for data, k in changes]
-    *best, gemm_one, gemm_two = race(*calls, _gemm(1), _gemm(2), seconds=20)
+    calls = [
+        partial(call, data, threads=count)
+        for call in work.values()
+        for short, long in pairs.values()
+        for data, count in ((short, 1), (short, 2), (long, 2))
+    ]
+    *best, gemm_one, gemm_two = race(*calls, _gemm(1), _gemm(2), seconds=30)
     rows: Table = [["work", "speed of two threads over one", "time for ten times the cells"]]
-    for name, (one, two, tenfold) in zip(work, np.reshape(best, (-1, 3)), strict=True):
+    names = [f"{job}, {cube}" for job in work for cube in pairs]
+    for name, (one, two, tenfold) in zip(names, np.reshape(best, (-1, 3)), strict=True):
         rows.append([name, times(one / two), times(tenfold / two)])
     return [*rows, ["zgemm, for comparison", times(2 * gemm_one / gemm_two), ""]]
 

@@ -97,7 +97,8 @@ class _Detect(Task):
         if count := arrays["set_aside"].sum():
             lines.append(f"fixed returns set aside: {count}; --keep-clutter lists them")
         parts = zip(_AXES, arrays["velocity_mps"].T, strict=True)
-        known = [f"{np.nanmedian(x):+.2f} m/s {axis}" for axis, x in parts if np.isfinite(x).any()]
+        speeds = {axis: np.nanmedian(x).round(2) + 0.0 for axis, x in parts if np.isfinite(x).any()}
+        known = [f"{speed:+.2f} m/s {axis}" for axis, speed in speeds.items()]  # never -0.00
         if known:
             lines.append(f"the radar's own velocity, by the ground: {', '.join(known)}")
         return lines

@@ -86,6 +86,8 @@ def quiet_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     parts = -(-a.size * b.shape[1] // _QUIET)
     if parts <= 1:
         return a @ b
+    if len(a) > len(b):
+        return np.concatenate([rows @ b for rows in np.array_split(a, parts)])
     pieces = zip(np.array_split(a, parts, axis=1), np.array_split(b, parts), strict=True)
     return sum(x @ y for x, y in pieces)  # type: ignore[return-value]
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastbgvcf.core.runtime import quiet_product
 from fastbgvcf.diagnostics import Diagnostic
 from fastbgvcf.kernels.repair.signs import CHANNELS, LOADING, SPAN
 
@@ -26,15 +27,15 @@ def _fit(echoes: np.ndarray, mirrors: np.ndarray) -> tuple[np.ndarray, float]:
 
     x = blocks(echoes)
     y = x if mirrors is echoes else blocks(mirrors)
-    own = x.T @ x.conj()
-    noise = own.copy() if y is x else y.T @ y.conj()
+    own = quiet_product(x.T, x.conj())
+    noise = own.copy() if y is x else quiet_product(y.T, y.conj())
     noise.flat[:: size + 1] += LOADING * own.trace().real / size + 1e-300
     inverse = np.linalg.inv(noise)
-    slope = (inverse * (x.T @ y)).reshape(SPAN, channels, size).sum(axis=(0, 2))
+    slope = (inverse * quiet_product(x.T, y)).reshape(SPAN, channels, size).sum(axis=(0, 2))
     system = (inverse * own).reshape(SPAN, channels, SPAN, channels).sum(axis=(0, 2))
     system.flat[:: channels + 1] += SPAN  # each image has an image of its own
     shares = np.linalg.solve(system, slope)
-    slopes = (y @ inverse.T * x).reshape(count, -1, channels).sum(axis=1).T
+    slopes = (quiet_product(y, inverse.T) * x).reshape(count, -1, channels).sum(axis=1).T
     each = np.sort(np.sum(slopes.conj() * np.linalg.solve(system, slopes), axis=0).real)
     chance = max(_CHANCE / len(x), 4 / channels * each[: count - count // 8 - 1].sum()) * (
         channels + 6

@@ -199,6 +199,13 @@ def test_blas_threads_do_not_change_a_result(method):
     np.testing.assert_allclose(single.output, usual.output, rtol=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(3, 4, 5), (20, 3000, 20), (3000, 20, 20), (1, 2, 70_000)])
+def test_a_product_in_pieces_is_the_whole_one(shape):
+    rng = np.random.default_rng(0)
+    a, b = rng.standard_normal(shape[:2]), rng.standard_normal(shape[1:])
+    np.testing.assert_allclose(runtime.quiet_product(a, b), a @ b, atol=1e-10)
+
+
 def test_no_kernel_calls_blas():
     # Numba reaches BLAS and LAPACK only through these.
     words = ("@ ", "np.dot", "np.vdot", "np.linalg", "scipy")

@@ -8,6 +8,7 @@ import pytest
 
 import fastbgvcf as fb
 from fastbgvcf.diagnostics import findings
+from fastbgvcf.experiments import measured
 from tests.cubes import gaussian, look, ridge
 from tests.diagnostics.captures import ARRAYS, PULSE, assert_right, capture, kinds
 from tests.processes import ROOT
@@ -62,6 +63,11 @@ def test_noise_and_wide_clutter_are_no_fault(shape):
     for seed in range(6):
         for cube in (gaussian(*shape, seed=seed), ridge(*shape, seed=seed)[0]):
             assert detector.report(cube).diagnostics == ()
+
+
+def test_rows_that_repeat_are_no_evidence_of_a_fault(data_dir):
+    cube = np.tile(measured.mountain_top(data_dir), (12, 1, 1))
+    assert fb.Detector(cube.shape).report(cube).diagnostics == ()
 
 
 def test_the_measured_files_have_no_diagnostics(data_dir):
