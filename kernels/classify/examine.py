@@ -199,7 +199,7 @@ def _add_source(
 def _raise_floors(
     search: Search, plane: Plane, look: np.ndarray, levels: tuple[float, float], arena: Arena
 ) -> None:
-    """Other directions see a burst from a look's direction through the array's pattern."""
+    """Directions see a burst's first level through the array's pattern, and its second whole."""
     other, _ = new_values(arena, 4)
     for direction in range(len(plane.floors)):
         look_of(search.lattice, direction, other)
@@ -304,8 +304,9 @@ def _examine(
             white, shares, rest = any_direction(residual, aperture, rows_of(tone.times, 0, 1), rest)
             room, sources.widened[count - 1] = project_out(residual, white, shares, rest), 1
             _scan(residual, looks, lattice, plane, rest)
-        if odds[BURST] < 0:
-            _raise_floors(search, plane, look, levels, rest)
+        if odds[BURST] < 0:  # an echo with more energy has phase noise, which spares directions
+            even = levels[1] * (peaks[0]["power"] * unit < levels[1] * x.cols)
+            _raise_floors(search, plane, look, (levels[0], even), rest)
         if not room:
             break
     for k in range(count):
