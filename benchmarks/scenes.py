@@ -4,6 +4,7 @@ drawn = draw("terrain", seed=1, pulses=32, channels=4, carrier=9.6e9)
 result = fb.metrics.score(fb.detect(drawn.cube), drawn.scene)
 """
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -184,7 +185,9 @@ def tally(name: str, seeds: Iterable[int] = range(3), **changes: object) -> tupl
     found, false = [], []
     for seed in seeds:
         drawn = draw(name, seed, **changes)
-        result = fb.metrics.score(fb.detect(drawn.cube), drawn.scene)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "dead channels")  # one scene has them on purpose
+            result = fb.metrics.score(fb.detect(drawn.cube), drawn.scene)
         found.append(result.found / len(result.matches))
         false.append(len(result.ghosts))
     return float(np.mean(found)), float(np.mean(false))

@@ -52,6 +52,7 @@ from .tones import Tone, write_filter
 
 MOST = 16  # objects in one cell
 _OPENED = 30.0  # taking a fixed point's look out of the training opens the ground's notch less
+_JITTER = 0.03  # of an echo's energy: the most that its phase noise has, which is 10 degrees
 _MEDIAN = np.log(2.0)  # of an exponential power, over its mean
 
 
@@ -304,8 +305,8 @@ def _examine(
             white, shares, rest = any_direction(residual, aperture, rows_of(tone.times, 0, 1), rest)
             room, sources.widened[count - 1] = project_out(residual, white, shares, rest), 1
             _scan(residual, looks, lattice, plane, rest)
-        if odds[BURST] < 0:  # an echo with more energy has phase noise, which spares directions
-            even = levels[1] * (peaks[0]["power"] * unit < levels[1] * x.cols)
+        if odds[BURST] < 0:  # a burst fills the plane, but phase noise spares some directions
+            even = levels[1] * (_JITTER * peaks[0]["power"] * unit < levels[1] * x.cols)
             _raise_floors(search, plane, look, (levels[0], even), rest)
         if not room:
             break
