@@ -133,7 +133,7 @@ def _stream(drawn: Callable[[int], Simulation], threads: Sequence[int]) -> Itera
         turns = [*((job, raws) for job in jobs), (peer, cubes), (on_one_blas_thread(peer), cubes)]
         for row, (job, inputs) in zip(spent, turns, strict=True):
             time.sleep(0.3)  # for the last job's threads to stop spinning
-            job(inputs[-1])
+            assert len(job(inputs[-1]))
             for k, samples in enumerate(inputs, start):
                 began = time.perf_counter()
                 job(samples)

@@ -62,9 +62,9 @@ def scene(size: str, dtype: str = "complex128") -> tuple[np.ndarray, np.ndarray]
 
 
 @functools.lru_cache(2)
-def raw_cpi(radar: str, seed: int = 0) -> tuple[np.ndarray, np.ndarray | None]:
+def raw_cpi(radar: str) -> tuple[np.ndarray, np.ndarray | None]:
     """One of `RADARS`' raw samples in single precision, and its replica, which FMCW has none of."""
-    drawn = simulate(RADARS[radar], seed)
+    drawn = simulate(RADARS[radar])
     return drawn.raw.astype(np.complex64), drawn.replica
 
 

@@ -19,20 +19,12 @@ def tones(frequency: ArrayLike, length: int) -> np.ndarray:
 
 def doppler_bins(x: np.ndarray) -> np.ndarray:
     """The DFT along the first axis, under a Hann taper that keeps zero Doppler to three bins."""
-    if len(x) > 64:
-        return np.fft.fft((x.T * hann(len(x))).T, axis=0)
-    return (_filter_bank(len(x)) @ x.reshape(len(x), -1)).reshape(x.shape)
+    return np.fft.fft((x.T * hann(len(x))).T, axis=0)
 
 
 @functools.lru_cache(16)
 def hann(pulses: int) -> np.ndarray:
     return np.hanning(pulses + 1)[:-1] if pulses >= 4 else np.ones(pulses)
-
-
-@functools.cache
-def _filter_bank(pulses: int) -> np.ndarray:
-    """For a few pulses, a product takes less time than the call of an FFT."""
-    return hann(pulses) * tones(-np.arange(pulses) / pulses, pulses)
 
 
 def wrapped(frequency: ArrayLike) -> np.ndarray:

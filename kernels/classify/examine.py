@@ -261,9 +261,9 @@ def _examine(
         place, passed = _next_peak(search, references, plane, cell, least)
         if place < 0 or count == MOST:
             break
-        own = search.baseline or has_peak(test, references, cell - test.first, plane.powers)
-        if count and not own:  # all that is left belongs to the cells beside
-            break
+        row = cell - test.first
+        if count and not (search.baseline or has_peak(test, references, row, plane.powers)):
+            break  # all that is left belongs to the cells beside
         peak, height = peaks[count], plane.powers[place]
         look = peak["look"]
         top = interpolate_peak(lattice, plane.powers, place, look)
@@ -278,7 +278,7 @@ def _examine(
             continue
         _note(tone, unit, peak)
         odds, power, best = peak["odds"], max(peak["power"], threshold), 0.0
-        shown = test.power[cell - test.first, place] if search.baseline else height
+        shown = test.power[row, place] if search.baseline else height
         peak["cell"], peak["snr"] = cell, shown / references.typical * max(tone.power / height, 1.0)
         for other in range(place % directions, bins, directions):
             best = max(best, 1 / plane.inverse[other])

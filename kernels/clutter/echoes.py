@@ -51,7 +51,7 @@ def _weigh(
 ) -> tuple[float, bool]:
     """The most whitened energy of some rows, and whether over the `usual` of it is in the subspace.
 
-    `echo` gets Π²y, or else the whole y. Π passes up to a third of a target that is in the clear,
+    `echo` gets Πy, or else the whole y. Π passes up to a third of a target that is in the clear,
     with either sign. So it must act as a projector, with ‖Πy‖² near yᴴΠy.
     """
     white, arena = new_rows(arena, x.rows, x.cols)
@@ -65,10 +65,7 @@ def _weigh(
     row_products(rows_of(white, k, k + 1), rows_of(echo, k, k + 1), inner)
     inside, along = squared_norm(rows_of(echo, k, k + 1)), get(inner, 0, 0).real
     masked = inside > usual and 0.5 * along < inside < 1.5 * along
-    if masked:
-        scale(1.0, echo, white)
-        _inside(model, white, echo, arena)
-    else:
+    if not masked:
         scale(1.0, white, echo)
     return most, masked
 
@@ -132,6 +129,7 @@ def remove_sidelobes(
     `masked` is their `masked_energy`.
     """
     echo, arena = new_rows(arena, x.rows, x.cols)
+    passing, arena = new_rows(arena, x.rows, x.cols)
     left, arena = new_rows(arena, rows.rows, rows.cols)
     found, arena = new_complex(arena, x.rows, rows.rows)
     taken, arena = new_rows(arena, rows.rows, rows.cols)
@@ -141,12 +139,14 @@ def remove_sidelobes(
     subspace, arena = new_subspace(span * channels, arena)
     subspace.state[NOISE] = noise
     model, end = refit(rows, subspace, rough, arena)
-    energy = _weigh(model, x, echo, 0.0, end)[0]
+    energy, inside = _weigh(model, x, echo, 0.0, end)
     start, rising = min(energy, masked), _RISING
     scale(1.0, rows, left)
     for _ in range(_ROUNDS):
-        adjoint_rows(model.whitener, echo, echo, end)
-        rising = _RISING ** _shares(echo, x, left, found, end)  # each direction frees ground too
+        if inside:  # Π² keeps PᴴX positive
+            _inside(model, echo, passing, end)
+        adjoint_rows(model.whitener, passing if inside else echo, passing, end)
+        rising = _RISING ** _shares(passing, x, left, found, end)  # each direction frees ground too
         add_product(-1.0, found, x, left)
         scale(1.0, rows, taken)
         add_scaled(-1.0, left, taken)
@@ -154,7 +154,7 @@ def remove_sidelobes(
             return False
         model, end = refit(left, subspace, rough, arena)
         before = energy
-        energy, _ = _weigh(model, x, echo, 1 / _SIDELOBES, end)
+        energy, inside = _weigh(model, x, echo, 1 / _SIDELOBES, end)
         if energy < rising * before:
             break
     freed = energy > _UNMASKED * rising / _RISING * start
